@@ -1,0 +1,1 @@
+"""Fitting and uncertainty for any model. It knows no fisheries."""

@@ -1,0 +1,96 @@
+"""What a fit finds, as plain NumPy records."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """Where the search ended.
+
+    Attributes:
+        vector: (entry,) every parameter entry, with sum-to-zero vectors centred.
+        objective: The sum of the components.
+        gradient: (entry,) projected: zero where an entry is fixed or pressed against a bound.
+        free: (entry,) which entries the search could move.
+        message: Why it ended, as a sentence.
+    """
+
+    vector: np.ndarray
+    objective: float
+    gradient: np.ndarray
+    free: np.ndarray
+    converged: bool
+    message: str
+    gradient_evaluations: int
+    hessian_evaluations: int
+
+    @property
+    def max_gradient(self) -> float:
+        return float(np.max(np.abs(self.gradient), initial=0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A model at one parameter vector. Described arrays are cut to their labels."""
+
+    values: dict[str, np.ndarray]
+    components: dict[str, float]
+    quantities: dict[str, np.ndarray]
+    predictions: dict[str, np.ndarray]
+
+    @property
+    def objective(self) -> float:
+        return sum(self.components.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """What the Hessian says about the parameters.
+
+    Attributes:
+        hessian: (entry, entry), zero outside the free entries.
+        factor: (entry, direction); `factor @ factor.T` is the covariance in the identified
+            directions, and `vector + factor @ normal` a draw that keeps the sums at zero.
+        flat: (entry, direction), the directions that the data do not inform, each scaled to
+            the room that the bounds leave.
+        standard_errors: (entry,) NaN where fixed, on a bound or not identified.
+        on_bound, unidentified: (entry,) masks.
+        confounded: The positions in each group of entries that move together unseen.
+        hessian_ok: The Hessian is finite and curves upwards in every direction that is not flat.
+    """
+
+    hessian: np.ndarray
+    factor: np.ndarray
+    flat: np.ndarray
+    standard_errors: np.ndarray
+    on_bound: np.ndarray
+    unidentified: np.ndarray
+    confounded: tuple[np.ndarray, ...]
+    hessian_ok: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Evaluation):
+    """A complete fit.
+
+    Attributes:
+        quantity_errors: The standard error of each quantity; NaN where it is not identified.
+        quantity_factors: (*shape, direction) for each quantity with at most one axis, to match
+            `uncertainty.factor`: products of their rows are covariances.
+        warnings: The verdict in sentences, with the model's own warnings.
+    """
+
+    optimum: Optimum
+    uncertainty: Uncertainty
+    quantity_errors: dict[str, np.ndarray]
+    quantity_factors: dict[str, np.ndarray]
+    warnings: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        """The search ended at a minimum, not merely where the gradient is small."""
+        return self.optimum.converged and self.uncertainty.hessian_ok

@@ -1,0 +1,165 @@
+"""Bounded minimisation by damped Newton steps, with BFGS updates between exact Hessians.
+
+The search is a generator that yields what it needs evaluated. So one caller can serve it
+directly, and another can serve many searches at once from a vectorised program.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asapjax.engine.steps import InverseHessian, damped_inverse
+
+LEAST_DAMPING = 1e-10
+LONGEST_STEP = 2.0
+"""In units of each parameter's scale."""
+
+
+class Need(NamedTuple):
+    """A request for the Hessian at `point`, or else for the value and gradient."""
+
+    point: np.ndarray
+    hessian: bool = False
+
+
+class Point(NamedTuple):
+    position: np.ndarray
+    value: float
+    gradient: np.ndarray
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.value + self.gradient.sum()))
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Bounds, and the size of an ordinary step in each parameter."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    scale: np.ndarray
+
+    def pressed(self, point: Point) -> np.ndarray:
+        """Mask of the entries on a bound that would go further if they could."""
+        at, slope = point.position, point.gradient
+        return ((at <= self.lower) & (slope > 0)) | ((at >= self.upper) & (slope < 0))
+
+    def projected_gradient(self, point: Point) -> np.ndarray:
+        return np.where(self.pressed(point), 0.0, point.gradient)
+
+    def limits(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far one step may go. Bounds are neared in stages: models degenerate on them."""
+        near = 1e-3 * self.scale
+        below, above = position - self.lower, self.upper - position
+        return -np.where(below > near, 0.8 * below, below), np.where(
+            above > near, 0.8 * above, above
+        )
+
+    def move(self, position: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """`position + step`, exactly on any bound that it reaches."""
+        moved = np.where(step <= self.lower - position, self.lower, position + step)
+        return np.where(step >= self.upper - position, self.upper, moved)
+
+
+def newton_search(
+    start: np.ndarray,
+    box: Box,
+    tolerance: float,
+    enough_progress: float = 0.0,
+    metric: np.ndarray | None = None,
+    max_hessians: int = 200,
+) -> Generator[Need, Any, tuple[Point, str]]:
+    """Minimise from `start`. Returns the last point and why the search ended.
+
+    The reason is "converged", "undefined" (at the start), "stalled" or "exhausted".
+
+    Args:
+        tolerance: The largest projected gradient to accept.
+        enough_progress: Also stop once the steps gain less than this, as early phases may.
+        metric: A Hessian from nearby, which saves computing the first one.
+    """
+    point = Point(start, *(yield Need(start)))
+    if not point.is_finite:
+        return point, "undefined"
+    damping, stalls = 1.0 if metric is None else 1e-4, 0
+    for _ in range(max_hessians):
+        if np.abs(box.projected_gradient(point)).max(initial=0.0) < tolerance:
+            return point, "converged"
+        steps = 10 + len(start) // 8
+        if metric is None:
+            hessian = yield Need(point.position, hessian=True)
+        else:
+            hessian, metric, steps = metric, None, 8 * steps
+        inverse, damping = damped_inverse(hessian, box.pressed(point), box.scale, damping)
+        before = point
+        point, first_length = yield from _descend(point, box, inverse, tolerance, steps)
+        damping = max(damping / 10, LEAST_DAMPING) if first_length == 1 else damping * 2
+        if first_length < 0.1:
+            damping = max(damping * 5, 1e-4)
+        gain = before.value - point.value
+        if gain < enough_progress:
+            return point, "converged"
+        slopes = [np.abs(box.projected_gradient(each)).max() for each in (before, point)]
+        stalls = 0 if gain > 10 * _noise(point) or slopes[1] < 0.5 * slopes[0] else stalls + 1
+        if stalls >= 6 and slopes[1] >= tolerance:
+            return point, "stalled"
+    done = np.abs(box.projected_gradient(point)).max(initial=0.0) < tolerance
+    return point, "converged" if done else "exhausted"
+
+
+def _descend(
+    point: Point, box: Box, inverse: InverseHessian, tolerance: float, steps: int
+) -> Generator[Need, Any, tuple[Point, float]]:
+    """Quasi-Newton steps from one Hessian. Also returns how much of the first was taken."""
+    first_length = 0.0
+    for count in range(steps):
+        step = inverse.bounded_step(point.gradient, *box.limits(point.position))
+        found, length = yield from line_search(point, step, box)
+        if not length:
+            break
+        first_length = first_length if count else length
+        pressed = box.pressed(found)
+        moved = found.position - point.position
+        inverse.update(
+            moved, np.where(pressed & (moved == 0), 0.0, found.gradient - point.gradient)
+        )
+        point = found
+        if np.abs(np.where(pressed, 0.0, point.gradient)).max() < tolerance:
+            break
+    return point, first_length
+
+
+def line_search(
+    point: Point, step: np.ndarray, box: Box
+) -> Generator[Need, Any, tuple[Point, float]]:
+    """Backtrack along `step` to a lower point. Returns it and the share of the step taken.
+
+    Near the minimum the gain is lost in rounding, and the slope along the step decides.
+    """
+    slope = point.gradient @ step
+    if not slope < 0:
+        return point, 0.0
+    length = min(1.0, LONGEST_STEP / np.abs(step / box.scale).max())
+    for _ in range(12):
+        position = box.move(point.position, length * step)
+        trial = Point(position, *(yield Need(position)))
+        if not trial.is_finite:
+            length *= 0.2
+            continue
+        rise = trial.value - point.value
+        if abs(rise) <= _noise(point):
+            rise = 0.5 * length * (slope + trial.gradient @ step)
+        if rise <= 1e-4 * length * slope:
+            return trial, length
+        length *= min(0.5, max(0.1, -0.5 * length * slope / (rise - length * slope)))
+    return point, 0.0
+
+
+def _noise(point: Point) -> float:
+    """The rounding error to expect in the objective."""
+    return 1e-13 * max(abs(point.value), 1000.0)

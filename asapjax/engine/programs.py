@@ -1,0 +1,207 @@
+"""The few compiled programs that serve every fit of one model structure."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from asapjax.engine.compiler import Program
+from asapjax.engine.devices import Device, find_devices
+from asapjax.engine.estimate import Evaluation
+from asapjax.engine.model import Model
+from asapjax.engine.objective import Context, Objective, context_of
+
+BLOCK = 16
+"""Directions differentiated in one call: enough to vectorise, few enough to stay in cache."""
+
+Outputs = tuple[list[Array], Any]
+Placed = list[Array]
+"""A context's arrays, on the device."""
+
+
+def gradient(objective: Objective, context: Context, vector: Array) -> Outputs:
+    """(1 + entry,) the objective followed by its gradient."""
+    value, slope = jax.value_and_grad(objective)(vector, context)
+    return [jnp.concatenate([value[None], slope])], None
+
+
+def hessian(objective: Objective, context: Context, vector: Array, rows: Array) -> Outputs:
+    """(BLOCK, entry) the chosen rows of the Hessian."""
+    directions = (rows[:, None] == jnp.arange(vector.size)).astype(float)
+
+    def product(direction: Array) -> Array:
+        return jax.jvp(lambda at: jax.grad(objective)(at, context), (vector,), (direction,))[1]
+
+    return [jax.vmap(product)(directions)], None
+
+
+def evaluation(objective: Objective, context: Context, vector: Array) -> Outputs:
+    """Every array of an `Evaluation`, with its section and name in the notes."""
+    values, _ = objective.values(vector, context)
+    sections = {
+        "values": values,
+        "components": objective.components(values, context),
+        "quantities": objective.equations.quantities(values, context.data),
+        "predictions": objective.equations.predictions(values, context.data),
+    }
+    names = [(section, name) for section, arrays in sections.items() for name in arrays]
+    return [jnp.asarray(sections[section][name]) for section, name in names], names
+
+
+def derivatives(objective: Objective, context: Context, vector: Array, along: Array) -> Outputs:
+    """An evaluation, then (BLOCK, *shape) each quantity's derivative along each direction."""
+
+    def one_direction(direction: Array) -> tuple[list[Array], list[Array]]:
+        def arrays(at: Array) -> list[Array]:
+            outputs, names[:] = evaluation(objective, context, at)
+            return [output.astype(float) for output in outputs]
+
+        outputs, slopes = jax.jvp(arrays, (vector,), (direction,))
+        return outputs, [slopes[i] for i, name in enumerate(names) if name[0] == "quantities"]
+
+    names: list[tuple[str, str]] = []
+    outputs, slopes = jax.vmap(one_direction, out_axes=(None, 0))(along)
+    return outputs + slopes, names + [("slopes", n) for kind, n in names if kind == "quantities"]
+
+
+class Programs:
+    """Compiled programs for one `Objective` and one set of data shapes, made as needed."""
+
+    def __init__(self, objective: Objective, tree: Any, shapes: Any, device: Device) -> None:
+        self.objective, self.tree, self.device = objective, tree, device
+        self.size = sum(int(np.prod(shape)) for _, shape, _ in objective.layout)
+        self.examples = [np.broadcast_to(np.zeros((), dtype), shape) for shape, dtype in shapes]
+        self._programs: dict[Callable[..., Outputs], Program] = {}
+
+    def start(self, *functions: Callable[..., Outputs]) -> None:
+        """Begin compiling those that are not ready, side by side."""
+        for function in functions:
+            if function not in self._programs:
+                effort = "hot" if function in (gradient, hessian) else "cold"
+                arguments = [*self.leading_arguments(function), *self.examples]
+                self._programs[function] = Program(
+                    self.flat(function), arguments, self.device, self.identity(function), effort
+                )
+
+    def leading_arguments(self, function: Callable[..., Outputs]) -> list[np.ndarray]:
+        """Examples of the arguments that come before the context's arrays."""
+        extra: dict[Any, list[np.ndarray]] = {
+            hessian: [np.zeros(BLOCK, np.int32)],
+            derivatives: [np.zeros((BLOCK, self.size))],
+        }
+        return [np.zeros(self.size), *extra.get(function, [])]
+
+    def flat(self, function: Callable[..., Outputs]) -> Callable[..., Outputs]:
+        """`function` taking its leading arguments and then the context's arrays."""
+        count = self.tree.num_leaves
+
+        def call(*arguments: Array) -> Outputs:
+            context = jax.tree.unflatten(self.tree, arguments[-count:])
+            return function(self.objective, context, *arguments[:-count])
+
+        return call
+
+    def identity(self, function: Callable[..., Outputs]) -> str | None:
+        """Text that fixes a program, if all of its code is the package's own."""
+        if not _is_packaged(self.objective.equations):
+            return None
+        text = f"{function.__name__} {self.objective} {self.tree}"
+        return None if re.search(r"0x[0-9a-f]{6}|\.\.\.", text) else text
+
+    def place(self, context: Context) -> Placed:
+        return jax.device_put(_leaves(context), self.device)
+
+    def gradient(self, vector: np.ndarray, placed: Placed) -> tuple[float, np.ndarray]:
+        """The objective, centring penalty included, and its (entry,) gradient."""
+        output = np.asarray(self._program(gradient)(vector, *placed)[0])
+        return float(output[0]), output[1:]
+
+    def hessian(self, vector: np.ndarray, placed: Placed, entries: np.ndarray) -> np.ndarray:
+        """The Hessian among the positions `entries`."""
+        program = self._program(hessian)
+        padded = np.resize(entries, -(-len(entries) // BLOCK) * BLOCK).astype(np.int32)
+        blocks = [program(vector, rows, *placed)[0] for rows in padded.reshape(-1, BLOCK)]
+        matrix = np.concatenate([np.empty((0, self.size)), *blocks])[: len(entries), entries]
+        return (matrix + matrix.T) / 2
+
+    def evaluate(self, model: Model, vector: np.ndarray, placed: Placed) -> Evaluation:
+        """The model's results at `vector`."""
+        program = self._program(evaluation)
+        return as_evaluation(model, program.notes, program(vector, *placed))
+
+    def differentiate(
+        self, model: Model, vector: np.ndarray, placed: Placed, directions: np.ndarray
+    ) -> Iterator[tuple[Evaluation, dict[str, np.ndarray]]]:
+        """The results, with their quantities' (direction, *shape) derivatives, block by block.
+
+        `directions` is (direction, entry). At least one block is given, even if it is empty.
+        """
+        program, results = self._program(derivatives), None
+        for first in range(0, max(len(directions), 1), BLOCK):
+            block = directions[first : first + BLOCK]
+            outputs = program(vector, np.pad(block, ((0, BLOCK - len(block)), (0, 0))), *placed)
+            results = results or as_evaluation(model, program.notes, outputs)
+            yield (
+                results,
+                {
+                    name: np.asarray(output)[(slice(len(block)), *_labelled(model, name))]
+                    for (section, name), output in zip(program.notes, outputs, strict=True)
+                    if section == "slopes"
+                },
+            )
+
+    def _program(self, function: Callable[..., Outputs]) -> Program:
+        if function not in self._programs:
+            self.start(function)
+        return self._programs[function]
+
+
+def programs_for(model: Model, device: str | Device = "cpu") -> Programs:
+    """The programs of every model that has this one's equations and shapes."""
+    context = context_of(model)
+    shapes = tuple((leaf.shape, leaf.dtype) for leaf in _leaves(context))
+    objective = Objective(model.equations, model.parameters.layout)
+    chosen = find_devices(device)[0] if isinstance(device, str) else device
+    return _shared_programs(objective, jax.tree.structure(context), shapes, chosen)
+
+
+_shared_programs = lru_cache(maxsize=32)(Programs)
+
+
+def as_evaluation(model: Model, names: list[list[str]], outputs: list[Any]) -> Evaluation:
+    """A program's outputs, sorted by section and cut to their labels."""
+    sections: dict[str, dict[str, Any]] = {
+        section: {} for section in ("values", "components", "quantities", "predictions")
+    }
+    for (section, name), output in zip(names, outputs, strict=True):
+        if section == "components":
+            sections[section][name] = float(np.asarray(output))
+        elif section == "values":
+            sections[section][name] = np.asarray(output)
+        elif section in sections:
+            sections[section][name] = np.asarray(output)[(*_labelled(model, name), ...)]
+    return Evaluation(**sections)
+
+
+def _labelled(model: Model, name: str) -> tuple[slice, ...]:
+    description = model.descriptions.get(name)
+    return tuple(slice(len(labels)) for labels in description.axes.values()) if description else ()
+
+
+def _leaves(context: Context) -> list[np.ndarray]:
+    """The context's arrays, with every float in double precision."""
+    arrays = [np.asarray(leaf) for leaf in jax.tree.leaves(context)]
+    return [a.astype(float, copy=False) if a.dtype.kind == "f" else a for a in arrays]
+
+
+def _is_packaged(equations: object) -> bool:
+    """Whether these equations, and any that they wrap, are defined in this package."""
+    inner = (each for each in vars(equations).values() if hasattr(each, "components"))
+    return type(equations).__module__.startswith("asapjax.") and all(map(_is_packaged, inner))

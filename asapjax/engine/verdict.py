@@ -1,0 +1,72 @@
+"""What can and cannot be trusted in a fit, in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from asapjax.engine.estimate import Optimum, Uncertainty
+from asapjax.engine.parameters import Parameters
+
+
+def verdict(
+    parameters: Parameters, optimum: Optimum, uncertainty: Uncertainty, unidentified: list[str]
+) -> list[str]:
+    """Warnings, the gravest first. `unidentified` names the quantities that lost their error."""
+    sentences = []
+    if not optimum.converged:
+        sentences.append(f"The fit did not converge: do not use its results. {optimum.message}")
+    if not uncertainty.hessian_ok:
+        sentences.append(
+            "The Hessian is not positive definite, so this is not a minimum and there are no "
+            "standard errors."
+        )
+    for i in np.flatnonzero(uncertainty.on_bound):
+        value, lower, upper = optimum.vector[i], parameters.lower[i], parameters.upper[i]
+        side, bound = ("lower", lower) if value - lower < upper - value else ("upper", upper)
+        sentences.append(f"{parameters.names[i]} is on its {side} bound ({bound:g}).")
+    if uncertainty.on_bound.any():
+        sentences.append(
+            "A parameter on a bound has no standard error, and the others take it as known."
+        )
+    alone = [group[0] for group in uncertainty.confounded if len(group) == 1]
+    if alone:
+        sentences.append(
+            f"Not identified, because the data say nothing about {_them(alone)}: "
+            f"{name_entries(parameters, alone)}."
+        )
+    sentences += [
+        f"Not identified, because they are confounded: {name_entries(parameters, group)} "
+        "can change together without changing the fit."
+        for group in uncertainty.confounded
+        if len(group) > 1
+    ]
+    if unidentified:
+        sentences.append(
+            "These results depend on what is not identified, so some or all of their values are "
+            f"arbitrary and have no standard error: {', '.join(unidentified)}."
+        )
+    return sentences
+
+
+def name_entries(parameters: Parameters, positions: Iterable[int]) -> str:
+    """Their names, with `name[label,*]` standing for a whole row."""
+    chosen = {int(i) for i in positions}
+    names = []
+    for i in sorted(chosen):
+        block = parameters.block_names[i]
+        labels = [str(label) for label in parameters.labels[i].values()]
+        width = parameters.blocks[block].shape[-1] if labels else 1
+        first = i - (i - parameters.slices[block].start) % width
+        row = {j for j in range(first, first + width) if parameters.present[j]}
+        whole_row = len(row) > 2 and row <= chosen
+        names.append(
+            f"{block}[{','.join([*labels[:-1], '*'])}]" if whole_row else parameters.names[i]
+        )
+    *most, last = dict.fromkeys(names)
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+def _them(items: list[int]) -> str:
+    return "it" if len(items) == 1 else "them"

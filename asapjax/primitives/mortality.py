@@ -1,0 +1,27 @@
+"""Survival and catch under continuous mortality. Rates are per year."""
+
+import jax.numpy as jnp
+from jax import Array
+
+
+def mean_survival(total_mortality: Array) -> Array:
+    """The share of a cohort that is alive on average over a year: (1 - exp(-Z)) / Z.
+
+    Multiplied by start-of-year numbers and a fleet's F, it gives Baranov's catch.
+    """
+    rate = jnp.maximum(total_mortality, 1e-12)
+    return -jnp.expm1(-rate) / rate
+
+
+def catch_at_age(numbers: Array, fishing_mortality: Array, total_mortality: Array) -> Array:
+    """Baranov's catch equation. `fishing_mortality` may have a leading fleet axis."""
+    return fishing_mortality * (numbers * mean_survival(total_mortality))
+
+
+def survivorship(total_mortality: Array) -> Array:
+    """(..., age) equilibrium numbers per recruit, the last age being a plus group."""
+    ages = total_mortality.shape[-1]
+    younger = jnp.arange(ages)[:, None] < jnp.arange(ages)
+    numbers = jnp.exp(-total_mortality @ younger.astype(float))
+    plus_group = -jnp.expm1(-total_mortality[..., -1:])
+    return numbers / jnp.where(jnp.arange(ages) == ages - 1, plus_group, 1.0)

@@ -1,0 +1,39 @@
+"""Age-structured dynamics with a plus group."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def next_year(survivors: Array, recruits: Array) -> Array:
+    """(..., age) numbers after `survivors` (..., age) grow a year older and `recruits` enter."""
+    ages = survivors.shape[-1]
+    age = jnp.arange(ages)
+    ageing = (jnp.minimum(age + 1, ages - 1)[:, None] == age).astype(float)
+    return (survivors[..., None] * ageing).sum(axis=-2) + recruits[..., None] * (age == 0)
+
+
+def numbers_at_age(
+    first_year: Array,
+    survival: Array,
+    spawning_output: Array,
+    curve: Callable[[Array], Array],
+    multipliers: Array,
+) -> Array:
+    """(year, age) numbers at the start of each year.
+
+    Args:
+        first_year: (age,) numbers in the first year, recruits included.
+        survival: (year, age) exp(-Z).
+        spawning_output: (year, age) per fish alive at the start of the year.
+        curve: Expected recruits from the previous year's spawning stock.
+        multipliers: (year,) recruits over expected recruits. The first is not used.
+    """
+
+    def step(numbers: Array, year: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        surviving, output, multiplier = year
+        recruits = multiplier * curve(jnp.sum(numbers * output))
+        return next_year(numbers * surviving, recruits), numbers
+
+    return lax.scan(step, first_year, (survival, spawning_output, jnp.roll(multipliers, -1)))[1]

@@ -1,0 +1,18 @@
+"""Stock-recruit curves."""
+
+from jax import Array
+
+
+def beverton_holt(spawners: Array, alpha: Array, beta: Array) -> Array:
+    """Recruits = alpha S / (beta + S)."""
+    return alpha * spawners / (beta + spawners)
+
+
+def beverton_holt_coefficients(
+    steepness: Array, unfished_recruits: Array, unfished_spawners: Array
+) -> tuple[Array, Array]:
+    """Alpha and beta of the curve that gives `steepness` x R0 at a fifth of unfished spawners."""
+    return (
+        4 * steepness * unfished_recruits / (5 * steepness - 1),
+        unfished_spawners * (1 - steepness) / (5 * steepness - 1),
+    )
