@@ -72,6 +72,12 @@ class Uncertainty:
     confounded: tuple[np.ndarray, ...]
     hessian_ok: bool
 
+    @property
+    def log_determinant(self) -> float:
+        """Of the Hessian, over the identified directions."""
+        variances = np.linalg.eigvalsh(self.factor.T @ self.factor)
+        return -float(np.sum(np.log(variances[variances > 1e-14 * variances.max(initial=0.0)])))
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate(Evaluation):

@@ -29,7 +29,7 @@ def fit_model(
     device: str | Device = "cpu",
     progress: Progress = None,
 ) -> Estimate:
-    """Fit through all phases, with standard errors and a verdict. A failure is marked, not raised."""
+    """Fit through all phases, with standard errors and a verdict. A failure is not raised."""
     if progress:
         progress("Compiling, or loading from the cache")
     programs_for(model, device).start(kinds.hessian, kinds.gradient, kinds.derivatives)

@@ -4,35 +4,21 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from asapjax.engine.estimate import Optimum
+from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.model import Model
 from asapjax.engine.newton import Box, Need, Point, newton_search
 from asapjax.engine.parameters import Parameters
-from asapjax.engine.settings import Range, parse_settings
 
 TOLERANCE = 1e-6
 """The largest projected gradient of a converged fit."""
 
 EARLY_PROGRESS = 1.0
 """An early phase only steers: it ends once a round of steps gains less than this."""
-
-
-@dataclass(frozen=True)
-class FitSettings:
-    """A run file's `[fit]` table. `max_iterations` counts Hessians in each phase."""
-
-    optimizer: Literal["newton", "lbfgs"] = "newton"
-    max_iterations: Annotated[int, Range(0)] = 200
-    start_file: str | None = None
-
-
-def fit_settings(model: Model) -> FitSettings:
-    return parse_settings(FitSettings, model.settings.get("fit", {}), ("fit",))
 
 
 class Request(NamedTuple):

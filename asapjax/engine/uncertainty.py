@@ -12,7 +12,7 @@ FLAT_EIGENVALUE = 1e-9
 """In the Hessian scaled to a unit diagonal, an eigenvalue this small is rounding error."""
 
 LARGEST_ERROR = 30.0
-"""In units of a parameter's scale. A standard error beyond it says only that the data are silent."""
+"""In units of a parameter's scale. A larger standard error means that the data are silent."""
 
 FLAT_SHARE = 0.1
 """A result is not identified if the flat directions move it by this share of its standard error."""

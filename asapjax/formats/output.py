@@ -1,0 +1,97 @@
+"""Writing results: strict JSON, CSV that a spreadsheet will not run, and atomic files."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asapjax.formats.errors import InputError, Problem
+
+Columns = Mapping[str, Any]
+"""A table as named columns of equal length. A pandas DataFrame serves too."""
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types, with None for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def json_text(value: Any) -> str:
+    return json.dumps(plain(value), indent=1, allow_nan=False) + "\n"
+
+
+def as_text(cell: str) -> str:
+    """A cell that a spreadsheet would take for a formula, with an apostrophe before it."""
+    return "'" + cell if cell.startswith(_FORMULA_STARTS) else cell
+
+
+def from_text(cell: str) -> str:
+    """The inverse of `as_text`."""
+    return cell.removeprefix("'")
+
+
+def csv_text(table: Columns) -> str:
+    """A table as CSV. Numbers keep every digit, and a missing value is an empty cell."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(as_text(str(name)) for name in table)
+    writer.writerows(zip(*(_cells(table[name]) for name in table), strict=True))
+    return buffer.getvalue()
+
+
+def _cells(column: Any) -> list[Any]:
+    cells = column.tolist() if hasattr(column, "tolist") else list(column)
+    if isinstance(column, np.ndarray) and column.dtype.kind in "iub":
+        return cells
+    return [
+        (None if cell != cell else cell)
+        if type(cell) is float
+        else as_text(cell)
+        if isinstance(cell, str)
+        else None
+        if type(cell).__name__ == "NAType"
+        else plain(cell)
+        for cell in cells
+    ]
+
+
+def writable_folder(folder: str | Path) -> Path:
+    """The folder, made if need be. Call it before long work, so that none is lost."""
+    path = Path(folder)
+    write_files(path, {})
+    return path
+
+
+def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    """Write each file whole or not at all. None is replaced until all have been written."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as staging:
+            for name, content in files.items():
+                if (folder / name).is_dir():
+                    raise IsADirectoryError(0, f"{name} is a folder")
+                encoded = content.encode(errors="replace") if isinstance(content, str) else content
+                Path(staging, name).write_bytes(encoded)
+            for name in files:
+                Path(staging, name).replace(folder / name)
+    except OSError as error:
+        cause = "it is a file, not a folder" if folder.is_file() else error.strerror
+        raise InputError(Problem(f"cannot write results here: {cause}", folder)) from None

@@ -1,0 +1,1 @@
+"""From a source to saved results: what every command shares, and `fit`, `check`, `examples`."""

@@ -1,0 +1,54 @@
+"""The `check` command."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from asapjax.engine.parameters import Parameters
+from asapjax.formats.run_file import Overrides
+from asapjax.runs.results import Result
+from asapjax.runs.run import Source, open_run
+from asapjax.runs.screen import bullets, text_table
+
+
+def check(source: Source, *, data: str | Path | None = None, overrides: Overrides = None) -> Result:
+    """Read a source and say what it holds, without fitting or importing JAX.
+
+    Raises InputError with every problem found. The arguments are those of `fit`.
+    """
+    run = open_run(source, data, overrides)
+    run.start()
+    model, header = run.model, ["parameter", "estimated", "fixed", "phases"]
+    rows = _blocks(model.parameters)
+    count = int(model.parameters.estimated.sum())
+    facts = model.facts | {"Series": ", ".join(dict.fromkeys(model.series_names))}
+    if model.settings.get("sensitivity"):
+        facts["Sensitivity runs"] = ", ".join(model.settings["sensitivity"])
+    parts = [
+        f"{run.title} ({model.name}): ready to fit, with {count} parameters to estimate",
+        bullets(f"{heading}: {text}" for heading, text in facts.items()),
+        text_table(header, rows),
+        *(["Warnings\n" + bullets(model.warnings)] if model.warnings else []),
+    ]
+    summary = {
+        "model": model.name,
+        "name": run.name,
+        "years": model.years,
+        "n_parameters": count,
+        "facts": facts,
+        "warnings": model.warnings,
+    }
+    table = {name: [row[i] for row in rows] for i, name in enumerate(header)}
+    return Result("check", summary, {"parameters": table}, "\n\n".join(parts), run=run)
+
+
+def _blocks(parameters: Parameters) -> list[tuple[str, int, int, str]]:
+    rows = []
+    for name, part in parameters.slices.items():
+        estimated, present = parameters.estimated[part], parameters.present[part]
+        phases = ", ".join(map(str, np.unique(parameters.phase[part][estimated])))
+        if present.any():
+            rows.append((name, int(estimated.sum()), int((present & ~estimated).sum()), phases))
+    return rows

@@ -1,0 +1,115 @@
+"""The `fit` command."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asapjax.engine.estimate import Estimate
+from asapjax.engine.model import Quantity, merge_settings
+from asapjax.formats.output import plain, writable_folder
+from asapjax.formats.run_file import Overrides
+from asapjax.runs import fit_tables
+from asapjax.runs.results import Result
+from asapjax.runs.run import Run, Source, open_run
+from asapjax.runs.screen import fit_text
+
+
+def fit(
+    source: Source,
+    *,
+    out: str | Path | None = None,
+    data: str | Path | None = None,
+    overrides: Overrides = None,
+    start: str | Path | None = None,
+    seed: int | None = None,
+    device: str = "cpu",
+    quiet: bool = True,
+) -> Result:
+    """Fit a model, with standard errors and a verdict.
+
+    A fit that fails is returned too, with `converged` False and the reason in `warnings`.
+
+    Args:
+        source: A bundled name, a run file, an ASAP input file or record, or a `Model`.
+        out: A folder to save the results in.
+        data: A data file or folder to use in place of the run file's.
+        overrides: Run-file settings, as in `{"natural_mortality.scale": 1.1}`.
+        start: A `.par` or `.pin` file to start from.
+        seed: Recorded only: a fit draws no random numbers.
+        device: "cpu" or "gpu".
+        quiet: False shows progress on standard error.
+    """
+    run = open_run(source, data, overrides)
+    if start is not None:
+        run = open_run(run, overrides={"fit.start_file": start})
+    if out is not None:
+        writable_folder(out)
+    estimate = run.estimate(device, quiet)
+    with np.errstate(all="ignore"):  # a failed fit is written too, whatever it holds
+        return _result(run, estimate, run.header(seed, device)).saved_to(out)
+
+
+def named_files(run: Run, files: dict[str, str]) -> dict[str, str | bytes]:
+    """A model's files, with the run's name before each bare suffix."""
+    return {run.name * name.startswith(".") + name: text for name, text in files.items()}
+
+
+def _result(run: Run, estimate: Estimate, header: dict[str, Any]) -> Result:
+    model = run.model
+    descriptions = fit_tables.describe(model, estimate)
+    summary = plain(
+        merge_settings(header | _summary(run, estimate, descriptions), model.summary(estimate))
+    )
+    components = estimate.components
+    tables = {
+        **fit_tables.quantity_tables(estimate, descriptions),
+        **fit_tables.parameter_tables(model, estimate),
+        "likelihood": {"component": list(components), "value": list(components.values())},
+        **fit_tables.observation_tables(model.observations(estimate)),
+        **model.tables(estimate),
+    }
+    scalars = {
+        name: (each.title, float(estimate.quantities[name]), float(error), each.units)
+        for name, each in descriptions.items()
+        if not each.axes and (error := estimate.quantity_errors.get(name)) is not None
+    }
+    return Result(
+        "fit",
+        summary,
+        tables,
+        text=fit_text(summary, scalars),
+        files=named_files(run, model.files(estimate)),
+        arrays=fit_tables.covariance(model, estimate),
+        run=run,
+    )
+
+
+def _summary(run: Run, estimate: Estimate, descriptions: dict[str, Quantity]) -> dict[str, Any]:
+    values, errors = estimate.quantities, estimate.quantity_errors
+    summary = {
+        "converged": estimate.converged,
+        "max_gradient": estimate.optimum.max_gradient,
+        "hessian_ok": estimate.uncertainty.hessian_ok,
+        "warnings": estimate.warnings,
+        "objective": estimate.objective,
+        "n_parameters": estimate.optimum.free.sum(),
+        "components": estimate.components,
+        "years": run.model.years,
+    }
+    for name in ("ssb", "recruits", "f"):
+        if name in values:
+            summary |= {name: values[name], f"{name}_se": errors[name]}
+    for group in ("reference_points", "advice"):
+        names = [name for name, each in descriptions.items() if each.group == group]
+        summary[group] = {name: (estimate.predictions | values)[name] for name in names}
+        summary[f"{group}_se"] = {name: errors.get(name) for name in names}
+    tables = fit_tables.table_names(descriptions)
+    summary["facts"] = run.model.facts
+    summary["descriptions"] = {
+        name: {"title": each.title, "units": each.units, "table": tables[name]}
+        for name, each in descriptions.items()
+    }
+    return summary

@@ -1,0 +1,235 @@
+"""What every command returns, and how it is saved and loaded.
+
+A folder holds, for each command that wrote to it, `<command>.json` (its summary, and the names
+and column types of its tables), the tables as CSV, and any other files. `summary.json` is the
+latest command's summary, over that of the fit if the two share their inputs.
+"""
+
+from __future__ import annotations
+
+import html
+import io
+import json
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from asapjax.formats.errors import InputError, Problem
+from asapjax.formats.output import Columns, csv_text, from_text, json_text, plain, write_files
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT_VERSION = 1
+
+
+class Result:
+    """A summary and tables. Each table, and each entry of the summary, is also an attribute.
+
+    Attributes:
+        summary: What `summary.json` holds. A `converged` of False gives exit status 3.
+        text: A few lines for a terminal.
+        files: Further files by name.
+        arrays: Arrays too large for a table, saved as `<command>.npz`.
+        run: The run behind a result made in this process, else None.
+    """
+
+    def __init__(
+        self,
+        command: str,
+        summary: Mapping[str, Any],
+        tables: Mapping[str, Columns],
+        text: str = "",
+        files: Mapping[str, str | bytes] | None = None,
+        arrays: Mapping[str, np.ndarray] | None = None,
+        run: Any = None,
+    ) -> None:
+        self.command = command
+        self.summary = {"format_version": FORMAT_VERSION, "command": command, **plain(summary)}
+        self.text = text
+        self.files = dict(files or {})
+        self.arrays = dict(arrays or {})
+        self.run = run
+        self._columns = dict(tables)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables by name, as pandas DataFrames."""
+        import pandas as pd
+
+        return {name: pd.DataFrame(columns) for name, columns in self._columns.items()}
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self.__dict__.get("_columns", ()):
+            return self.tables[name]
+        if name in self.__dict__.get("summary", ()):
+            return self.summary[name]
+        raise AttributeError(f"this result has no table or summary entry '{name}'")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._columns, *self.summary]
+
+    def __repr__(self) -> str:
+        return f"{self.text}\n\nTables: {', '.join(self._columns)}".strip()
+
+    def _repr_html_(self) -> str:
+        folded = (
+            f"<details><summary>{html.escape(name)}</summary>{table.to_html(max_rows=12)}</details>"
+            for name, table in self.tables.items()
+        )
+        return f"<pre>{html.escape(self.text)}</pre>{''.join(folded)}"
+
+    def save(self, folder: str | Path) -> Path:
+        """Write everything to `folder`, in place of this command's earlier results there."""
+        folder = Path(folder)
+        files: dict[str, str | bytes] = {f"{n}.csv": csv_text(t) for n, t in self._columns.items()}
+        files |= self.files
+        if self.arrays:
+            buffer = io.BytesIO()
+            np.savez(buffer, allow_pickle=False, **self.arrays)
+            files[f"{self.command}.npz"] = buffer.getvalue()
+        earlier = _manifest_or_empty(folder, self.command)
+        self._protect_inputs(folder, [name for name in files if name not in _names(earlier)])
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "summary": self.summary,
+            "text": self.text,
+            "tables": {name: _column_types(table) for name, table in self._columns.items()},
+            "files": list(self.files),
+            "arrays": bool(self.arrays),
+        }
+        files[f"{self.command}.json"] = json_text(manifest)
+        files["summary.json"] = json_text(self._folder_summary(folder))
+        write_files(folder, files)
+        for name in set(_names(earlier)) - set(files):
+            if Path(name).name == name and (folder / name).is_file():
+                (folder / name).unlink()
+        return folder
+
+    def saved_to(self, folder: str | Path | None) -> Result:
+        """This result, after saving it if a folder is given."""
+        if folder is not None:
+            self.save(folder)
+        return self
+
+    def _folder_summary(self, folder: Path) -> dict[str, Any]:
+        fit = {} if self.command == "fit" else _manifest_or_empty(folder, "fit").get("summary", {})
+        return fit | self.summary if same_inputs(fit, self.summary) else self.summary
+
+    def _protect_inputs(self, folder: Path, names: list[str]) -> None:
+        inputs = self.summary.get("provenance", {}).get("input_files", {})
+        for name in names:
+            if (folder / name).exists() and str((folder / name).resolve()) in inputs:
+                cause = (
+                    "is an input of this run, which a result would replace; choose another --out"
+                )
+                raise InputError(Problem(cause, folder / name))
+
+
+def same_inputs(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    """Whether two summaries come from the same model, data and settings."""
+    hashes = [each.get("provenance", {}).get("input_hash") for each in (first, second)]
+    return hashes[0] is not None and hashes[0] == hashes[1]
+
+
+def saved_commands(folder: str | Path) -> list[str]:
+    """The commands whose results a folder holds."""
+    paths = sorted(Path(folder).glob("*.json"))
+    return [path.stem for path in paths if _manifest_or_empty(path.parent, path.stem)]
+
+
+def load(folder: str | Path, command: str | None = None) -> Result:
+    """A saved result, without refitting: by default the folder's fit, or its only result."""
+    folder = Path(folder)
+    if command is None:
+        commands = ["fit"] if (folder / "fit.json").is_file() else saved_commands(folder)
+        if len(commands) != 1:
+            cause = f"say which to load: {', '.join(commands)}" if commands else "no saved results"
+            raise InputError(Problem(cause, folder))
+        command = commands[0]
+    path = folder / f"{command}.json"
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+        if manifest["format_version"] != FORMAT_VERSION:
+            found = manifest["format_version"]
+            raise ValueError(f"its format version is {found}, which needs a newer asapjax")
+        if any(Path(name).name != name for name in _names(manifest)):
+            raise ValueError("it names a file outside its folder")
+        tables, files, arrays = {}, {}, {}
+        for name, types in manifest["tables"].items():
+            path = folder / f"{name}.csv"
+            tables[name] = _read_table(path, types)
+        for name in manifest["files"]:
+            path = folder / name
+            files[name] = _text_or_bytes(path.read_bytes())
+        if manifest["arrays"]:
+            path = folder / f"{command}.npz"
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                arrays = dict(archive)
+        return Result(command, manifest["summary"], tables, manifest["text"], files, arrays)
+    except Exception as error:  # a damaged file can fail in many ways, and all mean the same
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise InputError(Problem(f"cannot load this saved result: {cause}", path)) from None
+
+
+def _manifest_or_empty(folder: Path, command: str) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / f"{command}.json").read_text(encoding="utf-8"))
+        _names(manifest)
+        return manifest if manifest["summary"]["command"] == command else {}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _names(manifest: Mapping[str, Any]) -> list[str]:
+    """The files that a manifest lists."""
+    if not manifest:
+        return []
+    arrays = [f"{manifest['summary']['command']}.npz"] if manifest["arrays"] else []
+    return [*(f"{name}.csv" for name in manifest["tables"]), *manifest["files"], *arrays]
+
+
+def _text_or_bytes(content: bytes) -> str | bytes:
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content
+
+
+def _column_types(table: Columns) -> dict[str, str]:
+    """Which columns are text, so that a fleet named "1" or "NA" comes back as it went."""
+    return {str(name): "text" if _has_text(table[name]) else "value" for name in table}
+
+
+def _has_text(column: Any) -> bool:
+    if isinstance(column, np.ndarray) and column.dtype.kind != "O":
+        return column.dtype.kind == "U"
+    return any(isinstance(cell, str) for cell in column)
+
+
+def _read_table(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
+    import pandas as pd
+
+    if not types:
+        return pd.DataFrame()
+    text = [name for name, kind in types.items() if kind == "text"]
+    header = pd.read_csv(path, nrows=0, encoding="utf-8-sig").columns
+    if [from_text(name) for name in header] != list(types):
+        raise ValueError("its columns are not the ones that were saved")
+    table = pd.read_csv(
+        path,
+        header=0,
+        names=list(types),
+        dtype=dict.fromkeys(text, str),
+        keep_default_na=False,
+        na_values=[""],
+        skip_blank_lines=False,
+        float_precision="round_trip",
+        encoding="utf-8-sig",
+    )
+    for name in text:
+        table[name] = table[name].map(from_text, na_action="ignore")
+    return table

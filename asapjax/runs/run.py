@@ -1,0 +1,186 @@
+"""A model together with where it came from."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from asapjax.engine.errors import Key, SettingError, suggestion
+from asapjax.engine.estimate import Estimate
+from asapjax.engine.fit_settings import fit_settings
+from asapjax.engine.model import Model, merge_settings
+from asapjax.formats.admb import read_parameter_file
+from asapjax.formats.errors import InputError
+from asapjax.formats.run_file import Layer, Overrides, RunFile, nested
+from asapjax.runs.progress import status
+from asapjax.runs.provenance import fingerprint, provenance
+from asapjax.runs.results import Result
+from asapjax.runs.sources import load_settings
+
+if TYPE_CHECKING:
+    from asapjax.asap.inputs import Asap1Input, Asap3Input
+
+    Source = str | Path | Model | Result | Asap1Input | Asap3Input | "Run"
+else:
+    Source = Any
+
+MODELS = {
+    "asap1": "asapjax.asap.asap1.model:Asap1Model",
+    "asap3": "asapjax.asap.asap3.model:Asap3Model",
+    "crab": "asapjax.crab.model:CrabModel",
+    "bam": "asapjax.bam.model:BamModel",
+}
+
+SECTION_CHECKS = {
+    "ensemble": "asapjax.analyses.ensemble_settings:check_ensemble",
+    "projection": "asapjax.analyses.projection_settings:check_projection",
+    "discards": "asapjax.discards.settings:check_discards",
+}
+"""For each table that only one command uses, a JAX-free function that checks it given the model."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What the commands work on. `name` is the stem of its ADMB-style files."""
+
+    name: str
+    model: Model
+    run_file: RunFile
+    _estimates: dict[str, Estimate] = field(default_factory=dict, repr=False)
+
+    @property
+    def title(self) -> str:
+        return str(self.model.settings.get("title", self.name))
+
+    def locating(self, within: Key = ()) -> Any:
+        """A context in which a SettingError becomes an InputError with file and line."""
+        return self.run_file.locating(within)
+
+    def variant(self, changes: Mapping[str, Any], within: Key = ()) -> Model:
+        """The model under nested overrides, which may name another data file."""
+        with self.locating(within):
+            if "data" in changes or "model" in changes:
+                return build_model(merge_settings(self.model.settings, changes))
+            return self.model.override(changes)
+
+    def sensitivities(self) -> dict[str, Model]:
+        """The run file's named sensitivity runs."""
+        runs = self.model.settings.get("sensitivity", {})
+        with self.locating():
+            if not isinstance(runs, Mapping):
+                raise SettingError("sensitivity", "expected tables such as [sensitivity.low_m]")
+            for name, changes in runs.items():
+                if not isinstance(changes, Mapping):
+                    raise SettingError(("sensitivity", name), "expected a table of overrides")
+        return {
+            name: self.variant({"title": name, **changes}, ("sensitivity", name))
+            for name, changes in runs.items()
+        }
+
+    def start(self) -> np.ndarray | None:
+        """The values in the `.par` or `.pin` file that `fit.start_file` names, if it does."""
+        with self.locating():
+            path = fit_settings(self.model).start_file
+        return None if path is None else read_parameter_file(path, self.model.parameters)
+
+    def estimate(self, device: str = "cpu", quiet: bool = True) -> Estimate:
+        """The base fit, made once."""
+        if device not in self._estimates:
+            start = self.start()
+            with status(quiet) as progress, self.locating():
+                from asapjax.engine.fitting import fit_model
+
+                found = fit_model(self.model, start, device=device, progress=progress)
+            self._estimates[device] = found
+        return self._estimates[device]
+
+    def header(self, seed: int | None = None, device: str = "cpu") -> dict[str, Any]:
+        """The entries that open the summary of every result made from this run."""
+        record = provenance(self.run_file, seed, device, fingerprint(self.model))
+        return {"model": self.model.name, "name": self.name, "title": self.title} | {
+            "provenance": record
+        }
+
+
+def open_run(source: Source, data: str | Path | None = None, overrides: Overrides = None) -> Run:
+    """Read and check a source, without importing JAX.
+
+    Besides a name or a path, `source` may be an ASAP input record, a `Model`, or a result of
+    `fit` from this process, whose estimate is then used again.
+    """
+    if isinstance(source, Result):
+        if source.run is None:
+            raise InputError("a loaded result holds no inputs; give its run file or data instead")
+        source = source.run
+    if isinstance(source, Run) and data is None and not overrides:
+        return source
+    if isinstance(source, str | Path):
+        name, run_file = load_settings(source, data, overrides)
+        with run_file.locating():
+            return _checked(Run(name, build_model(run_file.settings), run_file))
+    run = source if isinstance(source, Run) else _run_of(source)
+    changes = nested(overrides) | ({} if data is None else {"data": data})
+    run_file = run.run_file.with_overrides(changes)
+    if run_file is not run.run_file:
+        run = dataclasses.replace(run, run_file=run_file, _estimates={})
+        run = dataclasses.replace(run, model=run.variant(run_file.layers[-1].settings))
+    return _checked(run)
+
+
+def build_model(settings: Mapping[str, Any]) -> Model:
+    """Read the inputs that the settings name, and build their model."""
+    name, data = settings.get("model"), settings.get("data")
+    if name is not None and (not isinstance(name, str) or name not in MODELS):
+        raise SettingError("model", f"no such model; {suggestion(str(name), MODELS)}")
+    if data is not None and not isinstance(data, str):
+        raise SettingError("data", f"expected a path in quotes, found {data!r}")
+    if name not in (None, "asap1", "asap3"):
+        kind = _imported(MODELS[name])
+        return kind(kind.read(None if data is None else Path(data), settings), settings)
+    if data is None:
+        raise SettingError("data", 'missing; name the input file, as in data = "mystock.dat"')
+    from asapjax.asap.inputs import read_asap
+
+    inputs = read_asap(Path(data))
+    found = _asap_version(inputs)
+    if name not in (None, found):
+        raise SettingError("model", f"says {name}, but {data} is an {found} file")
+    return _imported(MODELS[found])(inputs, settings)
+
+
+def _run_of(source: Any) -> Run:
+    model = source
+    if not isinstance(source, Model):
+        with RunFile().locating():
+            model = _imported(MODELS[_asap_version(source)])(source)
+    return Run(model.name, model, RunFile((Layer("settings", model.settings),)))
+
+
+def _asap_version(inputs: Any) -> str:
+    from asapjax.asap.inputs import Asap1Input, Asap3Input
+
+    if not isinstance(inputs, Asap1Input | Asap3Input):
+        raise InputError(f"cannot fit a {type(inputs).__name__}; give a path, a name or a model")
+    return "asap1" if isinstance(inputs, Asap1Input) else "asap3"
+
+
+def _checked(run: Run) -> Run:
+    """Check the tables that building the model does not read, so that no slip lies hidden."""
+    with run.locating():
+        fit_settings(run.model)
+        for section, check in SECTION_CHECKS.items():
+            if section in run.model.settings:
+                _imported(check)(run.model)
+    run.sensitivities()
+    return run
+
+
+def _imported(place: str) -> Any:
+    module, name = place.split(":")
+    return getattr(import_module(module), name)

@@ -1,0 +1,70 @@
+"""Plain-text tables and the one-screen summary of a fit."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+WIDTH = 100
+MOST_WARNINGS = 8
+HEADLINE = ("terminal_ssb", "terminal_f", "depletion", "fmsy", "ssb_msy", "msy", "f30", "f40")
+
+
+def number(value: Any) -> str:
+    """About four significant digits, and a dash for a missing value."""
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return "-"
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Aligned columns: text to the left and numbers to the right."""
+    body = [list(row) for row in rows]
+    cells = [list(header), *([number(cell) for cell in row] for row in body)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    is_text = [any(isinstance(row[i], str) for row in body) for i in range(len(header))]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if left else cell.rjust(width)
+            for cell, width, left in zip(row, widths, is_text, strict=True)
+        ).rstrip()
+        for row in cells
+    )
+
+
+def bullets(sentences: Iterable[str]) -> str:
+    return "\n".join(
+        textwrap.fill(
+            each, WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+        )
+        for each in sentences
+    )
+
+
+def fit_text(summary: Mapping[str, Any], scalars: Mapping[str, tuple[Any, ...]]) -> str:
+    """`scalars` holds each scalar quantity's title, value, standard error and units."""
+    verdict = "converged" if summary["converged"] else "DID NOT CONVERGE"
+    objective = "undefined" if summary["objective"] is None else f"{summary['objective']:.4f}"
+    years = summary["years"]
+    parts = [
+        f"{summary['title']} ({summary['model']}, {years[0]}-{years[-1]}): {verdict}\n"
+        f"Objective {objective}, {summary['n_parameters']} parameters, "
+        f"largest gradient {number(summary['max_gradient'])}"
+    ]
+    points = [name for name in HEADLINE if name in scalars]
+    if not set(points) & set(summary["reference_points"]):
+        points += summary["reference_points"]
+    shown = [name for name in [*points, *list(summary["advice"])[:5]] if name in scalars]
+    if scalars:
+        rows = [scalars[name] for name in shown or list(scalars)[:12]]
+        parts.append(text_table(["", "Estimate", "SE", ""], rows))
+    warnings = summary["warnings"]
+    if warnings:
+        hidden = len(warnings) - MOST_WARNINGS
+        more = [f"... and {hidden} more, in summary.json"] * (hidden > 0)
+        parts.append("Warnings\n" + bullets([*warnings[:MOST_WARNINGS], *more]))
+    return "\n\n".join(parts)
