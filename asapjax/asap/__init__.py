@@ -1,0 +1,1 @@
+"""ASAP 1 and ASAP 3."""

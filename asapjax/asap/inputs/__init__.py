@@ -1,0 +1,1 @@
+"""ASAP's input files: their records, reader, checks and writer."""
