@@ -1,1 +1,7 @@
-"""ASAP's input files: their records, reader, checks and writer."""
+"""ASAP's input files: their records, reader, checks, writer and builder."""
+
+from asapjax.asap.inputs.asap1 import Asap1Input
+from asapjax.asap.inputs.asap3 import Asap3Input
+from asapjax.asap.inputs.reader import read_asap
+
+__all__ = ["Asap1Input", "Asap3Input", "read_asap"]
