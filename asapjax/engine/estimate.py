@@ -55,8 +55,9 @@ class Uncertainty:
         hessian: (entry, entry), zero outside the free entries.
         factor: (entry, direction); `factor @ factor.T` is the covariance in the identified
             directions, and `vector + factor @ normal` a draw that keeps the sums at zero.
-        flat: (entry, direction), the directions that the data do not inform, each scaled to
-            the room that the bounds leave.
+        flat: (entry, direction), the directions that the data do not inform, each the length
+            of an ordinary step.
+        downhill: (entry, direction), likewise, in which the objective curves downwards.
         standard_errors: (entry,) NaN where fixed, on a bound or not identified.
         on_bound, unidentified: (entry,) masks.
         confounded: The positions in each group of entries that move together unseen.
@@ -66,6 +67,7 @@ class Uncertainty:
     hessian: np.ndarray
     factor: np.ndarray
     flat: np.ndarray
+    downhill: np.ndarray
     standard_errors: np.ndarray
     on_bound: np.ndarray
     unidentified: np.ndarray

@@ -16,10 +16,12 @@ from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
 from asapjax.engine.programs import programs_for
 from asapjax.engine.search import search
-from asapjax.engine.uncertainty import assess, is_unidentified
+from asapjax.engine.uncertainty import assess, delta_method
 from asapjax.engine.verdict import verdict
 
 Progress = Callable[[str], None] | None
+
+SADDLE_ESCAPES = 3
 
 
 def fit_model(
@@ -36,7 +38,17 @@ def fit_model(
     optimum = optimise(model, start, device=device, progress=progress)
     if progress:
         progress("Standard errors")
-    return estimate_at(model, optimum, device=device)
+    estimate = estimate_at(model, optimum, device=device)
+    for _ in range(SADDLE_ESCAPES):
+        downhill = estimate.uncertainty.downhill
+        if not (estimate.optimum.converged and downhill.size):
+            break
+        nudged = estimate.optimum.vector + 0.1 * downhill[:, 0]
+        optimum = optimise(model, nudged, phased=False, device=device)
+        if not optimum.objective < estimate.optimum.objective:
+            break
+        estimate = estimate_at(model, optimum, device=device)
+    return estimate
 
 
 def optimise(
@@ -87,37 +99,21 @@ def estimate_at(model: Model, optimum: Optimum, *, device: str | Device = "cpu")
     programs, parameters = programs_for(model, device), model.parameters
     placed = programs.place(context_of(model, held=~optimum.free))
     entries = np.flatnonzero(optimum.free)
-    hessian = np.zeros((parameters.size, parameters.size))
-    hessian[np.ix_(entries, entries)] = programs.hessian(optimum.vector, placed, entries)
     with single_threaded(), np.errstate(all="ignore"):
+        hessian = np.zeros((parameters.size, parameters.size))
+        hessian[np.ix_(entries, entries)] = programs.hessian(optimum.vector, placed, entries)
         uncertainty = assess(parameters, optimum, hessian)
-        count = uncertainty.factor.shape[1]
         directions = np.hstack([uncertainty.factor, uncertainty.flat]).T
-        squares: dict[str, np.ndarray] = {}
-        kept: dict[str, list[np.ndarray]] = {}
-        blocks = programs.differentiate(model, optimum.vector, placed, directions)
-        for number, (results, slopes) in enumerate(blocks):
-            identified = max(count - number * kinds.BLOCK, 0)
-            for name, slope in slopes.items():
-                parts = [np.sum(part**2, axis=0) for part in np.split(slope, [identified])]
-                squares[name] = squares.get(name, 0.0) + np.array(parts)
-                if slope.ndim <= 2:
-                    kept.setdefault(name, []).append(slope[:identified])
-        errors, lost = {}, []
-        for name, value in results.quantities.items():
-            error, drift = np.sqrt(squares[name])
-            arbitrary = is_unidentified(error, drift, value) & uncertainty.hessian_ok
-            is_known = ~arbitrary & np.isfinite(value + error) & uncertainty.hessian_ok
-            errors[name] = np.where(is_known, error, np.nan)
-            lost += [name] * bool(arbitrary.any())
-    warnings = verdict(parameters, optimum, uncertainty, lost)
+        results, slopes = programs.differentiate(model, optimum.vector, placed, directions)
+        errors, factors, arbitrary = delta_method(results.quantities, slopes, uncertainty)
+        warnings = [*verdict(parameters, optimum, uncertainty, arbitrary), *model.review(results)]
     return Estimate(
         **vars(results),
         optimum=optimum,
         uncertainty=uncertainty,
         quantity_errors=errors,
-        quantity_factors={name: np.concatenate(parts).T for name, parts in kept.items()},
-        warnings=(*warnings, *model.review(results), *model.warnings),
+        quantity_factors=factors,
+        warnings=(*warnings, *model.warnings),
     )
 
 

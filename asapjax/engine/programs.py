@@ -138,24 +138,26 @@ class Programs:
 
     def differentiate(
         self, model: Model, vector: np.ndarray, placed: Placed, directions: np.ndarray
-    ) -> Iterator[tuple[Evaluation, dict[str, np.ndarray]]]:
-        """The results, with their quantities' (direction, *shape) derivatives, block by block.
+    ) -> tuple[Evaluation, Iterator[dict[str, np.ndarray]]]:
+        """The results, and their quantities' (direction, *shape) derivatives, block by block.
 
         `directions` is (direction, entry). At least one block is given, even if it is empty.
         """
-        program, results = self._program(derivatives), None
-        for first in range(0, max(len(directions), 1), BLOCK):
-            block = directions[first : first + BLOCK]
-            outputs = program(vector, np.pad(block, ((0, BLOCK - len(block)), (0, 0))), *placed)
-            results = results or as_evaluation(model, program.notes, outputs)
-            yield (
-                results,
-                {
-                    name: np.asarray(output)[(slice(len(block)), *_labelled(model, name))]
+        program = self._program(derivatives)
+        padded = np.pad(directions, ((0, BLOCK), (0, 0)))
+        first = program(vector, padded[:BLOCK], *placed)
+
+        def blocks() -> Iterator[dict[str, np.ndarray]]:
+            for start in range(0, max(len(directions), 1), BLOCK):
+                outputs = program(vector, padded[start:][:BLOCK], *placed) if start else first
+                rows = slice(len(directions) - start)
+                yield {
+                    name: np.asarray(output)[(rows, *_labelled(model, name))]
                     for (section, name), output in zip(program.notes, outputs, strict=True)
                     if section == "slopes"
-                },
-            )
+                }
+
+        return as_evaluation(model, program.notes, first), blocks()
 
     def _program(self, function: Callable[..., Outputs]) -> Program:
         if function not in self._programs:

@@ -63,7 +63,7 @@ def search(
         if settings.optimizer == "lbfgs" and len(entries):
             from asapjax.engine.lbfgs import lbfgs_search
 
-            approach = lbfgs_search(begin, box, 10 * settings.max_iterations)
+            approach = lbfgs_search(begin, box, 1e-2, 10 * settings.max_iterations)
             begin = yield from _relay(approach, vector, phase, entries, counts)
         steps = newton_search(
             begin,

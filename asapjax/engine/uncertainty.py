@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from asapjax.engine.estimate import Optimum, Uncertainty
@@ -30,21 +32,21 @@ def assess(parameters: Parameters, optimum: Optimum, hessian: np.ndarray) -> Unc
     scale[entries] = box.scale
     inner = np.flatnonzero(optimum.free & ~on_bound)
     block = hessian[np.ix_(inner, inner)] * np.outer(scale[inner], scale[inner])
-    hessian_ok = bool(np.isfinite(block).all() and np.isfinite(optimum.objective))
-    directions = [np.empty((len(inner), 0))] * 2
-    if hessian_ok:
-        *directions, hessian_ok = _split_directions(block)
-    factor, flat = (np.zeros((size, each.shape[1])) for each in directions)
-    factor[inner], flat[inner] = (each * scale[inner, None] for each in directions)
+    is_finite = bool(np.isfinite(block).all() and np.isfinite(optimum.objective))
+    directions = _split_directions(block) if is_finite else [np.empty((len(inner), 0))] * 3
+    factor, flat, downhill = (np.zeros((size, each.shape[1])) for each in directions)
+    factor[inner], flat[inner], downhill[inner] = (d * scale[inner, None] for d in directions)
+    hessian_ok = is_finite and not downhill.size
     confounded = _groups(flat / scale[:, None])
     factor, flat = (centred(parameters, each.T, optimum.free).T for each in (factor, flat))
     errors = np.linalg.norm(factor, axis=1)
-    unidentified = is_unidentified(errors, np.linalg.norm(flat, axis=1), scale) & optimum.free
+    unidentified = _is_unidentified(errors, np.linalg.norm(flat, axis=1), scale) & optimum.free
     has_error = optimum.free & ~on_bound & ~unidentified & hessian_ok
     return Uncertainty(
         hessian=hessian,
         factor=factor,
         flat=flat,
+        downhill=downhill,
         standard_errors=np.where(has_error, errors, np.nan),
         on_bound=on_bound,
         unidentified=unidentified,
@@ -53,13 +55,41 @@ def assess(parameters: Parameters, optimum: Optimum, hessian: np.ndarray) -> Unc
     )
 
 
-def is_unidentified(error: np.ndarray, drift: np.ndarray, size: np.ndarray) -> np.ndarray:
+def delta_method(
+    values: dict[str, np.ndarray], slopes: Iterable[dict[str, np.ndarray]], uncertainty: Uncertainty
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], list[str]]:
+    """Quantities' standard errors and covariance factors, and the names of those not identified.
+
+    `slopes` gives, in blocks, their derivatives along `uncertainty.factor` and then `.flat`.
+    """
+    squares = {name: np.zeros((2, *value.shape)) for name, value in values.items()}
+    kept: dict[str, list[np.ndarray]] = {name: [] for name in values if values[name].ndim <= 1}
+    remaining = uncertainty.factor.shape[1]
+    for block in slopes:
+        for name, slope in block.items():
+            for number, part in enumerate((slope[:remaining], slope[remaining:])):
+                squares[name][number] += np.einsum("i...,i...->...", part, part)
+            if name in kept:
+                kept[name].append(slope[:remaining])
+        remaining = max(remaining - max(map(len, block.values()), default=0), 0)
+    errors, arbitrary = {}, []
+    for name, value in values.items():
+        error, drift = np.sqrt(squares[name])
+        is_loose = _is_unidentified(error, drift, value)
+        is_known = ~is_loose & np.isfinite(value + error) & uncertainty.hessian_ok
+        errors[name] = np.where(is_known, error, np.nan)
+        if is_loose.any() and uncertainty.hessian_ok:
+            arbitrary.append(name)
+    return errors, {name: np.concatenate(parts).T for name, parts in kept.items()}, arbitrary
+
+
+def _is_unidentified(error: np.ndarray, drift: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Whether `drift` along the flat directions matters, beside the standard error and size."""
     return drift > FLAT_SHARE * error + 1e-5 * np.abs(size)
 
 
-def _split_directions(hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Covariance factor and flat directions of a Hessian in scaled units; whether it is sound."""
+def _split_directions(hessian: np.ndarray) -> list[np.ndarray]:
+    """The covariance factor, flat directions and downhill directions of a scaled Hessian."""
     floor = LARGEST_ERROR**-2
     spread = np.sqrt(np.maximum(np.abs(np.diagonal(hessian)), floor))
     curvature, vectors = np.linalg.eigh(hessian / np.outer(spread, spread))
@@ -68,7 +98,7 @@ def _split_directions(hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool
     is_flat = np.abs(curvature) < np.maximum(FLAT_EIGENVALUE, floor * reach**2)
     upward = ~is_flat & (curvature > 0)
     factor = vectors[:, upward] / np.sqrt(curvature[upward])
-    return factor, (vectors / reach)[:, ~upward], bool((upward | is_flat).all())
+    return [factor, (vectors / reach)[:, is_flat], (vectors / reach)[:, ~upward & ~is_flat]]
 
 
 def _groups(flat: np.ndarray) -> list[np.ndarray]:

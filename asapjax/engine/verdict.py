@@ -18,9 +18,12 @@ def verdict(
     if not optimum.converged:
         sentences.append(f"The fit did not converge: do not use its results. {optimum.message}")
     if not uncertainty.hessian_ok:
+        worst = np.unique(np.argmax(np.abs(uncertainty.downhill), axis=0))[:5]
+        fault = "not finite"
+        if len(worst):
+            fault = f"not positive definite, chiefly in {name_entries(parameters, worst)}"
         sentences.append(
-            "The Hessian is not positive definite, so this is not a minimum and there are no "
-            "standard errors."
+            f"This is not a minimum, so it has no standard errors: the Hessian is {fault}."
         )
     for i in np.flatnonzero(uncertainty.on_bound):
         value, lower, upper = optimum.vector[i], parameters.lower[i], parameters.upper[i]

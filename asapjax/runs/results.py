@@ -18,7 +18,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.output import Columns, csv_text, from_text, json_text, plain, write_files
+from asapjax.formats.output import Columns, csv_text, json_text, plain, write_files
+from asapjax.formats.saved_tables import column_types, read_saved_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,7 +98,7 @@ class Result:
             "format_version": FORMAT_VERSION,
             "summary": self.summary,
             "text": self.text,
-            "tables": {name: _column_types(table) for name, table in self._columns.items()},
+            "tables": {name: column_types(table) for name, table in self._columns.items()},
             "files": list(self.files),
             "arrays": bool(self.arrays),
         }
@@ -161,7 +162,7 @@ def load(folder: str | Path, command: str | None = None) -> Result:
         tables, files, arrays = {}, {}, {}
         for name, types in manifest["tables"].items():
             path = folder / f"{name}.csv"
-            tables[name] = _read_table(path, types)
+            tables[name] = read_saved_table(path, types)
         for name in manifest["files"]:
             path = folder / name
             files[name] = _text_or_bytes(path.read_bytes())
@@ -197,39 +198,3 @@ def _text_or_bytes(content: bytes) -> str | bytes:
         return content.decode()
     except UnicodeDecodeError:
         return content
-
-
-def _column_types(table: Columns) -> dict[str, str]:
-    """Which columns are text, so that a fleet named "1" or "NA" comes back as it went."""
-    return {str(name): "text" if _has_text(table[name]) else "value" for name in table}
-
-
-def _has_text(column: Any) -> bool:
-    if isinstance(column, np.ndarray) and column.dtype.kind != "O":
-        return column.dtype.kind == "U"
-    return any(isinstance(cell, str) for cell in column)
-
-
-def _read_table(path: Path, types: Mapping[str, str]) -> pd.DataFrame:
-    import pandas as pd
-
-    if not types:
-        return pd.DataFrame()
-    text = [name for name, kind in types.items() if kind == "text"]
-    header = pd.read_csv(path, nrows=0, encoding="utf-8-sig").columns
-    if [from_text(name) for name in header] != list(types):
-        raise ValueError("its columns are not the ones that were saved")
-    table = pd.read_csv(
-        path,
-        header=0,
-        names=list(types),
-        dtype=dict.fromkeys(text, str),
-        keep_default_na=False,
-        na_values=[""],
-        skip_blank_lines=False,
-        float_precision="round_trip",
-        encoding="utf-8-sig",
-    )
-    for name in text:
-        table[name] = table[name].map(from_text, na_action="ignore")
-    return table

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import lsq_linear
+
+from asapjax.engine.steps import InverseHessian
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_bounded_step_solves_the_quadratic_programme(seed):
+    generator = np.random.default_rng(seed)
+    design, target = generator.normal(size=(30, 8)), generator.normal(size=30)
+    down, up = -generator.uniform(0, 0.3, 8), generator.uniform(0, 0.3, 8)
+    inverse = InverseHessian(np.linalg.inv(design.T @ design))
+    expected = lsq_linear(design, target, (down, up), method="bvls").x
+    assert_allclose(inverse.bounded_step(-design.T @ target, down, up), expected, atol=1e-10)
+
+
+def test_an_update_meets_the_secant_equation():
+    step, change = np.array([1.0, 2.0, -1.0]), np.array([0.5, 3.0, 0.2])
+    inverse = InverseHessian(np.eye(3))
+    inverse.update(step, change)
+    assert_allclose(inverse.times(change), step)
