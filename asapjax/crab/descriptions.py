@@ -1,0 +1,90 @@
+"""Titles, units and axes of the crab model's results. Lengths are the classes' lower bounds."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from asapjax.crab.inputs import SHELLS
+from asapjax.crab.parameters import labels
+from asapjax.crab.structure import Structure
+from asapjax.engine.model import Quantity
+
+RULE_POINTS = np.round(np.linspace(0, 2, 201), 2)
+"""The values of B / B_MSY at which the control rule is drawn."""
+
+_MASS, _RATE, _CRAB = "million lb", "per year", "thousand crab"
+
+# name: title, units, axes
+_ARRAYS = {
+    "ssb": ("Mature male biomass", _MASS, "year"),
+    "recruits": ("Recruits", _CRAB, "year"),
+    "f": ("Fishing mortality", _RATE, "year"),
+    "biomass": ("Male biomass", _MASS, "year"),
+    "legal_biomass": ("Legal male biomass", _MASS, "year"),
+    "stock_status": ("Mature male biomass over the B_MSY proxy", "", "year"),
+    "fishing_status": ("F over the F_MSY proxy", "", "year"),
+    "terminal_ssb": ("Mature male biomass in the forecast year", _MASS, ""),
+    "terminal_f": ("F in the last year of data", _RATE, ""),
+    "depletion": ("Forecast over first-year mature male biomass", "", ""),
+    "ssb_reference": ("B_MSY proxy", _MASS, ""),
+    "f_reference": ("F_MSY proxy", _RATE, ""),
+    "ssb_limit": ("Minimum stock size threshold", _MASS, ""),
+    "average_f": ("Long-term average F", _RATE, ""),
+    "f_by_fleet": ("Fishing mortality by season", _RATE, "fleet year"),
+    "retained_catch": ("Retained catch", _MASS, "fleet year"),
+    "discard_mortality": ("Dead discards", _MASS, "fleet year"),
+    "numbers_at_length": ("Numbers at length", _CRAB, "year length"),
+    "numbers_by_shell": ("Numbers by shell condition", _CRAB, "year shell length"),
+    "natural_mortality_at_length": ("Natural mortality", _RATE, "length"),
+    "weight_at_length": ("Weight", "lb", "length"),
+    "maturity": ("Proportion mature", "", "length"),
+    "moulting": ("Probability of moulting", "", "length"),
+    "growth_matrix": ("Length after moulting", "proportion", "length new_length"),
+    "summer_selectivity": ("Summer fishery selectivity", "", "length"),
+    "winter_pot_selectivity": ("Winter pot selectivity", "", "length"),
+    "trawl_selectivity": ("Trawl survey selectivity", "", "length"),
+    "selectivity": ("Fishery selectivity", "", "fleet year length"),
+    "summer_retention": ("Probability of being kept in summer", "", "year length"),
+    "winter_retention": ("Probability of being kept in winter", "", "year length"),
+    "control_rule": ("F_OFL under the Tier 4 control rule", _RATE, "stock_status"),
+}
+_REFERENCE_POINTS = {"b_msy": ("B_MSY proxy", _MASS), "f_ofl": ("F_OFL", _RATE)}
+_ADVICE = {
+    "ofl": "Overfishing limit (OFL)",
+    "ofl_retained": "OFL, retained",
+    "ofl_unretained": "OFL, dead discards",
+    "abc": "Acceptable biological catch (ABC)",
+    "abc_retained": "ABC, retained",
+    "abc_unretained": "ABC, dead discards",
+    "abc_average_f": "Alternative ABC, at the long-term average F",
+}
+_GUIDELINE = {
+    "harvest_guideline": "Largest guideline harvest",
+    "harvest_guideline_summer": "Largest guideline harvest, summer",
+    "harvest_guideline_winter": "Largest guideline harvest, winter",
+}
+
+
+def descriptions(structure: Structure) -> dict[str, Quantity]:
+    """How to present each quantity and prediction."""
+    lengths = labels(structure.lower)
+    axes = {
+        "year": structure.years,
+        "length": lengths,
+        "new_length": lengths,
+        "fleet": ("summer", "winter"),
+        "shell": SHELLS,
+        "stock_status": RULE_POINTS,
+    }
+    advice = _ADVICE | (_GUIDELINE if structure.settings.harvest_guideline else {})
+    return {
+        **{
+            name: Quantity(title, units, {axis: axes[axis] for axis in names.split()})
+            for name, (title, units, names) in _ARRAYS.items()
+        },
+        **{
+            name: Quantity(title, units, group="reference_points")
+            for name, (title, units) in _REFERENCE_POINTS.items()
+        },
+        **{name: Quantity(title, _MASS, group="advice") for name, title in advice.items()},
+    }

@@ -1,0 +1,139 @@
+"""The length-based crab model, as the engine sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from asapjax.crab.descriptions import descriptions
+from asapjax.crab.inputs import CrabInputs, read_inputs
+from asapjax.crab.parameters import parameter_table
+from asapjax.crab.samples import Samples
+from asapjax.crab.settings import ESTIMATED, Settings
+from asapjax.crab.structure import Structure
+from asapjax.engine.errors import SettingError
+from asapjax.engine.estimate import Estimate, Evaluation
+from asapjax.engine.model import Equations, Model, Setup
+from asapjax.engine.observations import Observation
+from asapjax.engine.settings import parse_settings
+
+_CURVES_FROM_SAMPLES = (
+    "log_trawl_slope",
+    "log_summer_slope",
+    "log_winter_slope",
+    "log_retention_l50",
+)
+
+
+class CrabModel(Model):
+    """Male crab by length and shell condition. Its last year is the forecast that advice is for."""
+
+    name = "crab"
+    setting_aliases: ClassVar[Mapping[str, str]] = {
+        "M": "natural_mortality.value",
+        "natural_mortality": "natural_mortality.value",
+        "M_scale": "natural_mortality.scale",
+    }
+    inputs: CrabInputs
+
+    @classmethod
+    def read(cls, path: Path | None, settings: Mapping[str, Any]) -> CrabInputs:
+        if path is None:
+            raise SettingError("data", "missing; give the folder that holds the stock's tables")
+        inputs, cpue_file = read_inputs(Path(path)), settings.get("cpue_file")
+        return inputs.with_cpue(Path(cpue_file)) if isinstance(cpue_file, str | Path) else inputs
+
+    def prepare(self) -> Setup:
+        settings = parse_settings(Settings, self.own_settings)
+        self.structure = Structure(self.inputs.with_cpue(settings.cpue_file), settings, self.peeled)
+        data = self.structure.arrays()
+        self.samples = Samples(self, self.structure)
+        return Setup(
+            data | self.samples.data,
+            parameter_table(self.structure, self.samples),
+            self.structure.years,
+            descriptions(self.structure),
+            self._facts(data),
+            [*self.inputs.warnings, *self.structure.warnings],
+        )
+
+    @property
+    def equations(self) -> Equations:
+        from asapjax.crab.equations import CrabEquations
+
+        return CrabEquations(self.structure.longest_liberty)
+
+    def observations(self, evaluation: Evaluation) -> list[Observation]:
+        return self.samples.beside(evaluation)
+
+    def review(self, evaluation: Evaluation) -> list[str]:
+        warnings = []
+        excess = evaluation.predictions["excess_catch"][: len(self.years)]
+        if (years := self.years[excess > 0]).size:
+            warnings.append(
+                f"The catch exceeds what the stock can supply in {', '.join(map(str, years))}: it "
+                "takes nearly all of a size class or more, so the model removed less than was "
+                "caught and added a penalty. Do not use these results; check the catch's units."
+            )
+        if unsampled := self._unsampled_curves():
+            warnings.append(
+                "No length sample informs these curves, so they keep their starting values: "
+                f"{', '.join(unsampled)}."
+            )
+        mortality = self.structure.settings.natural_mortality
+        if mortality.value == ESTIMATED and mortality.scale != 1:
+            warnings.append(
+                "M is estimated, so natural_mortality.scale changes only its bounds and prior."
+            )
+        return warnings
+
+    def summary(self, estimate: Estimate) -> dict[str, Any]:
+        from asapjax.crab import tier4
+
+        rule, results = self.structure.settings.tier4, estimate.quantities
+        status, limit = float(results["stock_status"][-1]), float(results["ssb_limit"])
+        ofl, error = float(results["ofl"]), float(estimate.quantity_errors["ofl"])
+        is_known = np.isfinite(status)
+        advice = {
+            "year": int(self.years[-1]),
+            "tier": f"4{tier4.level(status, rule)}" if is_known else None,
+            "msst": limit,
+            "overfished": bool(results["terminal_ssb"] < limit) if is_known else None,
+            "abc_p_star": tier4.p_star_abc(ofl, error, rule.p_star, rule.extra_log_sd),
+        }
+        return {"advice": advice}
+
+    def _unsampled_curves(self) -> list[str]:
+        """Selectivity and retention that are fixed for want of data, not by the run file."""
+        parameters, has_winter = self.parameters, self.data["winter"]["catch"].any()
+        matters = {
+            "log_winter_slope": has_winter,
+            "log_trawl_slope": self.data["trawl"]["weight"].any(),
+        }
+        return [
+            parameters.names[i]
+            for name in _CURVES_FROM_SAMPLES
+            for i, phase in zip(
+                parameters.find(name), np.ravel(parameters.blocks[name].phase), strict=True
+            )
+            if phase < 0
+            and parameters.present[i]
+            and not parameters.estimated[i]
+            and matters.get(name, True)
+        ]
+
+    def _facts(self, data: dict[str, Any]) -> dict[str, str]:
+        structure, tables = self.structure, self.structure.inputs.tables
+        lower, mature = structure.lower, structure.lower[data["sizes"]["mature"] > 0]
+        averaged = structure.all_years[data["advice"]["b_msy_years"]]
+        return {
+            "Years": f"{structure.years[0]}-{structure.last_year}, with advice for the next",
+            "Size classes": f"{len(lower)}, starting at {lower[0]:g} to {lower[-1]:g} mm; "
+            f"mature from {mature[0]:g} mm",
+            "Trawl surveys": ", ".join(structure.surveys) or "none",
+            "B_MSY proxy": f"mean mature male biomass of {averaged[0]}-{averaged[-1]}",
+            "Rows read": ", ".join(f"{name} {len(table)}" for name, table in tables.items()),
+        }

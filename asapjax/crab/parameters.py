@@ -1,0 +1,158 @@
+"""The crab model's parameters, with starts and bounds that follow the stock's sizes and numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from asapjax.crab.samples import Samples
+from asapjax.crab.settings import ESTIMATED
+from asapjax.crab.structure import Structure
+from asapjax.engine.parameters import Parameter
+
+_KEPT_OR_RELEASED = {
+    "summer": ("catch_summer_lengths", "discards_summer_lengths"),
+    "winter": ("catch_winter_lengths",),
+}
+
+
+def parameter_table(structure: Structure, samples: Samples) -> list[Parameter]:
+    """Every parameter. One whose own data carry no weight is fixed at its start."""
+    trawl = structure.inputs["trawl_survey"]
+    surveyed = trawl["abundance_thousand_crab"][trawl["year"] <= structure.last_year]
+    caught = structure.inputs["summer_fishery"]["retained_crab"][: len(structure.years) - 1] / 1000
+    numbers = np.nanmax([1.0, 10 * caught.max(), *surveyed])
+    return [
+        *_population(structure, np.log(numbers)),
+        *_biology(structure),
+        *_selectivity(structure, samples),
+        *_retention(structure, samples),
+        *_catchability(structure, samples, numbers),
+    ]
+
+
+def _population(structure: Structure, log_numbers: float) -> list[Parameter]:
+    years, lower = structure.all_years[:-2], labels(structure.lower)
+    recruited = {"length": lower[: structure.recruit_classes - 1]}
+    is_seen = years < structure.last_year
+    return [
+        Parameter("log_initial_numbers", log_numbers, log_numbers - 8, log_numbers + 8),
+        Parameter("log_mean_recruits", log_numbers - 1.2, log_numbers - 9, log_numbers + 7),
+        Parameter("recruit_deviations", 0, -40, 40, 1, {"year": years}, is_seen, sum_to_zero=True),
+        Parameter("initial_logits", 0, -10, 10, axes={"length": lower[:-1]}),
+        Parameter("recruit_logits", 0, -10, 10, axes=recruited),
+    ]
+
+
+def _biology(structure: Structure) -> list[Parameter]:
+    mortality, width = structure.settings.natural_mortality, structure.width[0]
+    return [
+        _given("M", mortality.value, mortality.prior_median or 0.18, 0.02, 1),
+        _given("M_multiplier", mortality.large_multiplier, 2.5, 0, 5),
+        _log_slope("moult", structure),
+        _log_l50("moult", structure, structure.midpoint[-2]),
+        Parameter("growth_intercept", width, 0, 5 * width),
+        Parameter("growth_slope", width, 0, 2 * width),
+        Parameter("growth_sd", width / 2, width / 100, 3 * width, phase=2),
+    ]
+
+
+def _selectivity(structure: Structure, samples: Samples) -> list[Parameter]:
+    trawl = _phase(samples.counted_years(*(f"index_{s}_lengths" for s in structure.surveys)).size)
+    winter = _phase(samples.counted_years("index_winter_pot_lengths").size)
+    summer = samples.counted_years("catch_summer_total_lengths", *_KEPT_OR_RELEASED["summer"])
+    free = {"length": labels(structure.lower)[: structure.free_winter_classes]}
+    return [
+        _log_slope("trawl", structure, phase=trawl),
+        _log_slope("summer", structure, phase=_phase(summer.size)),
+        _log_slope("winter", structure, phase=winter),
+        _log_l50("winter", structure, structure.midpoint[-2], phase=winter),
+        Parameter("winter_selectivity", 0.5, 0, 1, winter, free),
+    ]
+
+
+def _retention(structure: Structure, samples: Samples) -> list[Parameter]:
+    curves = structure.retention_curves
+    used, sampled = np.zeros((2, 1 + len(curves)))
+    for fishery, names in _KEPT_OR_RELEASED.items():
+        by_year = structure.retention(fishery)
+        used += by_year.sum(axis=0)
+        sampled += by_year[samples.counted_years(*names) - structure.years[0]].sum(axis=0)
+    shared: dict[str, Any] = {
+        "axes": {"period": [f"{fishery}_{year}" for fishery, year in curves]},
+        "phase": _phase(sampled[1:]),
+        "present": used[1:] > 0,
+    }
+    legal = np.maximum.accumulate(structure.inputs["size_classes"]["legal_proportion"])
+    half_legal = float(np.interp(legal[-1] / 2, legal, structure.midpoint))
+    return [
+        _log_slope("retention", structure, steepness=4, **shared),
+        _log_l50("retention", structure, half_legal, **shared),
+    ]
+
+
+def _catchability(structure: Structure, samples: Samples, numbers: float) -> list[Parameter]:
+    periods, cpue = structure.cpue_periods, structure.inputs["cpue"]
+    trawl, given = structure.inputs["trawl_survey"], structure.settings.survey_catchability
+    is_used = cpue["year"] <= structure.last_year
+    rows = samples.data["cpue"]["period"][is_used].sum(axis=0)
+    weight = samples.data["cpue"]["weight"] @ samples.data["cpue"]["period"]
+    log_q = np.log(np.mean(cpue["index"][is_used]) * 3 / numbers) if is_used.any() else 0.0
+    in_years = set(trawl["survey"][trawl["year"] <= structure.last_year])
+    is_seen = samples.data["trawl"]["weight"] @ samples.data["trawl"]["survey"] > 0
+    is_free = np.array([each == ESTIMATED for each in given.values()], dtype=bool)
+    q = np.array([1.0 if each == ESTIMATED else each for each in given.values()], dtype=float)
+    return [
+        Parameter(
+            "log_cpue_q",
+            log_q,
+            log_q - 20,
+            log_q + 20,
+            _phase(weight),
+            {"period": periods},
+            rows > 0,
+        ),
+        Parameter(
+            "cpue_extra_variance", 0.5, 0, 6, 2 * _phase(weight.sum()), present=is_used.any()
+        ),
+        Parameter(
+            "survey_q",
+            q,
+            np.minimum(q, 0.01),
+            np.maximum(q, 5),
+            _phase(is_free & is_seen),
+            {"index": structure.surveys},
+            np.array([survey in in_years for survey in given], dtype=bool),
+        ),
+    ]
+
+
+def _given(name: str, setting: float | str, start: float, lower: float, upper: float) -> Parameter:
+    """A parameter that the run file either fixes at a number or leaves to be estimated."""
+    value = start if setting == ESTIMATED else float(setting)
+    return Parameter(
+        name, value, min(lower, value), max(upper, value), _phase(setting == ESTIMATED)
+    )
+
+
+def _log_slope(curve: str, structure: Structure, steepness: float = 1, **rest: Any) -> Parameter:
+    """The logarithm of a logistic slope, which starts at `steepness` logits per size class."""
+    per_class = -np.log(structure.width.mean())
+    start = per_class + np.log(steepness)
+    return Parameter(f"log_{curve}_slope", start, per_class - 3, per_class + 3, **rest)
+
+
+def _log_l50(curve: str, structure: Structure, start: float, **rest: Any) -> Parameter:
+    smallest, largest = np.log(structure.midpoint[[0, -1]])
+    return Parameter(f"log_{curve}_l50", np.log(start), smallest - 1, largest + 1, **rest)
+
+
+def _phase(informed: Any) -> np.ndarray:
+    return np.where(informed, 1, -1)
+
+
+def labels(sizes: np.ndarray) -> Sequence[float]:
+    """Lengths as axis labels: whole numbers, if they all are."""
+    return (sizes.astype(int) if (sizes % 1 == 0).all() else sizes).tolist()
