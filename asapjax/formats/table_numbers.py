@@ -42,6 +42,17 @@ def decimal_mark(cells: Iterable[Cell]) -> str | None:
     return max(MARK_NAMES, key=votes.__getitem__) if votes else None
 
 
+def mark_of_counts(cells: Iterable[Cell], comma_separated: bool) -> str | None:
+    """The decimal mark that makes whole numbers of cells such as "1,234", if just one does."""
+    marks = {"."} if comma_separated else {".", ","}
+    settled = False
+    for found in map(readings, cells):
+        whole = {mark for mark, value in found.items() if value.is_integer()}
+        if len(whole) == 1:
+            marks, settled = marks & whole, True
+    return marks.pop() if settled and marks else None
+
+
 def parse_number(cell: Cell, mark: str | None, whole: bool, comma_separated: bool) -> float:
     """The cell's value in a table whose decimal `mark` may be unknown. Raises ValueError."""
     found, text = readings(cell), as_text(cell)

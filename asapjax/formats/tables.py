@@ -30,10 +30,11 @@ from asapjax.formats.table_columns import (
     plain_name,
 )
 from asapjax.formats.table_dates import date_order, parse_date
-from asapjax.formats.table_numbers import decimal_mark, parse_number
+from asapjax.formats.table_numbers import decimal_mark, mark_of_counts, parse_number
 from asapjax.formats.table_rows import Row, Sheet, open_sheet
+from asapjax.formats.text import find_file
 
-__all__ = ["Column", "Table", "find_table", "read_sheet", "read_table"]
+__all__ = ["Column", "Table", "find_table", "locate_table", "read_sheet", "read_table"]
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _CHUNK_ROWS = 500  # few enough to die young, which keeps the garbage collector idle
@@ -101,6 +102,17 @@ def find_table(folder: str | Path, name: str) -> Path | None:
     return found[0] if found else None
 
 
+def locate_table(path: str | Path) -> Path:
+    """`path`, or if that is absent the table of its name beside it."""
+    path = Path(path)
+    try:
+        return find_file(path)
+    except InputError:
+        if path.is_dir() or (found := find_table(path.parent, path.name)) is None:
+            raise
+    return found
+
+
 def read_table(
     path: str | Path, columns: Sequence[Column], key: Sequence[str] = (), empty: bool = False
 ) -> Table:
@@ -109,9 +121,7 @@ def read_table(
     If `path` is absent, `find_table` looks beside it. No two rows may agree in all the columns of
     `key`. A table with no rows is refused unless `empty`. Raises InputError with every problem.
     """
-    path = Path(path)
-    if not path.exists():
-        path = find_table(path.parent, path.name) or path
+    path = locate_table(path)
     return read_sheet(open_sheet(path, columns), path, columns, key, empty)
 
 
@@ -194,8 +204,11 @@ class _RawColumns:
         by_kind = defaultdict(list)
         for match, cells in zip(matches, self.cells, strict=True):
             by_kind[match.column.kind] += cells
-        self.mark = decimal_mark(by_kind["number"] + by_kind["integer"])
-        self.mark = self.mark or decimal_mark(set(self.opening))
+        self.mark = (
+            decimal_mark(by_kind["number"] + by_kind["integer"])
+            or decimal_mark(set(self.opening))
+            or mark_of_counts(by_kind["integer"], sheet.delimiter == ",")
+        )
         self.order = date_order(by_kind["date"])
 
     def _filled_rows(self) -> Iterator[Row]:

@@ -1,0 +1,1 @@
+"""Discard mortality from observer data and fish tickets."""

@@ -1,0 +1,97 @@
+"""Every table of the discard analysis, and the warnings that go with them."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from asapjax.discards.inputs import DiscardInputs, by_year
+from asapjax.discards.observed import Fishery, estimate_table, rate_table, weight_table
+from asapjax.discards.plausibility import input_warnings
+from asapjax.discards.settings import DiscardSettings
+from asapjax.discards.survey import FittedCurves, survey_tables
+from asapjax.discards.unobserved import Predictor, from_model_ratios, prediction_rows
+from asapjax.formats.tables import Table
+
+_FLAG_MEANINGS = {
+    "negative": "negative discard mortality, reported as calculated",
+    "no estimate": "no estimate, because an input is blank or a divisor is not positive",
+    "extrapolated": "the fleet's catch rate lies outside those that the regressions were fitted to",
+}
+
+
+def analyse(
+    inputs: DiscardInputs, settings: DiscardSettings, fitted: FittedCurves | None = None
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The result tables by name, and the warnings."""
+    tickets = inputs.fish_tickets
+    fished = tickets["year"][tickets["fleet_pot_lifts"] > 0]
+    observed = Fishery(inputs, settings, inputs.observer["year"])
+    predictor = Predictor(observed, Fishery(inputs, settings, np.setdiff1d(fished, observed.years)))
+    estimates, survey = estimate_table(observed), survey_tables(inputs, settings, fitted)
+    predictions = _predictions(predictor, survey.get("discard_survey"))
+    tables = {
+        "discards": estimates,
+        "discard_rates": rate_table(observed),
+        "discard_weights": weight_table(observed),
+        "discard_predictions": predictions,
+        "discard_predicted_rates": predictor.rate_table(),
+        "discard_regressions": predictor.regression_table(),
+        **survey,
+    }
+    both = pd.concat([estimates.assign(approach="observed_" + estimates["basis"]), predictions])
+    if inputs.catch_limits is not None:
+        tables["total_catch"] = _total_catch(both, inputs.catch_limits)
+    if inputs.projected_ratios is not None:
+        tables["discard_ratios"] = _against_projected(estimates, inputs.projected_ratios)
+    return tables, input_warnings(observed) + _flag_warnings(both)
+
+
+def _predictions(predictor: Predictor, survey: pd.DataFrame | None) -> pd.DataFrame:
+    parts = predictor.predictions()
+    if survey is not None:
+        rows = survey[survey["year"].isin(predictor.target.years)]
+        years, value, error = (rows[x].to_numpy() for x in ("year", "mortality", "mortality_se"))
+        parts.append(prediction_rows(years, "survey", "ratio", value, error))
+    parts += from_model_ratios(predictor.target)
+    return pd.concat(parts).sort_values("year", kind="stable", ignore_index=True)
+
+
+def _total_catch(estimates: pd.DataFrame, limits: Table) -> pd.DataFrame:
+    """All fisheries' retained catch plus each estimate of discard mortality, against the ABC."""
+    rows = estimates[estimates["year"].isin(limits["year"])]
+    years = rows["year"].to_numpy()
+    retained, abc = by_year(limits, "retained_lb", years), by_year(limits, "abc_lb", years)
+    total = retained + rows["mortality"].to_numpy()
+    table = rows[["year", "approach", "method"]].assign(
+        retained=retained,
+        mortality=rows["mortality"].to_numpy(),
+        total_catch=total,
+        total_catch_se=rows["mortality_se"].to_numpy(),
+        abc=abc,
+        fraction_of_abc=total / abc,
+        exceeds_abc=np.where(np.isnan(total), np.array(None), total > abc),
+        flag=rows["flag"].to_numpy(),
+    )
+    return table.sort_values("year", kind="stable", ignore_index=True)
+
+
+def _against_projected(estimates: pd.DataFrame, ratios: Table) -> pd.DataFrame:
+    """Mortality per retained lb, by weight and as later fitted, over what had been projected."""
+    rows = estimates[(estimates["basis"] == "weight") & estimates["year"].isin(ratios["year"])]
+    parts = [rows[["year", "method"]].assign(ratio=rows["mortality_per_retained_lb"])]
+    if "retrospective" in ratios:
+        later = {"method": "retrospective", "ratio": ratios["retrospective"]}
+        parts.append(pd.DataFrame({"year": ratios["year"], **later}).dropna())
+    table = pd.concat(parts).sort_values("year", kind="stable", ignore_index=True)
+    table["projected"] = by_year(ratios, "projected", table["year"].to_numpy())
+    return table.assign(ratio_over_projected=table["ratio"] / table["projected"])
+
+
+def _flag_warnings(estimates: pd.DataFrame) -> list[str]:
+    sentences = []
+    for (year, flag), rows in estimates[estimates["flag"] != ""].groupby(["year", "flag"]):
+        methods = rows.groupby("approach", sort=False)["method"].agg(", ".join)
+        which = "; ".join(f"{approach}: {names}" for approach, names in methods.items())
+        sentences.append(f"{year}: {_FLAG_MEANINGS[flag]} ({which})")
+    return sentences
