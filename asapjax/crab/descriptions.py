@@ -1,11 +1,10 @@
-"""Titles, units and axes of the crab model's results. Lengths are the classes' lower bounds."""
+"""Titles, units and axes of the crab model's results. Lengths are the classes' midpoints."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from asapjax.crab.inputs import SHELLS
-from asapjax.crab.parameters import labels
 from asapjax.crab.structure import Structure
 from asapjax.engine.model import Quantity
 
@@ -40,12 +39,9 @@ _ARRAYS = {
     "maturity": ("Proportion mature", "", "length"),
     "moulting": ("Probability of moulting", "", "length"),
     "growth_matrix": ("Length after moulting", "proportion", "length new_length"),
-    "summer_selectivity": ("Summer fishery selectivity", "", "length"),
-    "winter_pot_selectivity": ("Winter pot selectivity", "", "length"),
-    "trawl_selectivity": ("Trawl survey selectivity", "", "length"),
+    "index_selectivity": ("Survey selectivity", "", "index length"),
     "selectivity": ("Fishery selectivity", "", "fleet year length"),
-    "summer_retention": ("Probability of being kept in summer", "", "year length"),
-    "winter_retention": ("Probability of being kept in winter", "", "year length"),
+    "retention": ("Probability of being kept", "", "fleet year length"),
     "control_rule": ("F_OFL under the Tier 4 control rule", _RATE, "stock_status"),
 }
 _REFERENCE_POINTS = {"b_msy": ("B_MSY proxy", _MASS), "f_ofl": ("F_OFL", _RATE)}
@@ -67,12 +63,12 @@ _GUIDELINE = {
 
 def descriptions(structure: Structure) -> dict[str, Quantity]:
     """How to present each quantity and prediction."""
-    lengths = labels(structure.lower)
     axes = {
         "year": structure.years,
-        "length": lengths,
-        "new_length": lengths,
+        "length": structure.midpoint,
+        "new_length": structure.midpoint,
         "fleet": ("summer", "winter"),
+        "index": ("trawl", "winter pot"),
         "shell": SHELLS,
         "stock_status": RULE_POINTS,
     }

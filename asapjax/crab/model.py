@@ -12,7 +12,7 @@ from asapjax.crab.descriptions import descriptions
 from asapjax.crab.inputs import CrabInputs, read_inputs
 from asapjax.crab.parameters import parameter_table
 from asapjax.crab.samples import Samples
-from asapjax.crab.settings import ESTIMATED, Settings
+from asapjax.crab.settings import ESTIMATED, Cpue, Settings
 from asapjax.crab.structure import Structure
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate, Evaluation
@@ -43,12 +43,15 @@ class CrabModel(Model):
     def read(cls, path: Path | None, settings: Mapping[str, Any]) -> CrabInputs:
         if path is None:
             raise SettingError("data", "missing; give the folder that holds the stock's tables")
-        inputs, cpue_file = read_inputs(Path(path)), settings.get("cpue_file")
-        return inputs.with_cpue(Path(cpue_file)) if isinstance(cpue_file, str | Path) else inputs
+        inputs = read_inputs(Path(path))
+        return inputs.with_cpue(
+            parse_settings(Cpue, settings.get("cpue", {}), ("cpue",)).index_file
+        )
 
     def prepare(self) -> Setup:
         settings = parse_settings(Settings, self.own_settings)
-        self.structure = Structure(self.inputs.with_cpue(settings.cpue_file), settings, self.peeled)
+        inputs = self.inputs.with_cpue(settings.cpue.index_file)
+        self.structure = Structure(inputs, settings, self.peeled)
         data = self.structure.arrays()
         self.samples = Samples(self, self.structure)
         return Setup(

@@ -23,6 +23,7 @@ def quantities(stock: History, data: Any) -> Arrays:
     f_by_fleet = tier4.empirical_f(retained + discard_deaths, selected)
     f = f_by_fleet.sum(axis=0)
     limits = _advice(stock, data, ssb, legal[current], jnp.mean(f, where=advice["average_f_years"]))
+    selectivity = jnp.stack([rates.summer_selectivity, rates.winter_selectivity])
     return limits | {
         "ssb": ssb,
         "recruits": stock.recruits,
@@ -39,20 +40,16 @@ def quantities(stock: History, data: Any) -> Arrays:
         "numbers_at_length": numbers,
         "natural_mortality_at_length": rates.mortality,
         "moulting": rates.moulting,
-        "summer_selectivity": rates.summer_selectivity,
-        "winter_pot_selectivity": rates.winter_selectivity,
-        "trawl_selectivity": rates.trawl_selectivity,
+        "selectivity": jnp.repeat(selectivity[:, None], len(numbers), axis=1),
+        "retention": jnp.stack([rates.summer_retention, rates.winter_retention]),
+        "index_selectivity": jnp.stack([rates.trawl_selectivity, rates.winter_selectivity]),
     }
 
 
 def predictions(stock: History, data: Any) -> Arrays:
     """The results that need no standard error."""
     rates, sizes = stock.rates, data["sizes"]
-    selectivity = jnp.stack([rates.summer_selectivity, rates.winter_selectivity])
     return {
-        "selectivity": jnp.repeat(selectivity[:, None], stock.recruits.size, axis=1),
-        "summer_retention": rates.summer_retention,
-        "winter_retention": rates.winter_retention,
         "growth_matrix": rates.growth,
         "numbers_by_shell": stock.winter,
         "retained_catch": _in_data_years(_fisheries(stock, data)[1], data),

@@ -34,7 +34,7 @@ def parameter_table(structure: Structure, samples: Samples) -> list[Parameter]:
 
 
 def _population(structure: Structure, log_numbers: float) -> list[Parameter]:
-    years, lower = structure.all_years[:-2], labels(structure.lower)
+    years, lower = structure.all_years[:-2], _labels(structure.lower)
     recruited = {"length": lower[: structure.recruit_classes - 1]}
     is_seen = years < structure.last_year
     return [
@@ -63,7 +63,7 @@ def _selectivity(structure: Structure, samples: Samples) -> list[Parameter]:
     trawl = _phase(samples.counted_years(*(f"index_{s}_lengths" for s in structure.surveys)).size)
     winter = _phase(samples.counted_years("index_winter_pot_lengths").size)
     summer = samples.counted_years("catch_summer_total_lengths", *_KEPT_OR_RELEASED["summer"])
-    free = {"length": labels(structure.lower)[: structure.free_winter_classes]}
+    free = {"length": _labels(structure.lower)[: structure.free_winter_classes]}
     return [
         _log_slope("trawl", structure, phase=trawl),
         _log_slope("summer", structure, phase=_phase(summer.size)),
@@ -153,6 +153,6 @@ def _phase(informed: Any) -> np.ndarray:
     return np.where(informed, 1, -1)
 
 
-def labels(sizes: np.ndarray) -> Sequence[float]:
+def _labels(sizes: np.ndarray) -> Sequence[float]:
     """Lengths as axis labels: whole numbers, if they all are."""
     return (sizes.astype(int) if (sizes % 1 == 0).all() else sizes).tolist()

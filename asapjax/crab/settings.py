@@ -130,9 +130,13 @@ class Winter(Fishery):
 
 @dataclass(frozen=True)
 class Cpue:
-    """A catchability starts in each of `periods`; by default there is one."""
+    """A catchability starts in each of `periods`; by default there is one.
+
+    `index_file` replaces the CPUE in the summer fishery's table.
+    """
 
     periods: tuple[int, ...] = ()
+    index_file: Path | None = None
 
     def __post_init__(self) -> None:
         _require_rising("periods", self.periods)
@@ -167,7 +171,6 @@ class Settings:
     handling_mortality: Proportion = 0.2
     catch_scale: Positive = 1.0
     discard_scale: Positive = 1.0
-    cpue_file: Path | None = None
     survey_catchability: dict[str, Positive | Literal["estimated"]] = field(default_factory=dict)
     summer: Summer = Summer()
     winter: Winter = Winter()
