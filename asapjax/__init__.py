@@ -31,6 +31,8 @@ _PUBLIC = {
     "report.api": ["report"],
     "report.assess": ["assess"],
     "asap.inputs": ["Asap1Input", "Asap3Input", "read_asap"],
+    "asap.inputs.building": ["build_asap3", "edit_asap"],
+    "asap.inputs.writer": ["write_asap"],
     "engine.model": ["Equations", "Model", "Quantity", "Setup"],
     "engine.parameters": ["Parameter"],
     "engine.observations": ["Composition", "Series"],

@@ -1,21 +1,25 @@
-"""Find where a value is missing or added, from the shape of the file's lines and comments.
+"""Evidence of a missing or added value, from the shape of a file's lines and comments.
 
-ASAP gives line breaks and comments no meaning, so they are only evidence: they are consulted
-when the test value is out of place, or when lines that are plainly rows straddle two rows.
+ASAP gives line breaks and comments no meaning, so they count only in a file that otherwise
+keeps its rows to lines, or heads its fields with comments.
 """
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from asapjax.asap.inputs.layout import Plan, Span
+from asapjax.formats.errors import Problem
 from asapjax.formats.tokens import Tokens
 
-ROW_SHAPED = 0.8
-"""The share of table lines that must be one row long for line lengths to count as evidence."""
+HABIT = 0.8
+"""The share of rows or fields that must follow a layout for a departure to be evidence."""
+OPENING_FIELDS = 3
+"""A layout that the first few fields do not follow is not the file's habit."""
 
 
 @dataclass(frozen=True)
@@ -26,86 +30,121 @@ class Clue:
     field: str
     cause: str
 
+    def problem(self, tokens: Tokens, consequence: str = "") -> Problem:
+        return tokens.problem(self.position, self.field, self.cause + consequence)
+
 
 class LineShapes:
-    """A file's lines beside the rows that its counts call for."""
+    """A file's lines and comments beside the rows and fields that its counts call for."""
 
     def __init__(self, tokens: Tokens, plan: Plan) -> None:
-        self.tokens, self.plan = tokens, plan
-        self.spans = [span for span in plan.spans if span.start < min(span.end, len(tokens))]
-        self.starts = np.flatnonzero(np.diff(tokens.lines, prepend=0))
-        self.lengths = np.diff(self.starts, append=len(tokens))
-        table = np.array([(span.start, span.width, span.rows) for span in self.spans]).T
-        first, self.widths, rows = table[:, np.searchsorted(table[0], self.starts, "right") - 1]
-        self.in_table = (self.starts < plan.end) & (rows > 1) & (self.widths > 1)
-        self.mid_row = (self.starts - first) % self.widths != 0
+        self.plan, self.length = plan, len(tokens)
+        self.sections = _sections(plan)
+        self.boundaries = {each.start for each in self.sections} | {plan.end}
+        self.headings = {comment.position for comment in tokens.comments}
+        starts = np.flatnonzero(np.diff(tokens.lines, prepend=0))
+        self.starts = starts[starts < plan.end]
+        self.lengths = np.diff(starts, append=len(tokens))[: len(self.starts)]
+        table = np.array([(each.start, each.end, each.width) for each in self.sections]).T
+        self.section_of_line = np.searchsorted(table[0], self.starts, "right") - 1
+        field_start, self.field_end, self.widths = table[:, self.section_of_line]
+        self.in_table = (self.field_end - field_start > self.widths) & (self.widths > 1)
+        self.mid_row = (self.starts - field_start) % self.widths != 0
 
-    def straddling_row(self) -> Clue | None:
+    def shifted_stretch(self) -> Clue | None:
         """In a file of the right length: a value missing in one place and added in another."""
         is_row = self.in_table & (self.lengths == self.widths)
         displaced = is_row & self.mid_row
-        if not displaced.any() or is_row.sum() < ROW_SHAPED * self.in_table.sum():
-            return None
-        line = int(np.argmax(displaced))
-        while line > 0 and self.mid_row[line]:
-            line -= 1
-        return self._line_clue(line)
+        if displaced.any() and is_row.sum() >= HABIT * self.in_table.sum():
+            last_sound = np.flatnonzero(~self.mid_row[: displaced.argmax()])[-1]
+            return self.first_clue() or self._line_clue(int(last_sound))
+        return self.first_clue() if max(self.heading_offsets().values(), default=0) > 1 else None
+
+    def heading_offsets(self) -> Counter[int]:
+        """How many fields have their heading each distance away, in a file that heads them."""
+        bare = [each.end for each in self.sections if each.end not in self.headings]
+        if len(bare) > (1 - HABIT) * len(self.sections):
+            return Counter()
+        stray = self.headings - self.boundaries
+        return Counter(step for end in bare for step in (-2, -1, 1, 2) if end + step in stray)
+
+    def first_clue(self) -> Clue | None:
+        """The first ragged line, unless an earlier field already misses its next heading."""
+        ragged, unheaded = self.first_ragged_line(), self.first_misplaced_heading()
+        if ragged and unheaded:
+            return ragged if ragged.position <= unheaded.position else unheaded
+        return ragged or unheaded
 
     def first_ragged_line(self) -> Clue | None:
-        """The first line that is no whole row of its field, in a file that keeps rows to lines.
-
-        Values one to a line, rows wrapped in a steady way and several rows on a line are all
-        regular. A line is ragged if it runs over a row's end or leaves a row short.
-        """
+        """The first line that runs past its field's end, or is uneven among whole rows."""
+        is_row = self.lengths == self.widths
+        same_field = np.diff(self.section_of_line) == 0
+        beside_row = np.append(is_row[1:] & same_field, False)
+        beside_row |= np.insert(is_row[:-1] & same_field, 0, False)
+        uneven = self.in_table & beside_row & (self.lengths % self.widths != 0)
         ends = self.starts + self.lengths
-        boundaries = np.array([span.start for span in self.spans] + [self.plan.end])
-        limit = boundaries[
-            np.searchsorted(boundaries, self.starts, "right").clip(0, len(self.spans))
-        ]
-        row_end = np.append(~self.mid_row[1:], True)
-        is_whole = ~self.mid_row & row_end & (ends <= limit)
-        usual = np.append(self.lengths[1:], 0) == self.widths
-        usual |= np.insert(self.lengths[:-1], 0, 0) == self.widths
-        uneven = self.in_table & usual & (self.lengths % self.widths != 0)
-        overruns = (ends > limit) & ~np.isin(ends, boundaries)
-        ragged = np.flatnonzero((self.starts < self.plan.end) & (uneven | overruns))
-        if not len(ragged) or ragged[0] < 3:
+        shares_heading = np.isin(ends, list(self.boundaries & self.headings))
+        ragged = np.flatnonzero(uneven | ((ends > self.field_end) & ~shares_heading))
+        if not len(ragged) or ragged[0] < OPENING_FIELDS:
             return None
         line = int(ragged[0])
-        while self.mid_row[line] and not is_whole[line - 1] and self.lengths[line - 1] > 1:
-            line -= 1
-        return self._line_clue(line)
+        return self._line_clue(line - 1 if self.mid_row[line] > self.mid_row[line - 1] else line)
 
-    def first_misplaced_comment(self) -> Clue | None:
-        """The first field that does not end at a comment, in a file that heads every field."""
-        headed = np.unique([comment.position for comment in self.tokens.comments])
-        marks = set(headed.tolist())
-        for number, (span, following) in enumerate(pairwise(self.spans)):
-            if following.start in marks or _is_pointer(following):
+    def first_misplaced_heading(self) -> Clue | None:
+        """The first field that does not end at a comment, if those before it all do."""
+        for number, section in enumerate(self.sections):
+            if number >= OPENING_FIELDS and (clue := self._part_with_wrong_rows(section)):
+                return clue
+            if section.end in self.headings:
                 continue
-            later = headed[headed > span.start]
-            if number < 3 or not len(later):
+            later = [each for each in self.headings if section.start < each < self.length]
+            if number < OPENING_FIELDS or not later:
                 return None
-            while _is_pointer(span) and _is_pointer(self.spans[number - 1]):
-                number -= 1
-                span = self.spans[number]
-            end = int(later[np.argmin(np.abs(later - following.start))])
-            found, needed = end - span.start, following.start - span.start
-            cause = f"{_values(found)} before the next heading, where {needed} should be"
-            return Clue(min(end, following.start + 1) - 1, span.title, cause)
+            is_beyond = section.end >= self.length
+            end = min(later, key=lambda each: (0 if is_beyond else abs(each - section.end), each))
+            found = f"this field has {_values(end - section.start)} before the next heading"
+            rows = f" ({section.rows} rows of {section.width})" * (section.rows > 1)
+            cause = f"{found}; it needs {section.end - section.start}{rows}"
+            return Clue(min(end - 1, section.end), section.title, cause)
+        return None
+
+    def _part_with_wrong_rows(self, section: Span) -> Clue | None:
+        """In a table stacked by fleet or the like: a part headed a few rows early or late."""
+        if section.table is None or len(section.table.row_axes) < 2:
+            return None
+        axis, rows = section.table.row_axes[0], self.plan.sizes[section.table.row_axes[1]]
+        length = rows * section.width
+        for number, end in enumerate(range(section.start + length, section.end, length), start=1):
+            spare = [n for n in (-1, 1, -2, 2) if end + n * section.width in self.headings]
+            if spare and end not in self.headings and rows > 2:
+                cause = f"there are {rows + spare[0]} rows before the next heading; it needs {rows}"
+                position = end + min(spare[0] * section.width, 1) - 1
+                return Clue(position, f"{section.title} ({axis} {number})", cause)
         return None
 
     def _line_clue(self, line: int) -> Clue:
-        position = int(self.starts[line])
-        span = self.plan.span_at(position)
-        cause = f"this line has {_values(self.lengths[line])}, where a row has {span.width}"
-        return Clue(position, span.title, cause)
+        position, section = int(self.starts[line]), self.sections[self.section_of_line[line]]
+        needed = f"{'a row' if section.rows > 1 else 'this field'} has {section.width}"
+        if self.mid_row[line]:
+            needed = f"only {section.end - position} should remain"
+        cause = f"this line has {_values(self.lengths[line])}, where {needed}"
+        if position == section.start or position + self.lengths[line] > section.end:
+            cause += "; if the line is right, look before it"
+        elif abs(self.lengths[line] - section.width) > 2:
+            cause += "; a row may be missing above it"
+        return Clue(position, section.title, cause)
 
 
-def _is_pointer(span: Span) -> bool:
-    """The weight pointers are several fields under one heading."""
-    return span.title.startswith("Weight pointer")
+def _sections(plan: Plan) -> list[Span]:
+    """The spans that hold values, as ASAP heads them: the weight pointers count as one."""
+    sections = plan.spans[:1]
+    for previous, span in pairwise(plan.spans):
+        if all(each.title.startswith("Weight pointer") for each in (previous, span)):
+            start = sections.pop().start
+            span = Span("Weight pointers", start, 1, span.end - start)
+        sections.append(span)
+    return [each for each in sections if each.start < each.end]
 
 
 def _values(count: int) -> str:
-    return f"{count} value{'s' * (count != 1)}"
+    return "1 value" if count == 1 else f"{count} values"

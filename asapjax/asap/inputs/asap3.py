@@ -46,7 +46,7 @@ class Asap3Input(InputRecord):
     # AT_AGE, LOGISTIC or DOUBLE_LOGISTIC. `selectivity_rows` says which rows a form uses.
     selectivity_form: Array = integer("Selectivity option", "block", LOGISTIC)
     selectivity_start: Array = entry("Selectivity starting value", "block row")
-    selectivity_phase: Array = integer("Selectivity phase", "block row", 2, beside=True)
+    selectivity_phase: Array = integer("Selectivity phase", "block row", beside=True)
     selectivity_lambda: Array = entry("Selectivity lambda", "block row", 0, beside=True)
     selectivity_cv: Array = entry("Selectivity CV", "block row", 1, beside=True)
     fleet_first_age: Array = integer("Fleet start age", "fleet", 1)
@@ -58,7 +58,7 @@ class Asap3Input(InputRecord):
     likelihood_constants: int = integer("Use likelihood constants", "", 0)
     release_mortality: Array = entry("Release mortality", "fleet", 0)
 
-    catch_at_age: Array = entry("Catch at age", "fleet year age")
+    catch_at_age: Array = entry("Catch at age", "fleet year age", 0)
     catch_total: Array = entry("Total catch weight", "fleet year", beside=True)
     discards_at_age: Array = entry("Discards at age", "fleet year age", 0)
     discard_total: Array = entry("Total discard weight", "fleet year", 0, beside=True)

@@ -6,9 +6,10 @@ import re
 from collections.abc import Iterable
 from itertools import groupby
 
+from asapjax.asap.inputs.record import one_line
 from asapjax.formats.tokens import Tokens
 
-_VERSION = re.compile(r"ASAP\s+VERSION\s+(\d+)", re.IGNORECASE)
+_VERSION = re.compile(r"ASAP\s+VERSION\s+([0-9])", re.IGNORECASE)
 _HEADINGS = {
     "fleet": re.compile(r"fleet names|number of fleets", re.IGNORECASE),
     "index": re.compile(r"(survey|index) names|number of (available )?(survey )?indices", re.I),
@@ -18,13 +19,15 @@ _HEADINGS = {
 def stated_version(tokens: Tokens) -> int | None:
     """The version in the interface's opening comment."""
     found = (_VERSION.match(each.text) for each in tokens.comments if each.position == 0)
-    return next((int(match[1][:3]) for match in found if match), None)
+    return next((int(match[1]) for match in found if match), None)
 
 
 def read_title(tokens: Tokens) -> str:
-    """The first opening comment that is neither the version nor the first field's heading."""
+    """The opening comment after the version, unless it is the first field's heading."""
     opening = [each.text for each in tokens.comments if each.position == 0][:-1]
-    return next((text for text in opening if not _VERSION.match(text)), "")
+    if opening and _VERSION.match(opening[0]):
+        del opening[0]
+    return opening[0] if opening else ""
 
 
 def read_names(tokens: Tokens, end: int, fleets: int, indices: int) -> dict[str, tuple[str, ...]]:
@@ -34,7 +37,9 @@ def read_names(tokens: Tokens, end: int, fleets: int, indices: int) -> dict[str,
     sorted by the headings above them, or else taken as all the fleets and then all the indices.
     """
     marked = [
-        (each.line, each.text[1:].strip()) for each in tokens.comments if each.text[:1] == "$"
+        (each.line, each.text[1:].strip())
+        for each in tokens.comments
+        if each.text[:1] == "$" and each.position
     ]
     found = marked or _bare_lines(tokens, end)
     headings = [
@@ -66,7 +71,7 @@ def _distinct(names: Iterable[str], axis: str) -> tuple[str, ...]:
     """Names label results, so a blank or repeated one gets its number."""
     kept: list[str] = []
     for number, name in enumerate(names, start=1):
-        name = " ".join(name.split()) or f"{axis.upper()}-{number}"
+        name = one_line(name) or f"{axis.upper()}-{number}"
         while name in kept:
             name = f"{name}-{number}"
         kept.append(name)

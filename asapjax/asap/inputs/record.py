@@ -86,10 +86,11 @@ class InputRecord:
     def __post_init__(self) -> None:
         for name, layout in entries(type(self)).items():
             object.__setattr__(self, name, _stored(getattr(self, name), layout))
+        object.__setattr__(self, "title", one_line(self.title))
         for axis in ("fleet", "index"):
             numbered = (f"{axis.upper()}-{number + 1}" for number in range(self.sizes[axis]))
             names = getattr(self, f"{axis}_names")
-            names = (names,) if isinstance(names, str) else tuple(map(str, names))
+            names = tuple(map(one_line, [names] if isinstance(names, str) else names))
             object.__setattr__(self, f"{axis}_names", names or tuple(numbered))
 
     @functools.cached_property
@@ -164,6 +165,11 @@ class InputRecord:
             f"<ASAP {self.version} input: {self.first_year}-{self.last_year}, {self.n_ages} ages, "
             f"fleets {list(self.fleet_names)}, indices {list(self.index_names)}>"
         )
+
+
+def one_line(text: object) -> str:
+    """A name or title as a comment can hold it: printable, with single spaces."""
+    return " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
 
 
 def is_whole(values: np.ndarray) -> np.ndarray:

@@ -1,0 +1,84 @@
+"""Write nested results as R source that `dget` loads, as ADMB2R's `.rdat` files are."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+_NOT_FINITE = (("nan", "NA_real_"), ("inf", "Inf"))
+_VALUES_PER_LINE = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A matrix with a name for each row and column."""
+
+    values: np.ndarray
+    rows: Iterable[Any]
+    columns: Iterable[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A data frame with a name for each row."""
+
+    columns: Mapping[str, np.ndarray]
+    rows: Iterable[Any]
+
+
+def rdat_text(contents: Mapping[str, Any], comments: Iterable[str] = ()) -> str:
+    """A named list as R source, in ASCII so that it loads in any locale.
+
+    Values are text, numbers, vectors, `Matrix`, `Frame` or further mappings. Numbers are doubles
+    with 12 significant digits, and NaN becomes NA. Text is escaped, so it can never run as code.
+    """
+    heading = "".join(f"### {_escaped(comment)}\n" for comment in comments)
+    return f"{heading}{_source(contents)}\n"
+
+
+def _source(value: Any) -> str:
+    if isinstance(value, str):
+        return f'"{_escaped(value)}"'
+    if isinstance(value, Mapping):
+        items = (f"{_source(name)} = {_source(each)}" for name, each in value.items())
+        return "list(\n" + ",\n".join(items) + ")"
+    if isinstance(value, Matrix):
+        rows, columns = np.shape(value.values)
+        shape = f"dim = c({rows}L, {columns}L)"
+        names = f"dimnames = list({_names(value.rows)}, {_names(value.columns)})"
+        return f"structure({_vector(np.transpose(value.values))},\n{shape}, {names})"
+    if isinstance(value, Frame):
+        attributes = f'row.names = {_names(value.rows)}, class = "data.frame"'
+        return f"structure({_source(value.columns)},\n{attributes})"
+    return _vector(value) if np.ndim(value) else _spelled(f"{float(value):.12g}")
+
+
+def _vector(values: Any) -> str:
+    flat = np.ravel(values).astype(float).tolist()
+    if not flat:
+        return "numeric(0)"
+    lines, rest = divmod(len(flat), _VALUES_PER_LINE)
+    template = ("%.12g, " * (_VALUES_PER_LINE - 1) + "%.12g,\n") * lines + "%.12g, " * rest
+    return f"c({_spelled(template[:-2] % tuple(flat))})"
+
+
+def _spelled(numbers: str) -> str:
+    for python, r in _NOT_FINITE:
+        numbers = numbers.replace(python, r)
+    return numbers
+
+
+def _names(labels: Iterable[Any]) -> str:
+    return "c(" + ", ".join(f'"{_escaped(str(label))}"' for label in labels) + ")"
+
+
+def _escaped(text: str) -> str:
+    if text.isascii() and text.isalnum():
+        return text
+    return "".join(
+        each if " " <= each <= "~" and each not in '"\\' else f"\\U{{{max(ord(each), 1):x}}}"
+        for each in text
+    )
