@@ -92,8 +92,12 @@ def decode_text(content: bytes, file: str | Path | None = None) -> str:
         text = text.replace(old, new)
     if text.rstrip().endswith(("\x1a", "\x00")):
         text = text.rstrip().rstrip("\x1a\x00")
-    if "\x00" in text or not _CONTROL_CODES.isdisjoint(text[:_SAMPLE]):
+    sample = text[:_SAMPLE]
+    if sum(map(sample.count, _CONTROL_CODES)) > 1 + len(sample) / 50:
         raise InputError(Problem("this is not a text file: it holds binary data", file))
+    if (place := text.find("\x00")) >= 0:
+        cause = "this is not a text file, or is damaged: it holds a zero byte"
+        raise InputError(Problem(cause, file, text.count("\n", 0, place) + 1))
     return text
 
 
