@@ -1,0 +1,1 @@
+"""Analyses of a fit, each written once against the Model interface."""
