@@ -45,7 +45,7 @@ _COLUMNS = {
         Column("subsistence_retained_crab", "integer", minimum=0),
         Column("subsistence_total_crab", "integer", blanks=True, minimum=0),
     ],
-    "summer_discards": [_YEAR, Column("*_crab", blanks=True)],
+    "summer_discards": [_YEAR, Column("*_crab", "integer", blanks=True)],
     "trawl_survey": [
         *(_YEAR, _SURVEY),
         *(Column(name, blanks=True, positive=True) for name in ("abundance_thousand_crab", "cv")),
@@ -145,7 +145,8 @@ def _own_cpue(summer: Table) -> Table:
 
 
 def _read_cpue(file: Path, years: np.ndarray) -> Table:
-    table = _read(file, "summer_fishery", _CPUE_COLUMNS)
+    table = read_table(file, _CPUE_COLUMNS, ["year"])
+    table = table.take(np.argsort(table["year"]))
     _raise([*_unpaired(table, "index", "cv"), *_outside(table, years)])
     return table.take(np.isfinite(table["index"]))
 

@@ -20,13 +20,6 @@ from asapjax.engine.model import Equations, Model, Setup
 from asapjax.engine.observations import Observation
 from asapjax.engine.settings import parse_settings
 
-_CURVES_FROM_SAMPLES = (
-    "log_trawl_slope",
-    "log_summer_slope",
-    "log_winter_slope",
-    "log_retention_l50",
-)
-
 
 class CrabModel(Model):
     """Male crab by length and shell condition. Its last year is the forecast that advice is for."""
@@ -83,8 +76,8 @@ class CrabModel(Model):
             )
         if unsampled := self._unsampled_curves():
             warnings.append(
-                "No length sample informs these curves, so they keep their starting values: "
-                f"{', '.join(unsampled)}."
+                "No length sample informs these parameters' curves, so they keep their starting "
+                f"shapes: {', '.join(unsampled)}."
             )
         mortality = self.structure.settings.natural_mortality
         if mortality.value == ESTIMATED and mortality.scale != 1:
@@ -111,22 +104,18 @@ class CrabModel(Model):
 
     def _unsampled_curves(self) -> list[str]:
         """Selectivity and retention that are fixed for want of data, not by the run file."""
-        parameters, has_winter = self.parameters, self.data["winter"]["catch"].any()
-        matters = {
-            "log_winter_slope": has_winter,
+        in_use = {
+            "log_summer_slope": True,
+            "log_retention_l50": True,
+            "log_winter_slope": self.data["winter"]["catch"].any(),
             "log_trawl_slope": self.data["trawl"]["weight"].any(),
         }
-        return [
-            parameters.names[i]
-            for name in _CURVES_FROM_SAMPLES
-            for i, phase in zip(
-                parameters.find(name), np.ravel(parameters.blocks[name].phase), strict=True
-            )
-            if phase < 0
-            and parameters.present[i]
-            and not parameters.estimated[i]
-            and matters.get(name, True)
-        ]
+        table = self.parameters
+        by_default = np.concatenate(
+            [np.broadcast_to(block.phase, block.shape).ravel() for block in table.blocks.values()]
+        )
+        idle = np.flatnonzero((by_default < 0) & table.present & ~table.estimated)
+        return [table.names[i] for i in idle if in_use.get(table.block_names[i])]
 
     def _facts(self, data: dict[str, Any]) -> dict[str, str]:
         structure, tables = self.structure, self.structure.inputs.tables

@@ -134,7 +134,7 @@ class Structure:
         return mature
 
     def _yearly_catch(self, crab: np.ndarray) -> np.ndarray:
-        """(year,) scaled thousands, from the first rows of a table; later years have no catch."""
+        """(year,) thousands, from the first rows of a table; later years have no catch."""
         catch, rows = np.zeros(len(self.all_years)), min(len(crab), len(self.years) - 1)
         catch[:rows] = crab[:rows] / 1000
         return catch
