@@ -4,7 +4,6 @@ from typing import Annotated, Any
 
 import typer
 
-import asapjax
 from asapjax.cli import common
 
 
@@ -39,8 +38,10 @@ def cpue(
     quiet: common.Quiet = False,
 ) -> None:
     """Standardise catch per pot lift from fish tickets."""
+    from asapjax.cpue import api
+
     folder = common.output_folder(tickets, out)
-    result = asapjax.cpue(
+    result = api.cpue(
         tickets,
         out=folder,
         data=data,

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-import asapjax
 from asapjax.cli import common
 
 
@@ -24,6 +23,8 @@ def discards(
     quiet: common.Quiet = False,
 ) -> None:
     """Estimate discard mortality, in years with and without observers."""
+    from asapjax.discards import api
+
     folder = common.output_folder(source, out)
-    result = asapjax.discards(source, out=folder, data=data, overrides=overrides, fit=fit)
+    result = api.discards(source, out=folder, data=data, overrides=overrides, fit=fit)
     common.finish(result, folder, quiet)

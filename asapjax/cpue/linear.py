@@ -115,7 +115,7 @@ class LinearModels:
 def _group_contrasts(
     levels: np.ndarray, sizes: np.ndarray, shares: np.ndarray, inverse: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The first group's level, then each other's difference from it; their variances over sigma²."""
+    """The first group's level and the others' differences from it, with variances over sigma²."""
     levels, shares, variances = levels.copy(), shares.copy(), 1 / sizes
     levels[1:] -= levels[0]
     shares[1:] -= shares[0]

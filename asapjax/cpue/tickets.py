@@ -17,6 +17,7 @@ from asapjax.formats.tables import Column, Table, read_sheet, read_table
 
 _FRAME_CHUNK = 10_000
 _LOST_LABEL = re.compile(r"\d[.,]\d+E\+\d+|\*+|CONF(IDENTIAL|\.)?")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,. ]\d{3})+")
 _LABELS = ("ticket", "vessel", "permit", "area")
 _AMOUNTS = ("pot_lifts", "crab", "pounds")
 _ALIASES = {
@@ -60,7 +61,7 @@ def read_tickets(
         raise InputError(*problems)
     if "landing_date" in table:
         dates = pd.DatetimeIndex(table["landing_date"])
-        lines |= {"month": dates.month, "week": (dates.dayofyear + 6) // 7}
+        lines |= {"month": dates.month, "week": (dates.day_of_year + 6) // 7}
         lines["year"] = _agreed_years(table, dates.year.to_numpy(dtype=float))
     else:
         lines["year"] = table["year"]
@@ -84,7 +85,7 @@ def _frame_table(frame: pd.DataFrame) -> Table:
 
 def _plain_label(text: str) -> str:
     """One spelling for a label that a spreadsheet may have taken for a number."""
-    digits = text.removesuffix(".0")
+    digits = re.sub(r"\D", "", text) if _GROUPED.fullmatch(text) else text.removesuffix(".0")
     return digits.lstrip("0") or "0" if digits.isdigit() else text.upper()
 
 

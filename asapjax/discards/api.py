@@ -9,7 +9,7 @@ import pandas as pd
 from asapjax.discards.analysis import analyse
 from asapjax.discards.estimators import METHODS
 from asapjax.discards.inputs import read_inputs
-from asapjax.discards.settings import discard_settings
+from asapjax.discards.settings import SHARED_KEY, discard_settings
 from asapjax.discards.survey import FittedCurves
 from asapjax.engine.errors import SettingError
 from asapjax.formats.errors import InputError, Problem
@@ -47,6 +47,11 @@ def discards(
     if fit is not None and inputs.survey_sizes is None:
         raise InputError(Problem("has no survey_sizes table to use the fit with", settings.data))
     tables, warnings = analyse(inputs, settings, None if fit is None else _curves(fit))
+    if (
+        run_file.settings.get(SHARED_KEY, settings.handling_mortality)
+        != settings.handling_mortality
+    ):
+        warnings.append(f"discards.{SHARED_KEY} is used, and differs from the model's {SHARED_KEY}")
     if fit is not None and fit.summary.get("converged") is False:
         warnings.append("Selectivity and retention come from a fit that did not converge")
     summary = {
@@ -64,7 +69,7 @@ def discards(
 def _run_file(source: str | Path, data: str | Path | None, overrides: Overrides) -> RunFile:
     _, run_file = load_settings(source, overrides=overrides)
     with run_file.locating():
-        for key in nested(overrides).keys() - {"discards"}:
+        for key in nested(overrides).keys() - {"discards", SHARED_KEY}:
             raise SettingError((key,), f"has no effect here; did you mean discards.{key}?")
     return run_file.with_overrides(None if data is None else {"discards.data": data}, "--data")
 

@@ -11,6 +11,9 @@ from asapjax.engine.errors import SettingError
 from asapjax.engine.model import Model
 from asapjax.engine.settings import Proportion, Range, parse_settings
 
+SHARED_KEY = "handling_mortality"
+"""The crab model's own value of this serves unless the table has another."""
+
 CV = Annotated[float, Range(0, 5)]  # a larger one is a percentage
 
 
@@ -46,7 +49,10 @@ def discard_settings(settings: Mapping[str, Any]) -> DiscardSettings:
     """The `[discards]` table of a run file's settings."""
     if "discards" not in settings:
         raise SettingError("discards", "missing; `asapjax examples crab` shows this table")
-    return parse_settings(DiscardSettings, settings["discards"], ("discards",))
+    table = settings["discards"]
+    if isinstance(table, Mapping) and SHARED_KEY in settings:
+        table = {SHARED_KEY: settings[SHARED_KEY], **table}
+    return parse_settings(DiscardSettings, table, ("discards",))
 
 
 def check_discards(model: Model) -> None:

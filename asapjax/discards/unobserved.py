@@ -52,7 +52,7 @@ class Predictor:
         """The method's average rate, with the year's effort and catch."""
         name = RATE_OF_METHOD[method]
         mean, deviation = average(self.observed.rates("weight")[name])
-        estimate = partial(self._mortality, method, lambda errors: {name: mean + errors[name]})
+        estimate = partial(self._mortality, method, lambda e: {name: np.asarray(mean + e[name])})
         value, error = delta_method(estimate, {**self.target.cvs, name: deviation})
         return prediction_rows(self.target.years, "average", method, value, error)
 
@@ -60,7 +60,7 @@ class Predictor:
         """The method's average discards per retained lb, times the year's retained catch."""
         discards = self.observed.discards(method, "weight", defaultdict(float))
         mean, deviation = average(divide(discards, self.observed.tickets("fleet_retained_lb")))
-        estimate = partial(self._mortality, "ratio", lambda errors: {"r_d": mean + errors["r_d"]})
+        estimate = partial(self._mortality, "ratio", lambda e: {"r_d": np.asarray(mean + e["r_d"])})
         value, error = delta_method(estimate, {**self.target.cvs, "r_d": deviation})
         return prediction_rows(self.target.years, "average_lb", method, value, error)
 

@@ -46,9 +46,9 @@ def mark_of_counts(cells: Iterable[Cell], comma_separated: bool) -> str | None:
     """The decimal mark that makes whole numbers of cells such as "1,234", if just one does."""
     marks = {"."} if comma_separated else {".", ","}
     settled = False
-    for found in map(readings, cells):
+    for found in (readings(cell) for cell in cells if not comma_separated or "," in str(cell)):
         whole = {mark for mark, value in found.items() if value.is_integer()}
-        if len(whole) == 1:
+        if len(whole) == 1 or (comma_separated and len(set(found.values())) == 2):
             marks, settled = marks & whole, True
     return marks.pop() if settled and marks else None
 

@@ -8,6 +8,7 @@ Each distinct cell of a column is parsed once, so a million rows cost little mor
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -37,6 +38,7 @@ from asapjax.formats.text import find_file
 __all__ = ["Column", "Table", "find_table", "locate_table", "read_sheet", "read_table"]
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+_NOTE = re.compile(r"#|\*+ ?\w|(sources?|notes?) ?:", re.IGNORECASE)
 _CHUNK_ROWS = 500  # few enough to die young, which keeps the garbage collector idle
 _PROBLEMS_OF_A_KIND = 10
 _TYPES = {"integer": "float64", "number": "float64", "text": "object", "date": "datetime64[D]"}
@@ -201,7 +203,7 @@ class _RawColumns:
         self.lines = np.array(lines, dtype=np.int64)
         self.cells = [list(known) for known in seen]
         self.codes = [np.array(found, dtype=np.int32) for found in codes]
-        by_kind = defaultdict(list)
+        by_kind: dict[str, list[Cell]] = defaultdict(list)
         for match, cells in zip(matches, self.cells, strict=True):
             by_kind[match.column.kind] += cells
         self.mark = (
@@ -212,13 +214,13 @@ class _RawColumns:
         self.order = date_order(by_kind["date"])
 
     def _filled_rows(self) -> Iterator[Row]:
-        """Rows at least as wide as the header, without the empty ones and `#` comments."""
+        """Rows at least as wide as the header, without the empty ones, comments and footnotes."""
         width = len(self.sheet.header)
         for line, cells in self.sheet.rows:
             first = str(cells[0]).strip() if cells else ""
             if not first and not any(map(as_text, cells)):
                 continue
-            if first.startswith("#") and (first[1:2] in "# " or not any(cells[1:])):
+            if _NOTE.match(first) and sum(cell != "" for cell in cells) <= max(width // 2, 1):
                 continue
             if len(cells) < width:
                 cells = [*cells, *[""] * (width - len(cells))]

@@ -36,7 +36,7 @@ def test_the_whole_analysis_matches_pandas_and_statsmodels(
     gaps = lines["ticket"][lines["pot_lifts"].isna()]
     records = lines[~lines["ticket"].isin(gaps)].groupby(keys, as_index=False).sum()
     records["year"] = records["landing_date"].dt.year
-    records["week"] = np.ceil(records["landing_date"].dt.dayofyear / 7).astype(int)
+    records["week"] = np.ceil(records["landing_date"].dt.day_of_year / 7).astype(int)
     records["area"] = records["area"].map({a: name for name in areas for a in areas[name]})
     records = records.groupby(["vessel", "year"]).filter(lambda g: len(g) > 5 or g.name[1] < 1994)
     records = records.groupby("vessel").filter(lambda group: group["year"].nunique() >= fewest)

@@ -97,6 +97,16 @@ def test_curves_come_from_a_saved_fit(tmp_path):
     assert "did not converge" in result.warnings[-1]
 
 
+def test_handling_mortality_is_the_models_unless_the_table_has_its_own(folder, bundled):
+    path = folder / "run.toml"
+    path.write_text('handling_mortality = 0.4\n[discards]\ndata = "."', encoding="utf-8")
+    doubled = asapjax.discards(path).discards["mortality"]
+    np.testing.assert_allclose(doubled, 2 * bundled.discards["mortality"])
+    own = asapjax.discards(path, overrides={"discards.handling_mortality": 0.2})
+    np.testing.assert_allclose(own.discards["mortality"], bundled.discards["mortality"])
+    assert "differs from the model's" in own.warnings[-1]
+
+
 def test_command(tmp_path, capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["discards", "crab", "--out", str(tmp_path), "--quiet"])
@@ -104,5 +114,5 @@ def test_command(tmp_path, capsys):
     assert list(table)[:5] == ["year", "method", "basis", "mortality", "mortality_se"]
     assert len(table.drop_duplicates(["year", "method", "basis"])) == len(table) == 80
     with pytest.raises(SystemExit, match="2"):
-        main(["discards", "crab", "--out", str(tmp_path), "--set", "handling_mortality=0.3"])
-    assert "did you mean discards.handling_mortality" in capsys.readouterr().err
+        main(["discards", "crab", "--out", str(tmp_path), "--set", "cv.discarded=0.3"])
+    assert "did you mean discards.cv" in capsys.readouterr().err
