@@ -3,6 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from asapjax.primitives.gamma import log_gamma
+
 
 def normal(residual: Array, variance: Array | float) -> Array:
     """residual² / (2 variance), element by element."""
@@ -18,3 +20,23 @@ def proportions(amounts: Array) -> Array:
 def multinomial(counts: Array, predicted: Array) -> Array:
     """-Σ counts log(predicted) over the last axis. `predicted` must be positive."""
     return -jnp.sum(counts * jnp.log(predicted), axis=-1)
+
+
+def dirichlet_multinomial(counts: Array, size: Array, concentrations: Array, total: Array) -> Array:
+    """The linear form of Thorson et al. (2017), over the last axis, less its constant.
+
+    `counts` and positive `concentrations` are (..., bin); `size` and `total` (...) are their sums,
+    given apart because rounded data miss them. A bin with no count adds nothing.
+    """
+    before = jnp.concatenate([total[..., None], concentrations], axis=-1)
+    after = before + jnp.concatenate([size[..., None], counts], axis=-1)
+    ends = log_gamma(jnp.stack([after, before]))
+    signs = jnp.where(jnp.arange(before.shape[-1]) == 0, 1.0, -1.0)
+    return jnp.sum(signs * (ends[0] - ends[1]), axis=-1)
+
+
+def robust_multinomial(observed: Array, predicted: Array, size: Array, bins: Array) -> Array:
+    """Francis's (2011) normal approximation with heavy tails, for each bin's proportions."""
+    spread = observed * (1 - observed) + 0.1 / bins
+    density = jnp.exp(-size * normal(observed - predicted, spread))
+    return 0.5 * jnp.log(spread) - jnp.log(density + 1e-5)

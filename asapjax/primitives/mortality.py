@@ -25,3 +25,13 @@ def survivorship(total_mortality: Array) -> Array:
     numbers = jnp.exp(-total_mortality @ younger.astype(float))
     plus_group = -jnp.expm1(-total_mortality[..., -1:])
     return numbers / jnp.where(jnp.arange(ages) == ages - 1, plus_group, 1.0)
+
+
+def lorenzen(kilograms: Array) -> Array:
+    """Natural mortality from body weight: Lorenzen's (1996) fit to oceanic fish."""
+    return 3.69 * (1000 * kilograms) ** -0.305
+
+
+def charnov(length: Array, linf: Array, k: Array) -> Array:
+    """Natural mortality from length and growth (Charnov et al. 2013)."""
+    return k * (length / linf) ** -1.5

@@ -37,3 +37,26 @@ def numbers_at_age(
         return next_year(numbers * surviving, recruits), numbers
 
     return lax.scan(step, first_year, (survival, spawning_output, jnp.roll(multipliers, -1)))[1]
+
+
+def numbers_from_recruits(first_year: Array, recruits: Array, total_mortality: Array) -> Array:
+    """(year, age) numbers where `recruits` (year,) do not depend on spawners.
+
+    Mortality is summed along cohorts, which leaves only the plus group to follow year by year.
+    `first_year` is (age,); its recruits are not used.
+    """
+    years, ages = total_mortality.shape
+    # Rows one cell longer shift each age a year to the left, so that a column is a cohort.
+    by_age = jnp.pad(total_mortality.T, ((0, 0), (ages - 1, 1)))
+    by_cohort = jnp.pad(by_age.ravel(), (0, ages)).reshape(ages, -1)
+    founders = jnp.concatenate([first_year[:0:-1], recruits, jnp.zeros(2)])
+    cohorts = founders * jnp.exp(-jnp.tri(ages, k=-1) @ by_cohort)
+    arriving = cohorts.ravel()[:-ages].reshape(ages, -1)[:, ages - 1 : ages - 1 + years].T
+
+    def step(survivors: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
+        entering, surviving = year
+        return (survivors + entering) * surviving, survivors
+
+    yearly = (arriving[:, -1], jnp.exp(-total_mortality[:, -1]))
+    stayed = lax.scan(step, jnp.zeros(()), yearly)[1]
+    return arriving + stayed[:, None] * (jnp.arange(ages) == ages - 1)

@@ -1,0 +1,1 @@
+"""The Beaufort Assessment Model, configured by a run file."""

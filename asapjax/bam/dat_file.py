@@ -1,0 +1,310 @@
+"""Reading a BAM `.dat` file, whose order the run file's `layout` describes.
+
+Each entry of a layout is a word that names a method of `_Reader`, followed by its arguments.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from asapjax.bam.inputs import AT_AGE, YEAR_RANGE, BamInputs, ParameterRow, Place, Samples, Totals
+from asapjax.bam.settings import Prior
+from asapjax.engine.errors import Key, SettingError, suggestion
+from asapjax.engine.model import merge_settings
+from asapjax.formats.errors import InputError, Problem
+from asapjax.formats.tokens import TokenStream, read_tokens
+
+ENTRIES = (
+    *("years", "ages", "length_bins", "count", "age_bins", "series", "pool", "composition"),
+    *("parameter", "parameter_without_prior", "bounds", "starts", "at_age", "ageing_error"),
+    *("setting", "switch", "off", "skip", "end"),
+)
+PRIOR_KINDS = ("none", "lognormal", "normal", "beta")
+END_FLAG = 999
+ROUNDING = 0.02
+"""How far from 1 rounded proportions may sum."""
+
+
+class _LayoutError(Exception):
+    """An entry that cannot be followed, whatever the file holds."""
+
+
+def read_dat(path: Path, layout: Sequence[str]) -> BamInputs:
+    """The inputs in a `.dat` file. Raises InputError at the first value that cannot be right."""
+    reader = _Reader(TokenStream(read_tokens(path)))
+    for number, entry in enumerate(layout, start=1):
+        word, *arguments = entry.split() or [""]
+        try:
+            if word not in ENTRIES:
+                raise _LayoutError(suggestion(word, ENTRIES))
+            getattr(reader, f"read_{word}")(arguments)
+        except _LayoutError as error:
+            raise SettingError("layout", f"entry {number}, {entry!r}: {error}") from None
+    return reader.finish()
+
+
+class _Reader:
+    def __init__(self, stream: TokenStream) -> None:
+        self.stream = stream
+        self.years = self.ages = np.zeros(0, int)
+        self.lengths, self.length_width = np.zeros(0), 0.0
+        self.ageing_error: np.ndarray | None = None
+        self.counts: dict[str, int] = {}
+        self.at_age: dict[str, np.ndarray] = {}
+        self.totals: dict[str, Totals] = {}
+        self.samples: dict[str, Samples] = {}
+        self.pools: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
+        self.parameters: dict[str, ParameterRow] = {}
+        self.settings: dict[Key, Any] = {}
+        self.places: dict[Key, Place] = {}
+        self.warnings: list[str] = []
+        self.last = Place()
+        self.ragged: Problem | None = None
+
+    def read_years(self, arguments: list[str]) -> None:
+        first, last = self.whole("first and last year", 2, *YEAR_RANGE)
+        if last <= first:
+            self.fail(f"the last year, {last}, must come after the first, {first}")
+        self.years = np.arange(first, last + 1)
+
+    def read_ages(self, arguments: list[str]) -> None:
+        self.ages = self.whole("ages", self.whole("number of ages", 1, 2, 200)[0], 0)
+        if np.any(np.diff(self.ages) != 1):
+            self.fail("the ages must rise in steps of 1")
+
+    def read_length_bins(self, arguments: list[str]) -> None:
+        count = self.whole("number of length bins", 1, 2, 1000)[0]
+        self.length_width = float(self.numbers("length bin width", 1, 1e-9)[0])
+        self.lengths = self.numbers("length bins", count, 0)
+        if not np.allclose(np.diff(self.lengths), self.length_width, rtol=1e-3):
+            self.fail(f"the midpoints must rise by the bin width, {self.length_width:g}")
+
+    def read_count(self, arguments: list[str]) -> None:
+        for name in arguments:
+            self.counts[name] = self.whole(f"number of {name}", 1, 2, 200)[0]
+
+    def read_age_bins(self, arguments: list[str]) -> None:
+        for name in arguments:
+            count = _earlier(self.counts, name, "count")
+            if not np.array_equal(self.whole(name, count), self.ages[:count]):
+                self.fail(f"expected the first {count} of the model's ages")
+
+    def read_series(self, arguments: list[str]) -> None:
+        for name in arguments:
+            first, last = self.model_years(f"{name}, first and last year", 2)
+            place, years = self.last, np.arange(first, last + 1)
+            values = self.numbers(name, len(years), 0)
+            if not values.all():
+                cause = "a zero is fitted as written, as in BAM, and is likely to distort the fit"
+                self.warnings.append(str(self.last.problem(cause)))
+            cv = self.numbers(f"{name}, CVs", len(years), 1e-6, 100)
+            self.totals[name] = Totals(years, values, cv, place)
+
+    def read_pool(self, arguments: list[str]) -> None:
+        for name in arguments:
+            years = self.listed_years(f"{name}, pool")
+            weights = self.numbers(f"{name}, pool weights", len(years), 1e-9)
+            self.pools.setdefault(name, []).append((years, weights))
+
+    def read_composition(self, arguments: list[str]) -> None:
+        if len(arguments) != 1 + (bool(arguments) and arguments[0].endswith("_ages")):
+            raise _LayoutError("give a name ending in _lengths, or one in _ages and then a count")
+        name = arguments[0]
+        bins = _earlier(self.counts, arguments[1], "count") if arguments[1:] else len(self.lengths)
+        years = self.listed_years(name)
+        place, pools = self.last, self.pools.pop(name, [])
+        if pools and len(pools) != len(years):
+            self.fail(f"expected {len(pools)} rows, one for each pool")
+        trips = self.numbers(f"{name}, trips", len(years), 0, 1e9)
+        fish = self.numbers(f"{name}, fish", len(years), 0, 1e9)
+        rows = [self.proportions(f"{name}, {year}", bins) for year in years]
+        proportions = np.reshape(rows, (len(years), bins))
+        self.samples[name] = Samples(years, trips, fish, proportions, dict(enumerate(pools)), place)
+
+    def read_parameter(self, arguments: list[str], with_prior: bool = True) -> None:
+        for name in arguments:
+            start, lower, upper, phase, *prior = self.numbers(name, 7).tolist()
+            row = self.bounded(start, lower, upper, phase)
+            self.parameters[name] = dataclasses.replace(row, prior=self.prior(*prior, with_prior))
+
+    def read_parameter_without_prior(self, arguments: list[str]) -> None:
+        self.read_parameter(arguments, with_prior=False)
+
+    def read_bounds(self, arguments: list[str]) -> None:
+        for name in arguments:
+            lower, upper, phase = self.numbers(f"{name}, bounds and phase", 3).tolist()
+            self.parameters[name] = self.bounded(0.0, lower, upper, phase)
+
+    def read_starts(self, arguments: list[str]) -> None:
+        for name in arguments:
+            row = _earlier(self.parameters, name, "bounds")
+            start = self.numbers(f"{name}, starts", self.vector_length(name), row.lower, row.upper)
+            self.parameters[name] = dataclasses.replace(row, start=start)
+
+    def read_at_age(self, arguments: list[str]) -> None:
+        for name in arguments:
+            if name not in AT_AGE:
+                raise _LayoutError(suggestion(name, AT_AGE))
+            least = 1e-6 if name == "natural_mortality" else 0.0
+            self.at_age[name] = self.numbers(name, len(self.ages), least, AT_AGE[name])
+
+    def read_ageing_error(self, arguments: list[str]) -> None:
+        rows = [self.numbers(f"ageing error, age {age}", len(self.ages), 0, 1) for age in self.ages]
+        self.ageing_error = np.transpose(rows)
+        for age, total in zip(self.ages, self.ageing_error.sum(axis=-1), strict=True):
+            if abs(total - 1) > ROUNDING:
+                self.fail(f"the column for true age {age} sums to {total:g}, not to 1")
+
+    def read_setting(self, arguments: list[str]) -> None:
+        for name in arguments:
+            value = float(self.numbers(name.removesuffix("[]"), 1)[0])
+            self.keep(name, int(value) if value.is_integer() else value)
+
+    def read_switch(self, arguments: list[str]) -> None:
+        if len(arguments) < 2:
+            raise _LayoutError("give a key and then the choices that 1, 2, ... stand for")
+        name, *choices = arguments
+        self.keep(name, choices[self.whole(name, 1, 1, len(choices))[0] - 1])
+
+    def read_off(self, arguments: list[str]) -> None:
+        if self.numbers(" ".join(arguments), 1)[0] > 0:
+            self.fail("is switched on, but asapjax does not have this feature")
+
+    def read_skip(self, arguments: list[str]) -> None:
+        if not arguments or not arguments[0].isdecimal() or len(arguments[0]) > 9:
+            raise _LayoutError("give the number of values to skip")
+        self.numbers(" ".join(arguments[1:]) or "unused values", int(arguments[0]))
+
+    def read_end(self, arguments: list[str]) -> None:
+        if (flag := self.numbers("end flag", 1)[0]) != END_FLAG:
+            self.fail(f"expected {END_FLAG}, found {flag:g}; a value is missing or added above")
+
+    def finish(self) -> BamInputs:
+        if not (len(self.years) and len(self.ages)):
+            raise SettingError("layout", 'needs the entries "years" and "ages"')
+        if self.pools:
+            raise SettingError("layout", f"no composition follows the pool {min(self.pools)}")
+        if self.stream.remaining:
+            self.numbers("end of the data", 1)
+            self.fail(f"{self.stream.remaining + 1} values are left after the layout's last entry")
+        settings: dict[str, Any] = {}
+        for key, value in self.settings.items():
+            for part in reversed(key):
+                value = {part: value}
+            settings = merge_settings(settings, value)
+        return BamInputs(
+            *(self.years, self.ages, self.at_age, self.totals, self.samples),
+            *(self.lengths, self.length_width, self.ageing_error, self.parameters),
+            *(settings, self.places, tuple(self.warnings)),
+        )
+
+    def keep(self, name: str, value: Any) -> None:
+        """Record a setting. A name that ends in [] adds to a list."""
+        key = tuple(name.removesuffix("[]").split("."))
+        if key in self.settings and not (name.endswith("[]") and type(self.settings[key]) is list):
+            raise _LayoutError(f"{name} was read before; end it in [] each time to make a list")
+        self.settings[key] = [*self.settings.get(key, []), value] if name.endswith("[]") else value
+        self.places.setdefault(key, self.last)
+
+    def vector_length(self, name: str) -> int:
+        if name == "initial_deviation":
+            return len(self.ages) - 1
+        if name != "recruitment_deviation":
+            return len(_earlier(self.totals, name.partition("[")[2][:-1], "series").years)
+        first = self.settings.get(("recruitment", "first_year"), self.years[0])
+        last = self.settings.get(("recruitment", "last_year"), self.years[-1])
+        return max(int(last - first) + 1, 0)
+
+    def bounded(self, start: float, lower: float, upper: float, phase: float) -> ParameterRow:
+        if not phase.is_integer() or abs(phase) > 1000:
+            self.fail(f"the phase must be a whole number, found {phase:g}")
+        if phase >= 0 and not (lower <= start <= upper and lower < upper):
+            self.fail(f"the start, {start:g}, is not within the bounds, {lower:g} to {upper:g}")
+        return ParameterRow(start, lower, upper, int(phase), place=self.last)
+
+    def prior(self, mean: float, variance: float, code: float, is_used: bool) -> Prior | None:
+        """A negative variance is a CV, except that a normal prior about 0 takes its size."""
+        if code not in (1, 2, 3, 4):
+            self.fail(f"the prior type must be 1, 2, 3 or 4, found {code:g}")
+        kind: Any = PRIOR_KINDS[int(code) - 1]
+        if kind != "none" and not is_used:
+            cause = "this prior is ignored, as in BAM's template; give it under [priors] to use it"
+            self.warnings.append(str(self.last.problem(cause)))
+        if kind == "none" or not is_used:
+            return None
+        try:
+            if variance < 0 and mean != 0:
+                return Prior(kind, mean, cv=-variance)
+            return Prior(kind, mean, sd=abs(variance) ** 0.5)
+        except SettingError as error:
+            self.fail(f"the prior cannot be used: {error.problems[0][1]}")
+
+    def proportions(self, field: str, bins: int) -> np.ndarray:
+        row = self.numbers(field, bins, 0, 1)
+        if abs(row.sum() - 1) > ROUNDING:
+            cause = f"the proportions sum to {row.sum():.4g}, and are used as written, as in BAM"
+            self.warnings.append(str(self.last.problem(cause)))
+        return row
+
+    def listed_years(self, name: str) -> np.ndarray:
+        count = self.whole(f"{name}, number of years", 1, 0, len(self.years))[0]
+        return self.model_years(f"{name}, years", count)
+
+    def model_years(self, field: str, count: int) -> np.ndarray:
+        if not len(self.years):
+            raise _LayoutError('"years" must come before it')
+        years = self.whole(field, count, self.years[0], self.years[-1])
+        if np.any(np.diff(years) < 0):
+            self.fail("the years must be in order")
+        return years
+
+    def whole(self, field: str, count: int, least: float = 0, most: float = np.inf) -> np.ndarray:
+        return self.numbers(field, count, least, most, self.stream.integers)
+
+    def numbers(
+        self,
+        field: str,
+        count: int,
+        least: float = -np.inf,
+        most: float = np.inf,
+        read: Callable[..., np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """The next values, which must lie within the limits."""
+        stream, start = self.stream, self.stream.position
+        tokens = stream.tokens
+        self.last = Place(tokens.file, tokens.line(start), field)
+        try:
+            values = (read or stream.numbers)(field, int(count))
+            for i in np.flatnonzero((values < least) | (values > most))[:1]:
+                limit = f"at least {least:g}" if values[i] < least else f"at most {most:g}"
+                if not stream.problems:
+                    stream.note(start + i, field, f"must be {limit}, found {values[i]:g}")
+            stream.finish()
+        except InputError as error:
+            raise InputError(*filter(None, [self.ragged]), *error.problems) from None
+        self.note_if_ragged(start, field)
+        return values
+
+    def note_if_ragged(self, start: int, field: str) -> None:
+        """Remember the first vector that ends within a line: a later error probably began there."""
+        end, tokens = self.stream.position, self.stream.tokens
+        is_ragged = (
+            end - start > 2 and end < len(tokens) and tokens.line(end - 1) == tokens.line(end)
+        )
+        if is_ragged and not self.ragged:
+            cause = f"its {end - start} values end within a line; is one missing or added here?"
+            self.ragged = tokens.problem(start, field, cause)
+
+    def fail(self, cause: str) -> NoReturn:
+        raise InputError(*filter(None, [self.ragged]), self.last.problem(cause))
+
+
+def _earlier(found: dict[str, Any], name: str, word: str) -> Any:
+    if name not in found:
+        raise _LayoutError(f'"{word} {name}" must come before it')
+    return found[name]

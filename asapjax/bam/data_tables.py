@@ -1,0 +1,213 @@
+"""Reading a stock from a folder of tidy tables."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from asapjax.bam.inputs import AT_AGE, YEAR_RANGE, BamInputs, Place, Samples, Totals
+from asapjax.formats.errors import InputError, Problem
+from asapjax.formats.tables import Column, Table, find_table, read_table
+
+_SERIES = Column("series", "text")
+_YEAR = Column("year", "integer", minimum=YEAR_RANGE[0], maximum=YEAR_RANGE[1])
+_BIOLOGY = [
+    Column(
+        name,
+        required=name == "maturity",
+        minimum=0,
+        maximum=most,
+        positive=name == "natural_mortality",
+    )
+    for name, most in AT_AGE.items()
+]
+TABLES = {
+    "biology": ([Column("age", "integer", minimum=0, maximum=200)], _BIOLOGY),
+    "series": (
+        [_SERIES, _YEAR],
+        [Column("value", minimum=0), Column("cv", minimum=1e-6, maximum=100)],
+    ),
+    "samples": (
+        [_SERIES, _YEAR],
+        [
+            Column("trips", minimum=0, maximum=1e9),
+            Column("fish", "integer", minimum=0, maximum=1e9),
+        ],
+    ),
+    "compositions": ([_SERIES, _YEAR, Column("bin", minimum=0)], [Column("value", minimum=0)]),
+    "pools": (
+        [_SERIES, _YEAR, Column("pooled_year", "integer")],
+        [Column("weight", positive=True)],
+    ),
+    "ageing_error": (
+        [Column("true_age", "integer"), Column("read_age", "integer")],
+        [Column("probability", minimum=0, maximum=1)],
+    ),
+}
+"""Each table's key columns, and then its other columns."""
+
+
+def read_folder(folder: Path) -> BamInputs:
+    """The inputs in a folder of tables. Raises InputError with the problems found."""
+    tables = _read_tables(folder)
+    biology = tables["biology"].take(np.argsort(tables["biology"]["age"]))
+    ages = biology["age"]
+    _refuse(biology, np.diff(ages, prepend=ages[0] - 1) != 1, "age", "the age before it is missing")
+    _refuse(biology, np.array([len(ages) < 2]), "age", "the model needs two ages or more")
+    years, totals, warnings = _totals(tables["series"])
+    samples: dict[str, Samples] = {}
+    lengths = np.zeros(0)
+    if "compositions" in tables:
+        lengths = _length_bins(tables["compositions"])
+        samples = _samples(tables, years, ages, lengths)
+    return BamInputs(
+        years=years,
+        ages=ages,
+        at_age={name: biology[name] for name in AT_AGE if name in biology},
+        totals=totals,
+        samples=samples,
+        lengths=lengths,
+        length_width=float(lengths[1] - lengths[0]) if len(lengths) else 0.0,
+        ageing_error=_ageing_error(tables["ageing_error"], ages)
+        if "ageing_error" in tables
+        else None,
+        warnings=tuple(warnings),
+    )
+
+
+def _read_tables(folder: Path) -> dict[str, Table]:
+    present = {name for name in TABLES if find_table(folder, name)}
+    needed = {"biology", "series"}
+    if present & {"samples", "compositions", "pools"}:
+        needed |= {"samples", "compositions"}
+    tables: dict[str, Table] = {}
+    problems: list[Problem] = []
+    for name, (key, others) in TABLES.items():
+        if name in present | needed:
+            try:
+                names = [column.name for column in key]
+                tables[name] = read_table(folder / f"{name}.csv", [*key, *others], names)
+            except InputError as error:
+                problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    return tables
+
+
+def _totals(table: Table) -> tuple[np.ndarray, dict[str, Totals], list[str]]:
+    """The model's years, which the removals span, and each series. A zero catch is no fishing."""
+    is_index = np.char.startswith(table["series"].astype(str), "index_")
+    cause = "an index must be above 0; leave out a year that has no value"
+    _refuse(table, is_index & (table["value"] == 0), "value", cause)
+    fished = table["year"][~is_index]
+    if len(set(fished)) < 2:
+        raise InputError(table.problem(None, "series", "needs catches in two years or more"))
+    years = np.arange(fished.min(), fished.max() + 1)
+    _refuse_other_years(table, "year", years)
+    totals, warnings = {}, []
+    for name, rows in _by_series(table).items():
+        gaps = np.setdiff1d(np.arange(rows["year"][0], rows["year"][-1]), rows["year"])
+        if len(gaps) and not name.startswith("index_"):
+            listed = ", ".join(map(str, gaps[:10])) + ", ..." * (len(gaps) > 10)
+            cause = f"{name} has no row for {listed}, so F is 0 then; a value of 0 confirms it"
+            warnings.append(str(rows.problem(0, "year", cause)))
+        kept = rows.take(rows["value"] > 0)
+        totals[name] = Totals(kept["year"], kept["value"], kept["cv"], _place(rows))
+    return years, totals, warnings
+
+
+def _length_bins(table: Table) -> np.ndarray:
+    rows = table.take(np.char.endswith(table["series"].astype(str), "_lengths"))
+    bins = np.unique(rows["bin"])
+    if len(bins) == 1:
+        raise InputError(rows.problem(0, "bin", "length compositions need two bins or more"))
+    if len(bins):
+        uneven = bins[1:][~np.isclose(np.diff(bins), np.median(np.diff(bins)), rtol=1e-3)]
+        _refuse(rows, np.isin(rows["bin"], uneven[:1]), "bin", "length bins must be evenly spaced")
+    return bins
+
+
+def _samples(
+    tables: dict[str, Table], years: np.ndarray, ages: np.ndarray, lengths: np.ndarray
+) -> dict[str, Samples]:
+    sizes, cells = tables["samples"], tables["compositions"]
+    _refuse_other_years(sizes, "year", years)
+    _refuse_unmatched(cells, sizes)
+    _refuse_unmatched(sizes, cells)
+    pools = {}
+    if "pools" in tables:
+        _refuse_unmatched(tables["pools"], sizes)
+        _refuse_other_years(tables["pools"], "pooled_year", years)
+        pools = _by_series(tables["pools"])
+    samples, cells_of = {}, _by_series(cells)
+    for name, rows in _by_series(sizes).items():
+        own = cells_of[name]
+        bins = (
+            lengths if name.endswith("_lengths") else ages[ages <= max(own["bin"].max(), ages[1])]
+        )
+        pooled = {}
+        for row, year in enumerate(rows["year"] if name in pools else ()):
+            if len(pool := pools[name].take(pools[name]["year"] == year)):
+                pooled[row] = (pool["pooled_year"], pool["weight"])
+        proportions = _proportions(own, rows, bins)
+        samples[name] = Samples(
+            rows["year"], rows["trips"], rows["fish"], proportions, pooled, _place(rows)
+        )
+    return samples
+
+
+def _proportions(cells: Table, rows: Table, bins: np.ndarray) -> np.ndarray:
+    """(row, bin) each year's values over their sum. Every bin must be given, zeros included."""
+    name = rows["series"][0]
+    cause = f"the bins of {name} must be among {bins[0]:g} to {bins[-1]:g}, the model's ages"
+    _refuse(cells, ~np.isin(cells["bin"], bins), "bin", cause)
+    values = np.full((len(rows), len(bins)), np.nan)
+    row_of = np.searchsorted(rows["year"], cells["year"])
+    values[row_of, np.searchsorted(bins, cells["bin"])] = cells["value"]
+    for row, column in np.argwhere(np.isnan(values))[:1]:
+        cause = f"{name} {rows['year'][row]} has no bin {bins[column]:g}; give zeros too"
+        raise InputError(cells.problem(int(np.argmax(row_of == row)), "bin", cause))
+    totals = values.sum(axis=1, keepdims=True)
+    _refuse(rows, (totals[:, 0] == 0) & (rows["trips"] > 0), "trips", "its composition is all 0")
+    return values / np.where(totals > 0, totals, 1.0)
+
+
+def _ageing_error(table: Table, ages: np.ndarray) -> np.ndarray:
+    for column in ("true_age", "read_age"):
+        _refuse(table, ~np.isin(table[column], ages), column, "is not one of the model's ages")
+    matrix = np.zeros((len(ages), len(ages)))
+    matrix[table["true_age"] - ages[0], table["read_age"] - ages[0]] = table["probability"]
+    totals = matrix.sum(axis=1)
+    for i in np.flatnonzero(np.abs(totals - 1) > 0.02)[:1]:
+        cause = f"sums to {totals[i]:g} for true age {ages[i]}, not to 1"
+        raise InputError(table.problem(None, "probability", cause))
+    return matrix / totals[:, None]
+
+
+def _by_series(table: Table) -> dict[str, Table]:
+    """Each series' rows, in order of year."""
+    table = table.take(np.argsort(table["year"], kind="stable"))
+    return {name: table.take(table["series"] == name) for name in sorted(set(table["series"]))}
+
+
+def _place(rows: Table) -> Place:
+    return Place(rows.file, int(rows.lines.min()), "column series")
+
+
+def _refuse_unmatched(table: Table, other: Table) -> None:
+    known = set(zip(other["series"], other["year"], strict=True))
+    missing = [pair not in known for pair in zip(table["series"], table["year"], strict=True)]
+    _refuse(
+        table, np.array(missing), "series", f"this series and year are not in {other.file.name}"
+    )
+
+
+def _refuse_other_years(table: Table, column: str, years: np.ndarray) -> None:
+    cause = f"is outside the years of the catches, {years[0]} to {years[-1]}"
+    _refuse(table, ~np.isin(table[column], years), column, cause)
+
+
+def _refuse(table: Table, wrong: np.ndarray, column: str, cause: str) -> None:
+    if wrong.any():
+        raise InputError(*table.problems(wrong, column, cause))

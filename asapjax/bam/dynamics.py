@@ -1,0 +1,216 @@
+"""The population: growth, selectivity, mortality, numbers at age, and what would be observed."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from asapjax.advice.equilibrium import expected_recruits, per_recruit, replacement_recruits
+from asapjax.advice.stock import BEVERTON_HOLT, MEAN, RICKER, Stock
+from asapjax.bam.arrays import Biology, Blocks, Curves, Data, Rows
+from asapjax.bam.settings import FEWEST_INITIAL_RECRUITS
+from asapjax.primitives.growth import age_length_key, von_bertalanffy
+from asapjax.primitives.likelihoods import proportions
+from asapjax.primitives.mortality import charnov, lorenzen, mean_survival
+from asapjax.primitives.population import numbers_at_age, numbers_from_recruits
+from asapjax.primitives.recruitment import beverton_holt_coefficients
+from asapjax.primitives.selectivity import logistic, scaled_to_peak
+
+if TYPE_CHECKING:
+    from asapjax.engine.model import Arrays
+
+CURVES = {"beverton_holt": BEVERTON_HOLT, "ricker": RICKER, "mean": MEAN}
+
+
+class Life(NamedTuple):
+    """`lengths` and `weights` (kg) are (growth curve, age), at mid-year; the rest, (age,)."""
+
+    lengths: Array
+    weights: Array
+    natural_mortality: Array
+    mortality_level: Array
+    spawning_output: Array
+
+
+class Population(NamedTuple):
+    """The stock's history.
+
+    Attributes:
+        curves: (selectivity curve, age).
+        stock: The biology and the bias-corrected recruitment curve, fished as at the start.
+        log_f: (removal, year), whether or not the year is fished.
+        fishing, mortality, numbers: (year, age) F, Z and start-of-year numbers.
+        spawners: (year, age) spawning output.
+        exposed: (year, age) the catch in numbers per unit of F.
+        totals: (series, year) predicted landings, dead discards and indices.
+        compositions: (row, bin) predicted proportions, by "age" and "length".
+    """
+
+    life: Life
+    curves: Array
+    stock: Stock
+    bias_correction: Array
+    log_f: Array
+    fishing: Array
+    mortality: Array
+    numbers: Array
+    spawners: Array
+    exposed: Array
+    totals: Array
+    compositions: dict[str, Array]
+
+
+@partial(jax.jit, static_argnums=0)
+def population(curve: str, values: Arrays, data: Data) -> Population:
+    """The history under a recruitment `curve`."""
+    life = life_history(values, data.biology)
+    curves = selectivity_curves(values, data.curves, data.biology.ages)
+    log_f = values["log_mean_f"][:, None] + values["log_f_deviation"]
+    blocks = data.removals
+    f_by_block = blocks.years * (blocks.series.T @ (data.fished * jnp.exp(log_f)))
+    selectivity = blocks.curve @ curves
+    fishing = f_by_block.T @ selectivity
+    mortality = life.natural_mortality + fishing
+
+    stock, bias_correction = _starting_stock(curve, values, data, life, curves)
+    # BAM takes the first year's spawners and mid-year numbers under the initial mortality.
+    initial_mortality = life.natural_mortality + values["initial_f"] * stock.landed_selectivity
+    is_first = jnp.arange(len(mortality))[:, None] == 0
+    seasonal = jnp.where(is_first, initial_mortality, mortality)
+    output = life.spawning_output * jnp.exp(-data.biology.spawning_time * seasonal)
+    numbers = _numbers(stock, bias_correction, values, data, mortality, output)
+
+    exposed, midyear = numbers * mean_survival(mortality), numbers * jnp.exp(-0.5 * seasonal)
+    caught = f_by_block * ((selectivity * _per_fish(blocks, life)) @ exposed.T)
+    indices = data.indices
+    seen = indices.years * ((indices.curve @ curves * _per_fish(indices, life)) @ midyear.T)
+    surveyed = jnp.exp(values["log_q"])[:, None] * (indices.series @ seen)
+    sampled = jnp.concatenate([exposed, midyear])
+    compositions = {
+        axis: _composition(rows, _keys(axis, values, data, life), sampled, curves)
+        for axis, rows in data.compositions.items()
+    }
+    totals = jnp.concatenate([blocks.series @ caught, surveyed])
+    return Population(
+        *(life, curves, stock, bias_correction, log_f, fishing, mortality, numbers),
+        *(numbers * output, exposed, totals, compositions),
+    )
+
+
+def life_history(values: Arrays, biology: Biology) -> Life:
+    linf, k, t0 = (values[name][:, None] for name in ("linf", "k", "t0"))
+    lengths = von_bertalanffy(biology.ages + 0.5, linf, k, t0)
+    weights = biology.weight_at_length[0] * lengths ** biology.weight_at_length[1]
+    own = biology.population_curve
+    length, weight = own @ lengths, own @ weights
+
+    shapes = [biology.given_mortality, lorenzen(weight), own @ charnov(lengths, linf, k)]
+    shape = biology.mortality_shape @ jnp.stack(shapes)
+    level = jnp.where(biology.given_level > 0, biology.given_level, biology.level_weights @ shape)
+    target = biology.mortality_scale * jnp.where(
+        biology.target_level > 0, biology.target_level, level
+    )
+
+    intercept, coefficient, exponent, small_length, small_batch = biology.fecundity
+    batch = jnp.where(
+        length < small_length, small_batch, intercept + coefficient * length**exponent
+    )
+    output = biology.spawning_share * jnp.where(biology.is_eggs, batch, weight / 1000)
+    return Life(lengths, weights, shape * (target / level), target, output)
+
+
+def selectivity_curves(values: Arrays, curves: Curves, ages: Array) -> Array:
+    """(curve, age). A dome peaks at 1 before any ages are held; a flat curve is not rescaled."""
+    names = ("a50", "slope", "falling_offset", "falling_slope")
+    own = curves.original @ jnp.stack([values[name] for name in names], axis=1)
+    a50, slope, offset, falling_slope = jnp.split(own, len(names), axis=1)
+    rising = logistic(ages, a50, slope)
+    dome = scaled_to_peak(rising * logistic(ages, a50 + offset, -falling_slope))
+    shaped = jnp.where(curves.is_dome, dome, rising)
+    held = jnp.sum(jnp.where(ages == curves.hold_age, shaped, 0.0), axis=1, keepdims=True)
+    shaped = jnp.where(ages > curves.hold_age, held, shaped)
+    is_past_peak = jnp.arange(len(ages)) >= jnp.argmax(shaped, axis=1, keepdims=True)
+    return jnp.where(curves.is_flat_topped & is_past_peak, 1.0, shaped)
+
+
+def _starting_stock(
+    curve: str, values: Arrays, data: Data, life: Life, curves: Array
+) -> tuple[Stock, Array]:
+    """The stock with the initial selectivity, and its bias correction. It has no numbers yet."""
+    given, sd = data.process.bias_correction, values["recruitment_sd"]
+    bias_correction = jnp.where(given > 0, given, jnp.exp(sd**2 / 2))
+    tonnes = data.biology.population_curve @ life.weights / 1000
+    zero = jnp.zeros_like(tonnes)
+    stock = Stock(
+        natural_mortality=life.natural_mortality,
+        landed_selectivity=data.process.initial_curves @ curves,
+        discard_selectivity=zero,
+        background_f=zero,
+        spawning_output=life.spawning_output,
+        spawning_fraction=data.biology.spawning_time,
+        landed_weight=zero,
+        discard_weight=zero,
+        stock_weight=tonnes,
+        curve=CURVES[curve],
+        alpha=jnp.exp(values["log_r0"]),
+        beta=0.0,
+        numbers=zero,
+        ssb=0.0,
+        deviation_mean=-jnp.log(bias_correction),
+        deviation_sd=sd,
+    )
+    r0, steepness, unfished = stock.alpha, values["steepness"], per_recruit(stock, 0.0).ssb
+    alpha, beta = r0, jnp.zeros(())
+    if curve == "beverton_holt":
+        alpha, beta = beverton_holt_coefficients(steepness, r0, r0 * unfished)
+    elif curve == "ricker":
+        alpha, beta = jnp.exp(steepness) / unfished, steepness / (r0 * unfished)
+    return stock._replace(alpha=bias_correction * alpha, beta=beta), bias_correction
+
+
+def _numbers(
+    stock: Stock,
+    bias_correction: Array,
+    values: Arrays,
+    data: Data,
+    mortality: Array,
+    output: Array,
+) -> Array:
+    """(year, age) from an equilibrium start. A year with a deviation has no bias correction."""
+    has_deviation, deviations = data.process.deviation_years, values["recruitment_deviation"]
+    multipliers = jnp.where(has_deviation, jnp.exp(deviations) / bias_correction, 1.0)
+    start = per_recruit(stock, values["initial_f"])
+    uncorrected = stock._replace(
+        alpha=stock.alpha / jnp.where(has_deviation[0], bias_correction, 1)
+    )
+    recruits = jnp.maximum(replacement_recruits(uncorrected, start.ssb), FEWEST_INITIAL_RECRUITS)
+    departures = jnp.concatenate([deviations[:1] * has_deviation[0], values["initial_deviation"]])
+    first_year = recruits * start.numbers * jnp.exp(departures)
+    if stock.curve == MEAN:
+        return numbers_from_recruits(first_year, stock.alpha * multipliers, mortality)
+    curve = partial(expected_recruits, stock)
+    return numbers_at_age(first_year, jnp.exp(-mortality), output, curve, multipliers)
+
+
+def _per_fish(blocks: Blocks, life: Life) -> Array:
+    """(block, age) what one fish adds to a series."""
+    return blocks.per_fish + blocks.per_kilogram * (blocks.growth @ life.weights)
+
+
+def _keys(axis: str, values: Arrays, data: Data, life: Life) -> Array:
+    """(age, key, bin) the chance that a fish of each age is recorded in each bin."""
+    keys = data.compositions[axis].keys
+    if axis == "age":
+        return keys
+    return age_length_key(data.length_edges, (keys @ life.lengths).T, keys @ values["length_cv"])
+
+
+def _composition(rows: Rows, keys: Array, sampled: Array, curves: Array) -> Array:
+    at_age = proportions(sampled[rows.member_year] * (rows.member_curve @ curves))
+    if rows.pool is not None:
+        at_age = rows.pool @ at_age
+    return jnp.sum(rows.key_choice * jnp.tensordot(at_age, keys, axes=1), axis=1)

@@ -1,0 +1,99 @@
+"""A stock's data, in the same records whether they came from tables or from a `.dat` file."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asapjax.bam.settings import Prior
+from asapjax.engine.errors import Key
+from asapjax.formats.errors import Problem
+
+AT_AGE = {"maturity": 1.0, "female": 1.0, "batches": np.inf, "natural_mortality": 10.0}
+"""The vectors that may be given by age, each with its largest value."""
+
+YEAR_RANGE = (1, 3000)
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where something was read."""
+
+    file: Path | None = None
+    line: int | None = None
+    field: str | None = None
+
+    def problem(self, cause: str) -> Problem:
+        return Problem(cause, *dataclasses.astuple(self))
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Landings, releases or an index. Every array is (row,), in order of year."""
+
+    years: np.ndarray
+    values: np.ndarray
+    cv: np.ndarray
+    place: Place = Place()
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Age or length compositions.
+
+    Attributes:
+        years, trips, fish: (row,). Trips are the likelihood's sample size.
+        proportions: (row, bin). The last bin is a plus group.
+        pools: By row, the years over which that row's prediction is averaged, and their weights.
+    """
+
+    years: np.ndarray
+    trips: np.ndarray
+    fish: np.ndarray
+    proportions: np.ndarray
+    pools: Mapping[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    place: Place = Place()
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterRow:
+    """What a `.dat` file says about a parameter or a vector of deviations."""
+
+    start: float | np.ndarray
+    lower: float
+    upper: float
+    phase: int
+    prior: Prior | None = None
+    place: Place = Place()
+
+
+@dataclass(frozen=True, eq=False)
+class BamInputs:
+    """Everything that was read.
+
+    Attributes:
+        at_age: (age,) vectors, named as in `AT_AGE`.
+        totals, samples: By series name, such as `index_trap` and `index_trap_ages`.
+        lengths: (bin,) midpoints of the length bins, which are `length_width` wide.
+        ageing_error: (true age, read age); None if ages are read without error.
+        parameters: By full name, such as `slope[trap]`.
+        settings: Run-file settings that the data file holds, and `places` where each stands.
+    """
+
+    years: np.ndarray
+    ages: np.ndarray
+    at_age: Mapping[str, np.ndarray]
+    totals: Mapping[str, Totals]
+    samples: Mapping[str, Samples]
+    lengths: np.ndarray
+    length_width: float
+    ageing_error: np.ndarray | None = None
+    parameters: Mapping[str, ParameterRow] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    places: Mapping[Key, Place] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()

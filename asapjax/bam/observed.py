@@ -1,0 +1,69 @@
+"""The observations as they are fitted: scaled, weighted, peeled, or replaced by a simulation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asapjax.bam.settings import Index, Landings
+from asapjax.bam.structure import Sampled, Source, Structure, discard_mortality, multipliers
+from asapjax.engine.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class FittedTotals:
+    """A series, in (row,) arrays. `kept` marks the rows that a peel leaves.
+
+    `values` of discards are dead fish. `precision` is the weight over the variance of the log.
+    """
+
+    source: Source
+    kept: np.ndarray
+    values: np.ndarray
+    precision: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class FittedSamples:
+    """Compositions. `size` (row,) is trips times weight, and zero where a row does not count."""
+
+    sampled: Sampled
+    kept: np.ndarray
+    proportions: np.ndarray
+    size: np.ndarray
+
+
+def fitted_totals(model: Model, structure: Structure, source: Source) -> FittedTotals:
+    settings, own, totals = structure.settings, source.settings, source.totals
+    years, values, weight = structure.years, totals.values.copy(), 1.0
+    rows, kept = totals.years - years[0], totals.years <= structure.last_year
+    if isinstance(own, Index):
+        divisor, weight = own.cv_divisor, own.multiplier
+    else:
+        assert isinstance(own, Landings)
+        scale = multipliers((*source.key, "scale"), own.scale, years)
+        if source.kind == "catch":
+            divisor = settings.likelihood.landings_cv_divisor
+            scale *= multipliers(("catch_scale",), settings.catch_scale, years)
+        else:
+            divisor = settings.likelihood.discards_cv_divisor
+            scale *= multipliers(("discard_scale",), settings.discard_scale, years)
+            scale *= discard_mortality(source, years)[0]
+        values *= scale[rows]
+    values[kept] = model.observed(source.name, values[kept])
+    weights = weight * model.weights(source.name, totals.years) * kept
+    return FittedTotals(source, kept, values, weights / np.log1p((totals.cv / divisor) ** 2))
+
+
+def fitted_samples(model: Model, structure: Structure, sampled: Sampled) -> FittedSamples:
+    """A peel drops a pooled row once it has lost the row's own year or all of the pool's."""
+    samples = sampled.samples
+    kept = samples.years <= structure.last_year
+    for row, (years, _) in samples.pools.items():
+        kept[row] &= np.any(years <= structure.last_year)
+    proportions = samples.proportions.copy()
+    proportions[kept] = model.observed(sampled.name, proportions[kept])
+    counts = kept & (samples.trips >= sampled.minimum_trips)
+    size = samples.trips * counts * model.weights(sampled.name, samples.years)
+    return FittedSamples(sampled, kept, proportions, size)

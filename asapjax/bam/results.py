@@ -1,0 +1,229 @@
+"""Time series, benchmarks and status."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from asapjax.advice.equilibrium import (
+    expected_recruits,
+    per_recruit,
+    replacement_recruits,
+    unfished_spawners_per_recruit,
+)
+from asapjax.advice.reference_points import FIRST_RATIO, FMSY, reference_rates
+from asapjax.advice.stock import Stock, as_predictions
+from asapjax.bam.arrays import Blocks, Data, Reporting
+from asapjax.bam.descriptions import CURVE_POINTS
+from asapjax.bam.dynamics import CURVES, Population, population
+from asapjax.bam.points import AT_REFERENCE, Points, rate_name, yield_name
+from asapjax.primitives.likelihoods import proportions
+from asapjax.primitives.population import next_year
+
+if TYPE_CHECKING:
+    from asapjax.engine.model import Arrays
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def results(curve: str, points: Points, values: Arrays, data: Data) -> tuple[Arrays, Arrays]:
+    """The quantities, and the predictions."""
+    state, reporting = population(curve, values, data), data.reporting
+    state = state._replace(stock=state.stock._replace(curve=CURVES[curve]))  # static again
+    f_by_fleet = data.fished * jnp.exp(state.log_f)
+    selectivity = _by_year(data.removals, data.removals.curve @ state.curves)
+    weights = _by_year(data.removals, data.removals.growth @ state.life.weights)
+    weights *= reporting.per_kilogram
+    recent_f = _recent_f(state, data)
+    stock, f_current = _current_stock(state, reporting, recent_f, selectivity, weights)
+
+    series = _time_series(state, stock, reporting, f_by_fleet[..., None] * selectivity, weights)
+    fixed_recruits = reporting.average_years @ series["recruits"]
+    fixed_recruits += reporting.uses_r0 * state.bias_correction * jnp.exp(values["log_r0"])
+    benchmarks = _benchmarks(stock, points, reporting, fixed_recruits)
+    unfished_ssb = jnp.exp(values["log_r0"]) * unfished_spawners_per_recruit(stock)
+    quantities = series | benchmarks | _status(series, benchmarks, points, reporting)
+    quantities |= {
+        "depletion": stock.ssb / unfished_ssb,
+        "unfished_ssb": unfished_ssb,
+        "r0": jnp.exp(values["log_r0"]),
+        "f_by_fleet": f_by_fleet,
+        "selectivity_curves": state.curves,
+    }
+    discard_f = recent_f * (1 - reporting.is_landed)
+    predictions = as_predictions(stock) | _curves(stock, reporting, series["ssb"], unfished_ssb)
+    predictions |= {f"{axis}_proportions": rows for axis, rows in state.compositions.items()}
+    predictions |= {
+        "totals": state.totals,
+        "selectivity": selectivity,
+        "index_selectivity": _by_year(data.indices, data.indices.curve @ state.curves),
+        "ssb_at_age": state.spawners,
+        "natural_mortality_at_age": stock.natural_mortality,
+        "natural_mortality_level": state.life.mortality_level,
+        "length_at_age": state.life.lengths,
+        "weight_at_age": 1000 * stock.stock_weight,
+        "spawning_output": stock.spawning_output,
+        "bias_correction": state.bias_correction,
+        "stock.landings": series["landings"],
+        "stock.f_current": f_current,
+        "stock.f_step": reporting.f_step,
+        "stock.reference_recruits": fixed_recruits,
+        "stock.discard_multiplier": 1 + proportions(discard_f) @ (reporting.discard_change - 1),
+    }
+    return quantities, predictions
+
+
+def _by_year(blocks: Blocks, at_age: Array) -> Array:
+    """(series, year, age) from (block, age)."""
+    return (blocks.series[:, None] * blocks.years.T) @ at_age
+
+
+def _recent_f(state: Population, data: Data) -> Array:
+    """(removal,) the geometric mean F of the current years fished, times their share of them."""
+    weights = data.fished * data.reporting.current_years
+    return weights.sum(axis=1) * jnp.exp(jnp.sum(proportions(weights) * state.log_f, axis=1))
+
+
+def _current_stock(
+    state: Population, reporting: Reporting, recent_f: Array, selectivity: Array, weights: Array
+) -> tuple[Stock, Array]:
+    """The stock under the recent mix of fleets, and that mix's apical F."""
+    last = reporting.last
+    by_fate = recent_f * jnp.stack([reporting.is_landed, 1 - reporting.is_landed])
+    fishing = by_fate @ selectivity[:, last]
+    apical = jnp.max(fishing.sum(axis=0))
+    landed, discarded = fishing / jnp.where(apical > 0, apical, 1.0)
+    landed_weight, discard_weight = proportions(by_fate) @ weights[:, last]
+    ssb = state.spawners[last].sum()
+    survivors = state.numbers[last] * jnp.exp(-state.mortality[last])
+    stock = state.stock._replace(
+        landed_selectivity=landed,
+        discard_selectivity=discarded,
+        landed_weight=landed_weight,
+        discard_weight=discard_weight,
+        numbers=next_year(survivors, expected_recruits(state.stock, ssb)),
+        ssb=ssb,
+    )
+    return stock, apical
+
+
+def _time_series(
+    state: Population, stock: Stock, reporting: Reporting, fishing: Array, weights: Array
+) -> Arrays:
+    """`fishing` and `weights` are (removal, year, age)."""
+    by_fate = jnp.stack([reporting.is_landed, 1 - reporting.is_landed])
+    killed = fishing * state.exposed
+    landings, discards = by_fate @ jnp.sum(killed * weights, axis=-1)
+    landed, discarded = reporting.per_fish * by_fate @ jnp.sum(killed, axis=-1)
+    ssb, ages = state.spawners.sum(axis=1), reporting.exploited_ages
+    static = per_recruit(stock._replace(background_f=state.fishing), 0.0).ssb
+    return {
+        "ssb": ssb,
+        "recruits": state.numbers[:, 0],
+        "expected_recruits": expected_recruits(stock, jnp.concatenate([ssb[:1], ssb[:-1]])),
+        "f": jnp.max(state.fishing, axis=1),
+        "biomass": state.numbers @ stock.stock_weight,
+        "spr": static / unfished_spawners_per_recruit(stock),
+        "exploitation": (state.fishing * state.exposed) @ ages / (state.numbers @ ages),
+        "landings": landings,
+        "landed_numbers": landed,
+        "discards": discards,
+        "discarded_numbers": discarded,
+        "numbers_at_age": state.numbers,
+        "f_at_age": state.fishing,
+    }
+
+
+def _on_grid(f: Array, step: Array) -> Array:
+    """The nearest multiple of `step`, if that is above 0, with the derivative of `f` itself."""
+    nearest = jnp.round(f / jnp.where(step > 0, step, 1.0)) * step
+    return f + lax.stop_gradient(jnp.where(step > 0, nearest - f, 0.0))
+
+
+def _benchmarks(
+    stock: Stock, points: Points, reporting: Reporting, fixed_recruits: Array
+) -> Arrays:
+    """The equilibrium at each point, and at the percentages of the reference rate.
+
+    SPR points have `fixed_recruits` if that is above 0. A point that does not exist is NaN.
+    """
+    rates = reference_rates(stock, np.array(points.spr) / 100)
+    found = np.array([FMSY, *range(FIRST_RATIO, len(rates.f))])
+    reference, count = points.names.index(points.reference), len(found)
+    origin = np.array([*range(count), *[reference] * len(points.yield_percents)])
+    shares = np.array([100] * count + [*points.yield_percents]) / 100
+    f = _on_grid(shares * _on_grid(rates.f[found[origin]], reporting.f_step), reporting.f_step)
+
+    each, ages = per_recruit(stock, f), reporting.exploited_ages
+    is_fixed = (origin > 0) & (fixed_recruits > 0)
+    recruits = jnp.where(is_fixed, fixed_recruits, replacement_recruits(stock, each.ssb))
+    levels = {
+        "f": f,
+        "ssb": recruits * each.ssb,
+        "landings": recruits * each.landings,
+        "biomass": recruits * each.biomass,
+        "recruits": recruits,
+        "landed_numbers": reporting.per_fish * recruits * each.landed.sum(axis=-1),
+        "discards": recruits * each.discards,
+        "discarded_numbers": reporting.per_fish * recruits * each.discarded.sum(axis=-1),
+        "exploitation": (each.landed + each.discarded) @ ages / (each.numbers @ ages),
+    }
+    exists = rates.exists[found[origin]]
+    at = {name: jnp.where(exists, level, jnp.nan) for name, level in levels.items()}
+    named = {f"{name}_{points.reference}": at[name][reference] for name in AT_REFERENCE}
+    for number, point in enumerate(points.names):
+        named[rate_name(point)] = at["f"][number]
+        named[f"ssb_{point}"] = at["ssb"][number]
+        named[yield_name(point)] = at["landings"][number]
+    for number, percent in enumerate(points.yield_percents, start=count):
+        named[f"f_{percent}_percent"] = at["f"][number]
+        named[f"landings_{percent}_percent"] = at["landings"][number]
+    return named
+
+
+def _status(series: Arrays, benchmarks: Arrays, points: Points, reporting: Reporting) -> Arrays:
+    """Fishing is judged by its geometric mean over the current years, and SSB by the last year."""
+    intensity = jnp.stack([series["f"], series["exploitation"]])
+    logs = jnp.log(jnp.maximum(intensity, 1e-300))
+    f_current, exploitation = jnp.exp(logs @ reporting.current_years)
+    ssb, point = series["ssb"][reporting.last], points.reference
+    f_reference, ssb_reference = benchmarks[rate_name(point)], benchmarks[f"ssb_{point}"]
+    limit = reporting.msst_fraction * ssb_reference
+    status = {
+        "terminal_ssb": ssb,
+        "terminal_f": series["f"][reporting.last],
+        "f_current": f_current,
+        "f_reference": f_reference,
+        "ssb_reference": ssb_reference,
+        "ssb_limit": limit,
+        "stock_status": series["ssb"] / ssb_reference,
+        "fishing_status": series["f"] / f_reference,
+        "current_stock_status": ssb / ssb_reference,
+        "current_fishing_status": f_current / f_reference,
+        "current_exploitation_status": exploitation / benchmarks[f"exploitation_{point}"],
+        "ssb_over_msst": ssb / limit,
+    }
+    for each in dict.fromkeys(["f30", "msy", point]):
+        status[f"f_over_{rate_name(each)}"] = f_current / benchmarks[rate_name(each)]
+        status[f"ssb_over_ssb_{each}"] = ssb / benchmarks[f"ssb_{each}"]
+    return status
+
+
+def _curves(stock: Stock, reporting: Reporting, ssb: Array, unfished_ssb: Array) -> Arrays:
+    steps = np.linspace(0, 1, CURVE_POINTS)
+    each = per_recruit(stock, reporting.maximum_f * steps)
+    recruits = replacement_recruits(stock, each.ssb)
+    spawners = steps * jnp.maximum(unfished_ssb, jnp.max(ssb * reporting.kept_years))
+    return {
+        "equilibrium_f": reporting.maximum_f * steps,
+        "yield_per_recruit": each.landings,
+        "spawners_per_recruit": each.ssb,
+        "equilibrium_yield": recruits * each.landings,
+        "equilibrium_ssb": recruits * each.ssb,
+        "recruitment_curve_ssb": spawners,
+        "recruitment_curve": expected_recruits(stock, spawners),
+    }
