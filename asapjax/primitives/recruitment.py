@@ -1,5 +1,6 @@
 """Stock-recruit curves."""
 
+import jax.numpy as jnp
 from jax import Array
 
 
@@ -16,3 +17,8 @@ def beverton_holt_coefficients(
         4 * steepness * unfished_recruits / (5 * steepness - 1),
         unfished_spawners * (1 - steepness) / (5 * steepness - 1),
     )
+
+
+def ricker(spawners: Array, alpha: Array, beta: Array) -> Array:
+    """Recruits = alpha S exp(-beta S)."""
+    return alpha * spawners * jnp.exp(-beta * spawners)

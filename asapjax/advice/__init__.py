@@ -1,0 +1,1 @@
+"""Reference points, projections and harvest rules for any age-structured model."""
