@@ -7,6 +7,7 @@ import numpy as np
 from asapjax.crab.inputs import SHELLS
 from asapjax.crab.structure import Structure
 from asapjax.engine.model import Quantity
+from asapjax.engine.parameters import Axes
 
 RULE_POINTS = np.round(np.linspace(0, 2, 201), 2)
 """The values of B / B_MSY at which the control rule is drawn."""
@@ -63,7 +64,7 @@ _GUIDELINE = {
 
 def descriptions(structure: Structure) -> dict[str, Quantity]:
     """How to present each quantity and prediction."""
-    axes = {
+    axes: Axes = {
         "year": structure.years,
         "length": structure.midpoint,
         "new_length": structure.midpoint,

@@ -67,6 +67,7 @@ _CPUE_COLUMNS = [
     _YEAR,
     Column("index", blanks=True, positive=True),
     Column("cv", blanks=True, positive=True, aliases=("se",)),
+    Column("period", "text", blanks=True, required=False),
 ]
 
 
@@ -98,7 +99,8 @@ def read_inputs(folder: Path) -> CrabInputs:
     """The stock in `folder`. Raises InputError with every problem found."""
     if not folder.is_dir():
         raise InputError(Problem("is not a folder; a crab stock is a folder of tables", folder))
-    tables, problems, warnings = {}, [], []
+    tables, warnings = {}, []
+    problems: list[Problem] = []
     for name, columns in _COLUMNS.items():
         try:
             file = find_table(folder, name)
@@ -134,7 +136,7 @@ def _read(file: Path, name: str, columns: Sequence[Column]) -> Table:
     if name in _REQUIRED or file.exists():
         table = read_table(file, columns, key, empty=name not in _REQUIRED)
         return table.take(np.lexsort([table[each] for each in reversed(key)]))
-    kinds = {"integer": int, "number": float, "text": object}
+    kinds = {"integer": "int64", "number": "float64", "text": "object"}
     blank = {each.name: np.zeros(0, kinds[each.kind]) for each in columns if "*" not in each.name}
     return Table(file, blank, np.zeros(0, int))
 

@@ -127,6 +127,12 @@ class Samples:
         labels = ("index_cpue", "index", "summer CPUE", "standardised")
         self._add_series("cpue", group, table, table["index"], labels, CPUE_OFFSET)
         period = np.searchsorted(periods, table["year"], side="right") - 1
+        if "period" in table:
+            rescaled = table["period"][1:] != table["period"][:-1]
+            cause = "starts a new scale of CPUE, so cpue.periods must start a period in this year"
+            shared = np.append(False, rescaled & (np.diff(period) == 0))
+            if problems := table.problems(shared, "period", cause):
+                raise InputError(*problems)
         return group | {"period": np.eye(len(periods))[period]}
 
     def _abundances(self, table: Table, variance: np.ndarray) -> dict[str, Any]:

@@ -116,6 +116,14 @@ def test_cpue_from_the_standardisation(tmp_path, crab_run):
     assert (found.file, found.line) == (file, 4)
 
 
+def test_cpue_on_two_scales_cannot_share_a_catchability(tmp_path):
+    file = tmp_path / "cpue.csv"
+    rows = "year,index,cv,period\n1990,1,0.1,a\n1995,1,0.1,b\n2000,1,0.1,c\n"
+    file.write_text(rows, encoding="utf-8")
+    [found] = problems(overrides={"cpue.index_file": str(file)})
+    assert (found.line, found.field) == (4, "column period")
+
+
 def test_too_deep_a_peel_is_refused(crab_run):
     with pytest.raises(InputError, match="leaves fewer than 3"):
         crab_run.model.peel(46)

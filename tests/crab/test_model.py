@@ -100,7 +100,8 @@ def test_a_new_year_is_only_new_rows(folder, crab_run, crab_estimate):
         each.name for each in model.observations(found) if 2024 in each.years[each.counted]
     } == {*("index_cpue", "index_ADFG", "index_ADFG_lengths", "catch_summer_lengths")}
     ssb = found.quantities["ssb"]
-    np.testing.assert_allclose(ssb[:-1], crab_estimate.quantities["ssb"])
+    # The new row moves the mean subsistence discard ratio, which fills in 1978-1983.
+    np.testing.assert_allclose(ssb[:-1], crab_estimate.quantities["ssb"], 1e-4)
     assert found.quantities["b_msy"] == pytest.approx(ssb[4:].mean())
     assert found.quantities["terminal_ssb"] == ssb[-1] and found.quantities["f"][-2] > 0.05
     assert_same_results(evaluate(model.peel(1), vector), crab_estimate)
