@@ -20,11 +20,15 @@ def catch_at_age(numbers: Array, fishing_mortality: Array, total_mortality: Arra
 
 def survivorship(total_mortality: Array) -> Array:
     """(..., age) equilibrium numbers per recruit, the last age being a plus group."""
+    return jnp.exp(log_survivorship(total_mortality))
+
+
+def log_survivorship(total_mortality: Array) -> Array:
+    """The logarithm of `survivorship`, which stays finite however high mortality is."""
     ages = total_mortality.shape[-1]
     younger = jnp.arange(ages)[:, None] < jnp.arange(ages)
-    numbers = jnp.exp(-total_mortality @ younger.astype(float))
-    plus_group = -jnp.expm1(-total_mortality[..., -1:])
-    return numbers / jnp.where(jnp.arange(ages) == ages - 1, plus_group, 1.0)
+    plus_group = jnp.log(-jnp.expm1(-jnp.maximum(total_mortality[..., -1:], 1e-12)))
+    return -total_mortality @ younger.astype(float) - plus_group * (jnp.arange(ages) == ages - 1)
 
 
 def lorenzen(kilograms: Array) -> Array:

@@ -1,0 +1,118 @@
+"""A harvest guideline: a fraction, which may follow temperature, of biomass above a cutoff."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asapjax.engine.errors import SettingError
+from asapjax.engine.settings import NonNegative, Positive, Proportion
+from asapjax.formats.errors import InputError
+from asapjax.formats.tables import Column, Table, read_table
+
+SECTION = "harvest_guideline"
+
+
+@dataclass(frozen=True)
+class Temperature:
+    """The fraction as a + b T + c T² for `coefficients` (a, b, c), held within `limits`."""
+
+    coefficients: tuple[float, float, float]
+    limits: tuple[Proportion, Proportion]
+    series_file: Path | None = None
+    value: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.limits[0] > self.limits[1]:
+            raise SettingError("limits", "the lower limit must come first")
+        if self.series_file is None and self.value is None:
+            raise SettingError("series_file", "missing; give it, or the temperature as value")
+
+    def fraction(self, year: int) -> float:
+        """Below the lowest point of the curve, colder water does not raise the fraction."""
+        constant, linear, square = self.coefficients
+        degrees = self._of_year(year) if self.value is None else self.value
+        if square > 0:
+            degrees = max(degrees, -linear / (2 * square))
+        return float(np.clip(constant + (linear + square * degrees) * degrees, *self.limits))
+
+    def _of_year(self, year: int) -> float:
+        assert self.series_file is not None
+        table = _yearly_table(self.series_file, ("temperature",))
+        return float(table["temperature"][_rows(table, np.array([year]))[0]])
+
+
+@dataclass(frozen=True)
+class HarvestRule:
+    """A run file's `[harvest_guideline]`. A `fraction` that is given overrides `temperature`."""
+
+    cutoff: NonNegative = 0.0
+    fraction: Proportion | None = None
+    temperature: Temperature | None = None
+    distribution: Proportion = 1.0
+    maximum: Positive = math.inf
+    first_age: int | None = None
+    weights_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.fraction is None and self.temperature is None:
+            raise SettingError("fraction", "missing; give it, or a temperature table")
+
+
+class Guideline(NamedTuple):
+    """A rule as numbers. `weights` (year, age) are zero at the ages that do not count."""
+
+    weights: Any
+    cutoff: Any
+    fraction: Any
+    distribution: Any
+    maximum: Any
+
+    def harvest(self, biomass: Any) -> Any:
+        surplus = (biomass - self.cutoff).clip(min=0.0)
+        return (surplus * self.fraction * self.distribution).clip(max=self.maximum)
+
+
+def guideline_of(
+    rule: HarvestRule, years: np.ndarray, ages: np.ndarray, weights: np.ndarray
+) -> Guideline:
+    """The rule in the last of `years`. `weights` (year, age) serve unless it has its own."""
+    first_age = ages[0] if rule.first_age is None else rule.first_age
+    if first_age not in ages:
+        raise SettingError((SECTION, "first_age"), f"the ages are {ages[0]} to {ages[-1]}")
+    counted = ages >= first_age
+    weights = weights * counted
+    if rule.weights_file is not None:
+        columns = tuple(f"age{age}" for age in ages[counted])
+        table = _yearly_table(rule.weights_file, columns, minimum=0)
+        listed = np.column_stack([table[name] for name in columns])
+        weights[: len(years), counted] = listed[_rows(table, years)]
+    fraction = rule.fraction
+    if fraction is None and rule.temperature is not None:
+        fraction = rule.temperature.fraction(years[-1])
+    return Guideline(weights, rule.cutoff, fraction, rule.distribution, rule.maximum)
+
+
+def _yearly_table(path: Path, columns: tuple[str, ...], minimum: float | None = None) -> Table:
+    """Refits rebuild their model many times, so a file is read again only when it changes."""
+    status = path.stat() if path.is_file() else None
+    return _read(path, columns, minimum, status and (status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=8)
+def _read(path: Path, columns: tuple[str, ...], minimum: float | None, version: object) -> Table:
+    wanted = [Column("year", "integer"), *(Column(name, minimum=minimum) for name in columns)]
+    return read_table(path, wanted, key=["year"])
+
+
+def _rows(table: Table, years: np.ndarray) -> np.ndarray:
+    matches = years[:, None] == table["year"]
+    missing = years[~matches.any(axis=1)]
+    if len(missing):
+        raise InputError(table.problem(None, "year", f"there is no row for {missing[0]}"))
+    return matches.argmax(axis=1)

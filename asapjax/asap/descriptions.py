@@ -1,0 +1,115 @@
+"""Titles, units and labels of the results that both ASAP models give."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from asapjax.asap.assembly import Assembly
+from asapjax.asap.notes import POINT_TITLES
+from asapjax.asap.structure import POINTS, Data
+from asapjax.engine.model import Quantity
+
+CURVE_F = np.arange(201) / 100
+CURVE_POINTS = 61
+
+# Each entry is its title, its kind of units and its axes.
+RESULTS = {
+    "ssb": ("Spawning stock", "spawners", "year"),
+    "recruits": ("Recruits", "numbers", "year"),
+    "biomass": ("Biomass at the start of the year", "weight", "year"),
+    "exploitable_biomass": ("Exploitable biomass", "weight", "year"),
+    "plus_group": ("Numbers in the plus group", "numbers", "year"),
+    "expected_recruits": ("Recruits from the stock-recruit curve", "numbers", "year"),
+    "recruitment_deviations": ("Log recruitment deviations", "", "year"),
+    "stock_status": ("SSB over SSB at {}", "", "year"),
+    "fishing_status": ("F over {}", "", "year"),
+    "terminal_ssb": ("SSB in the last year", "spawners", ""),
+    "terminal_f": ("F in the last year", "rate", ""),
+    "depletion": ("SSB in the last year over unfished SSB", "", ""),
+    "unfished_ssb": ("Unfished SSB", "spawners", ""),
+    "unfished_recruits": ("Unfished recruits", "numbers", ""),
+    "ssb_reference": ("SSB at {}", "spawners", ""),
+    "f_reference": ("{}", "rate", ""),
+    "ssb_msy_ratio": ("SSB in the last year over SSB at Fmsy", "", ""),
+    "fmsy_ratio": ("Directed F in the last year over that at Fmsy", "", ""),
+    "numbers_at_age": ("Numbers at age", "numbers", "year age"),
+    "f_at_age": ("Fishing mortality at age", "rate", "year age"),
+    "ssb_at_age": ("Spawning stock at age", "spawners", "year age"),
+    "selectivity": ("Fleet selectivity", "", "fleet year age"),
+    "index_selectivity": ("Index selectivity", "", "index year age"),
+    "f_by_fleet": ("F at each fleet's most selected age", "rate", "fleet year"),
+    "catchability": ("Catchability", "", "index year"),
+    "natural_mortality_at_age": ("Natural mortality", "rate", "year age"),
+    "maturity": ("Maturity", "", "year age"),
+    "weight_at_age": ("Weight at the start of the year", "", "year age"),
+    "catch_weight": ("Weight in the catch", "", "year age"),
+    "reference_multiplier": ("Directed F at the most selected age", "rate", "reference_point"),
+    "reference_f": ("F as it is reported", "rate", "reference_point"),
+    "reference_spawners_per_recruit": ("Spawners per recruit", "", "reference_point"),
+    "equilibrium_f": ("F as it is reported", "rate", "f"),
+    "yield_per_recruit": ("Yield per recruit", "", "f"),
+    "spawners_per_recruit": ("Spawners per recruit", "", "f"),
+    "equilibrium_yield": ("Equilibrium yield", "weight", "f"),
+    "equilibrium_ssb": ("Equilibrium SSB", "spawners", "f"),
+    "recruitment_curve": ("Recruits from the stock-recruit curve", "numbers", "point"),
+    "recruitment_curve_ssb": ("Spawning stock", "spawners", "point"),
+}
+REFERENCE_POINTS = {
+    **{name: (title, "rate", "") for name, title in POINT_TITLES.items()},
+    "ssb_msy": ("SSB at Fmsy", "spawners", ""),
+    "msy": ("MSY", "weight", ""),
+    "ssb_f30": ("SSB at F30%", "spawners", ""),
+    "ssb_f40": ("SSB at F40%", "spawners", ""),
+    "ssb_oy": ("SSB at Foy", "spawners", ""),
+    "oy": ("Yield at Foy", "weight", ""),
+}
+PROJECTIONS = {
+    "projected_f": ("Projected directed F at the most selected age", "rate", "projection_year"),
+    "projected_ssb": ("Projected SSB", "spawners", "projection_year"),
+    "projected_yield": ("Projected yield", "weight", "projection_year"),
+    "projected_discards": ("Projected dead discards", "weight", "projection_year"),
+    "projected_biomass": ("Projected biomass", "weight", "projection_year"),
+    "projected_numbers": ("Projected numbers at age", "numbers", "projection_year age"),
+    "projected_catch_at_age": ("Projected catch at age", "numbers", "projection_year age"),
+    "projected_discards_at_age": (
+        "Projected dead discards at age",
+        "numbers",
+        "projection_year age",
+    ),
+}
+
+
+def describe(assembly: Assembly[Any], data: Data) -> dict[str, Quantity]:
+    record, settings, years = assembly.record, assembly.settings, assembly.years
+    weight, horizon = settings.units.weight, len(data.outlook.rule) if data.outlook else 0
+    units = {"": "", "rate": "per year", "weight": weight, "numbers": settings.units.numbers}
+    units["spawners"] = "" if record.fecundity_option == 1 else weight
+    labels: dict[str, Any] = {
+        "year": years,
+        "age": assembly.ages,
+        "fleet": record.fleet_names,
+        "index": assembly.index_names,
+        "reference_point": POINTS,
+        "f": CURVE_F,
+        "point": range(1, CURVE_POINTS + 1),
+        "projection_year": years[-1] + 1 + np.arange(horizon),
+    }
+    groups = {"": RESULTS | (PROJECTIONS if horizon else {}), "reference_points": REFERENCE_POINTS}
+    if rule := settings.harvest_guideline:
+        first_age = assembly.ages[0] if rule.first_age is None else rule.first_age
+        groups[""]["summary_biomass"] = (f"Biomass of ages {first_age}+", "weight", "year")
+        groups["advice"] = {
+            "harvest_guideline": (f"Harvest guideline for {years[-1] + 1}", "weight", ""),
+            "harvest_biomass": (f"Biomass of ages {first_age}+ in {years[-1]}", "weight", ""),
+            "harvest_fraction": ("Harvest fraction", "", ""),
+        }
+    reference = POINT_TITLES[settings.status_reference]
+    return {
+        name: Quantity(
+            title.format(reference), units[kind], {a: labels[a] for a in axes.split()}, group
+        )
+        for group, entries in groups.items()
+        for name, (title, kind, axes) in entries.items()
+    }

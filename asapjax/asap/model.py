@@ -1,0 +1,126 @@
+"""What the ASAP 1 and ASAP 3 models have in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from asapjax.advice.harvest import guideline_of
+from asapjax.asap import descriptions, notes
+from asapjax.asap.assembly import Assembly
+from asapjax.asap.inputs import read_asap
+from asapjax.asap.settings import Settings, overridden
+from asapjax.asap.structure import (
+    POINTS,
+    Biology,
+    Data,
+    Fleets,
+    Multinomial,
+    Normal,
+    Outlook,
+    Surveys,
+)
+from asapjax.engine.errors import SettingError
+from asapjax.engine.estimate import Estimate, Evaluation
+from asapjax.engine.model import Model, Quantity, Setup
+from asapjax.engine.observations import Observation
+from asapjax.engine.parameters import Parameter, Parameters
+from asapjax.engine.settings import parse_settings
+
+FEWEST_YEARS = 2
+
+
+class Parts(NamedTuple):
+    """The fields of `Data` that a version builds, with its own descriptions and warnings."""
+
+    biology: Biology
+    fleets: Fleets
+    surveys: Surveys
+    normals: dict[str, Normal]
+    multinomials: dict[str, Multinomial]
+    outlook: Outlook | None
+    own: Any
+    descriptions: dict[str, Quantity]
+    warnings: list[str]
+
+
+class AsapModel(Model):
+    """`inputs` is the record as read, and `assembly.record` the same under the settings."""
+
+    setting_aliases: ClassVar[Mapping[str, str]] = {
+        "M": "natural_mortality.value",
+        "natural_mortality": "natural_mortality.value",
+        "M_scale": "natural_mortality.scale",
+    }
+    total_components: ClassVar[Mapping[str, str]]
+    """The component that fits the totals of each kind of series."""
+
+    @classmethod
+    def read(cls, path: Path | None, settings: Mapping[str, Any]) -> Any:
+        if path is None:
+            raise SettingError("data", 'missing; name the input file, as in data = "mystock.dat"')
+        return read_asap(path)
+
+    @abstractmethod
+    def assemble(self, record: Any, settings: Settings) -> Assembly[Any]:
+        """The labels and observations."""
+
+    @abstractmethod
+    def blocks(self) -> list[Parameter]:
+        """The parameters as the input file sets them, in ADMB's order."""
+
+    @abstractmethod
+    def parts(self, table: Parameters) -> Parts:
+        """The arrays, given the parameters as the run file leaves them."""
+
+    def prepare(self) -> Setup:
+        settings = parse_settings(Settings, self.own_settings)
+        n_years = self.inputs.n_years - self.peeled
+        if self.peeled and n_years < FEWEST_YEARS:
+            cause = f"{self.peeled} peels leave fewer than {FEWEST_YEARS} years"
+            raise SettingError("peels", cause)
+        self.assembly = self.assemble(overridden(self.inputs, settings, n_years), settings)
+        assembly, blocks = self.assembly, self.blocks()
+        table = Parameters(blocks).overridden(self._table("parameters"))
+        parts, rule = self.parts(table), settings.harvest_guideline
+        weights = parts.biology.stock_weight
+        data = Data(
+            in_use=assembly.in_use.astype(float),
+            terminal=(assembly.record.years == assembly.years[-1]).astype(float),
+            guideline=rule and guideline_of(rule, assembly.years, assembly.ages, weights),
+            status_point=np.array([float(name == settings.status_reference) for name in POINTS]),
+            **{name: getattr(parts, name) for name in Parts._fields if name in Data._fields},
+        )
+        return Setup(
+            data=data,
+            parameters=blocks,
+            years=assembly.years,
+            descriptions=descriptions.describe(assembly, data) | parts.descriptions,
+            facts=notes.facts(assembly, data),
+            warnings=[*parts.warnings, *notes.input_warnings(assembly, table)],
+        )
+
+    def observations(self, evaluation: Evaluation) -> list[Observation]:
+        assembly, predicted = self.assembly, evaluation.predictions
+        found: list[Observation] = []
+        for kind, totals in assembly.totals.items():
+            variance = self.data.normals[self.total_components[kind]].variance
+            units = "" if kind == "index" else assembly.settings.units.weight
+            found += totals.series(predicted[f"predicted_{kind}"], variance, units)
+            if kind in assembly.proportions:
+                by_row = predicted[f"predicted_{kind}_ages"]
+                if kind == "index":
+                    by_row = np.take_along_axis(by_row, assembly.row_years[..., None], axis=1)
+                found += assembly.proportions[kind].compositions(by_row, assembly.ages)
+        return found
+
+    def review(self, evaluation: Evaluation) -> list[str]:
+        return notes.solution_warnings(self.assembly, self.data, evaluation)
+
+    def summary(self, estimate: Estimate) -> dict[str, Any]:
+        has_rule = self.data.guideline is not None
+        return {"advice": {"year": int(self.years[-1]) + 1}} if has_rule else {}
