@@ -13,6 +13,7 @@ import numpy as np
 from asapjax.engine.errors import SettingError
 from asapjax.engine.settings import Positive
 from asapjax.formats.errors import InputError
+from asapjax.formats.table_columns import plain_name
 from asapjax.formats.tables import Column, read_table
 
 Numbers = float | list[float] | None
@@ -119,7 +120,7 @@ class Draw:
     @cached_property
     def records(self) -> tuple[np.ndarray, np.ndarray]:
         """(record,) x and y, from `records_file`."""
-        names = (self.x.lower(), self.y.lower())
+        names = (plain_name(self.x), plain_name(self.y))
         table = read_table(str(self.records_file), [Column(name, positive=True) for name in names])
         x, y = (table[name] for name in names)
         if len(np.unique(x)) < FEWEST_RECORDS:

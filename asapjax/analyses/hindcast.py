@@ -1,0 +1,154 @@
+"""Hindcast cross-validation: how well the model predicts index values that it has not seen."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from asapjax.analyses.records import Gathered, record_of, statistic
+from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.engine.batch.journal import Record
+from asapjax.engine.batch.members import Job, Member
+from asapjax.engine.batch.refit import Origin, refit
+from asapjax.engine.estimate import Evaluation
+from asapjax.engine.fitting import evaluate
+from asapjax.engine.model import Model
+from asapjax.engine.observations import Observation, Series
+from asapjax.formats.errors import InputError, Problem
+from asapjax.runs.fit_tables import Table, stack
+from asapjax.runs.results import Result
+from asapjax.runs.run import Source
+from asapjax.runs.screen import text_table
+
+FEW_PREDICTIONS = 3
+
+
+def hindcast(
+    source: Source, *, peels: int = 5, horizon: int = 1, **options: Unpack[Options]
+) -> Result:
+    """Withhold the latest indices and compositions, keep the catches, and predict the indices.
+
+    Args:
+        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
+        peels: How many years to predict, counting back from the last that has an index.
+        horizon: How many years ahead each prediction is.
+        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+    """
+    study = Study("hindcast", source, **options)
+    model = study.model
+    ahead = whole_number("horizon", horizon)
+    numbers = np.arange(1, whole_number("peels", peels) + 1)
+    observations = model.observations(study.base)
+    indices = [each for each in _indices(model, observations) if each.counted.any()]
+    if not indices:
+        raise InputError("this model fits no index, so there is nothing to predict")
+    years = np.concatenate([each.years[each.counted] for each in indices])
+    last_years = years.max() - ahead + 1 - numbers
+    if last_years[-1] <= years.min():
+        cause = f"the indices span only {years.min()}-{years.max()}: use fewer peels"
+        raise InputError(Problem(cause, field="peels"))
+    with study.run.locating():
+        models = [withheld(model, observations, int(year)) for year in last_years]
+    with study.batch(ahead) as batch:
+        batch.begin(Job(partial(_member, study.origin), (model,)), peels)
+        records = list(batch.run(models))
+        base = {"converged": study.base.converged, "predicted": _predicted(model, study.base)}
+        runs = list(zip([years.max(), *last_years], [base, *records], strict=True))
+        predictions = stack(
+            _rows(index, peel, last_year, ahead, record)
+            for index in indices
+            for peel, (last_year, record) in enumerate(runs)
+        )
+        skill = stack(_skill(index.name, predictions) for index in indices)
+        return study.result(
+            Gathered(records, labels=[f"peel {number}" for number in numbers]),
+            {"peels": peels, "horizon": ahead}
+            | {"mase": dict(zip(skill["series"], skill["mase"], strict=True))},
+            {"hindcast": skill, "hindcast_predictions": predictions},
+            f"{peels} hindcasts, {ahead} year{'s' * (ahead > 1)} ahead\n\n"
+            f"{text_table(list(skill), zip(*skill.values(), strict=True))}\n\n"
+            "A MASE under 1 means that the model predicts better than the last value seen does.",
+            _caveats(skill),
+        )
+
+
+def withheld(model: Model, observations: Sequence[Observation], last_year: int) -> Model:
+    """The model with no weight on the indices and yearly compositions after `last_year`."""
+    weights = {}
+    for each in observations:
+        is_withheld = each.kind == "index" if isinstance(each, Series) else each.kind != "tags"
+        if is_withheld and each.name in model.series_names:
+            entry = weight_entry(model, each.name)
+            weights[each.name] = entry | {
+                "last_year": min(entry.get("last_year", np.inf), last_year)
+            }
+    return model.override({"weights": weights})
+
+
+def weight_entry(model: Model, name: str) -> dict[str, Any]:
+    """A series' entry under `[weights]`, as a table."""
+    entry = model.settings.get("weights", {}).get(name, 1.0)
+    return {"value": 1.0, **entry} if isinstance(entry, Mapping) else {"value": entry}
+
+
+def _indices(model: Model, observations: Sequence[Observation]) -> list[Series]:
+    """Those whose rows can be withheld."""
+    series = [each for each in observations if isinstance(each, Series)]
+    return [each for each in series if each.kind == "index" and each.name in model.series_names]
+
+
+def _predicted(model: Model, evaluation: Evaluation) -> dict[str, np.ndarray]:
+    """(2, row) each index's predictions beside the observations, whose scale they share."""
+    indices = _indices(model, model.observations(evaluation))
+    return {each.name: np.array([each.predicted, each.observed]) for each in indices}
+
+
+def _member(origin: Origin, model: Model, device: str) -> Member:
+    # The base estimates have seen the withheld data, so the fit from the starts wins any tie.
+    optimum = yield from refit(model, origin, device, compare=True)
+    evaluation = evaluate(model, optimum.vector, device=device)
+    return record_of(model, optimum, evaluation) | {"predicted": _predicted(model, evaluation)}
+
+
+def _rows(index: Series, peel: int, last_year: int, horizon: int, record: Record) -> Table:
+    predicted, observed = record.get("predicted", {}).get(index.name, (np.nan, 1.0))
+    rescaled = np.where(index.counted, index.observed / observed, np.nan)
+    predicted = predicted * statistic(np.nanmedian, rescaled)
+    seen = np.flatnonzero(index.counted & (index.years <= last_year))
+    naive = index.observed[seen[np.argmax(index.years[seen])]] if len(seen) else np.nan
+    is_due = index.counted & (index.years == last_year + horizon)
+    return {
+        "series": index.name,
+        "peel": peel,
+        "last_year": last_year,
+        "year": index.years,
+        "observed": np.where(index.counted, index.observed, np.nan),
+        "predicted": predicted if len(seen) else np.nan,
+        "naive": np.where(index.years > last_year, naive, np.nan),
+        "scored": is_due & (len(seen) > 0) & record["converged"],
+        "converged": record["converged"],
+    }
+
+
+def _skill(name: str, predictions: Table) -> Table:
+    rows = predictions["scored"] & (predictions["series"] == name)
+    model, naive = (
+        statistic(np.nanmean, np.abs(np.log(predictions[kind] / predictions["observed"]))[rows])
+        for kind in ("predicted", "naive")
+    )
+    return {
+        "series": name,
+        "n": rows.sum(),
+        "mase": model / naive,
+        "mae": model,
+        "naive_mae": naive,
+    }
+
+
+def _caveats(skill: Table) -> list[str]:
+    few = skill["series"][(skill["n"] > 0) & (skill["n"] < FEW_PREDICTIONS)]
+    sentence = f"Under {FEW_PREDICTIONS} predictions say little about skill: {', '.join(few)}."
+    return [sentence] if len(few) else []

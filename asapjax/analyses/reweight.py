@@ -1,0 +1,177 @@
+"""Iterative reweighting of composition data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from asapjax.analyses.hindcast import weight_entry
+from asapjax.analyses.records import Gathered, record_of
+from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.engine import residuals
+from asapjax.engine.batch.batch import Batch
+from asapjax.engine.batch.journal import Record
+from asapjax.engine.batch.members import Job, Member, Search
+from asapjax.engine.batch.refit import minimum
+from asapjax.engine.errors import suggestion
+from asapjax.engine.estimate import Evaluation
+from asapjax.engine.fitting import evaluate
+from asapjax.engine.model import Model
+from asapjax.engine.observations import Composition
+from asapjax.formats.errors import InputError, Problem
+from asapjax.formats.run_file import run_file_text
+from asapjax.runs.fit_tables import stack
+from asapjax.runs.results import Result
+from asapjax.runs.run import Source
+from asapjax.runs.screen import text_table
+
+METHODS = {
+    "francis": residuals.francis_multiplier,
+    "mcallister-ianelli": residuals.mcallister_ianelli_multiplier,
+}
+SETTLED = 0.01
+"""The weights have settled once every multiplier is within this of 1."""
+
+LARGE_CHANGE = 10.0
+RUN_FILE = "reweighted.toml"
+
+Weights = dict[str, float]
+
+
+def reweight(
+    source: Source, *, method: str = "francis", iterations: int = 20, **options: Unpack[Options]
+) -> Result:
+    """Rescale each composition's sample sizes and refit, until they match the scatter in the fit.
+
+    The result's file `reweighted.toml` is a run file that gives the last fit.
+
+    Args:
+        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
+        method: "francis" or "mcallister-ianelli".
+        iterations: The most refits to make.
+        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+    """
+    if method not in METHODS:
+        cause = f"no such method; {suggestion(str(method), METHODS)}"
+        raise InputError(Problem(cause, field="method"))
+    most = whole_number("iterations", iterations)
+    study = Study("reweight", source, **options)
+    model, base = study.model, study.base
+    multipliers = _multipliers(method, model, base)
+    first = {n: weight_entry(model, n)["value"] for n, m in multipliers.items() if np.isfinite(m)}
+    if not first:
+        raise InputError("this model fits no composition with enough years to be reweighted")
+    record = record_of(model, base.optimum, base) | {"multipliers": multipliers}
+    with study.batch(method) as batch:
+        batch.begin(Job(partial(_member, model, study.origin.cold, method), (model,)), 1)
+        steps = _iterate(batch, first, record | {"converged": base.converged}, most)
+        weights, last = next((step for step in steps[::-1] if step[1]["converged"]), steps[0])
+        table = stack(
+            {"iteration": number, "series": list(first), "weight": list(tried.values())}
+            | {"multiplier": _of(found, first)}
+            | {"converged": found["converged"], "objective": found["objective"]}
+            for number, (tried, found) in enumerate(steps)
+        )
+        settled = last["converged"] and _has_settled(last, first)
+        rows = zip(first, first.values(), weights.values(), _of(last, first), strict=True)
+        summary = {"method": method, "weights": weights, "settled": settled}
+        return study.result(
+            Gathered([record for _, record in steps], labels=range(len(steps))),
+            summary | {"iterations": len(steps) - 1, "reweighted_objective": last["objective"]},
+            {"reweight": table},
+            f"{method} weights {'settled' if settled else 'DID NOT SETTLE'} in {len(steps) - 1} "
+            f"refits\n\n{text_table(['Series', 'Was', 'Weight', 'Next multiplier'], rows)}",
+            _caveats(first, weights, settled, sorted(set(multipliers) - set(first))),
+            files={RUN_FILE: _run_file(_weighted(model, weights), method)},
+        )
+
+
+def _iterate(
+    batch: Batch, weights: Weights, record: Record, most: int
+) -> list[tuple[Weights, Record]]:
+    """The weights tried and the fit under each, beginning with the base fit."""
+    steps = [(weights, record)]
+    while record["converged"] and not _has_settled(record, weights) and len(steps) <= most:
+        factors = np.nan_to_num(_of(record, weights), nan=1.0)
+        weights = {n: float(f"{weights[n] * f:.5g}") for n, f in zip(weights, factors, strict=True)}
+        [record] = batch.run([weights])
+        steps.append((weights, record))
+    return steps
+
+
+def _member(
+    base: Model, start: np.ndarray | None, method: str, weights: Weights, device: str
+) -> Member:
+    """Each refit is made as `fit` would make it, so that the run file reproduces it."""
+    model = _weighted(base, weights)
+    optimum = yield from minimum(Search(model, start), device)
+    evaluation = evaluate(model, optimum.vector, device=device)
+    multipliers = _multipliers(method, model, evaluation)
+    return record_of(model, optimum, evaluation) | {"multipliers": multipliers}
+
+
+def _multipliers(method: str, model: Model, evaluation: Evaluation) -> dict[str, float]:
+    """For each composition by year that carries weight; NaN if it has too few rows."""
+    return {
+        each.name: METHODS[method](each)
+        for each in model.observations(evaluation)
+        if isinstance(each, Composition)
+        and each.kind != "tags"
+        and each.name in model.series_names
+        and each.counted.any()
+    }
+
+
+def _weighted(model: Model, weights: Weights) -> Model:
+    entries: dict[str, Any] = {
+        name: value if len(weight_entry(model, name)) == 1 else {"value": value}
+        for name, value in weights.items()
+    }
+    return model.override({"weights": entries})
+
+
+def _of(record: Record, weights: Weights) -> np.ndarray:
+    return np.array([record.get("multipliers", {}).get(name, np.nan) for name in weights])
+
+
+def _has_settled(record: Record, weights: Weights) -> bool:
+    return bool(np.all(np.abs(_of(record, weights) - 1) <= SETTLED))
+
+
+def _run_file(model: Model, method: str) -> str:
+    comment = f"# The base run, with composition weights by the {method} method.\n"
+    if "data" not in model.settings:
+        comment += "# Its inputs came from Python: name a file with --data, or use as overrides.\n"
+    return comment + run_file_text(_for_toml(model.settings))
+
+
+def _for_toml(value: Any) -> Any:
+    """Settings from Python in TOML's own types. It has no null."""
+    if isinstance(value, Mapping):
+        return {key: _for_toml(each) for key, each in value.items() if each is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_for_toml(each) for each in value]
+    return value if isinstance(value, int | float) else str(value)
+
+
+def _caveats(first: Weights, weights: Weights, settled: bool, skipped: list[str]) -> list[str]:
+    warnings = []
+    if not settled:
+        warnings.append(
+            f"The weights did not settle. {RUN_FILE} holds those of the last fit that converged. "
+            "A likelihood that estimates its own dispersion has no need of reweighting."
+        )
+    far = [n for n in first if abs(np.log(weights[n] / first[n])) > np.log(LARGE_CHANGE)]
+    if far:
+        warnings.append(
+            f"These weights changed more than {LARGE_CHANGE:g}-fold, which often means too few "
+            f"years or a misfit: {', '.join(far)}."
+        )
+    if skipped:
+        warnings.append(f"Left as they were, with too few years: {', '.join(skipped)}.")
+    return warnings

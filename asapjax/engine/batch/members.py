@@ -1,0 +1,94 @@
+"""What a batch is made of.
+
+A member is a generator. It yields each `Search` that it needs, is sent the `Optimum`, and returns
+a record of its results. So it does not know whether its searches run alone or vectorised.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asapjax.engine import programs as kinds
+from asapjax.engine.batch.journal import Record, encode
+from asapjax.engine.estimate import Optimum
+from asapjax.engine.fitting import evaluate, optimise, single_threaded
+from asapjax.engine.model import Model
+from asapjax.engine.objective import context_of
+
+
+class Search(NamedTuple):
+    """The arguments of `fitting.optimise`."""
+
+    model: Model
+    start: np.ndarray | None = None
+    held: np.ndarray | None = None
+    metric: np.ndarray | None = None
+    phased: bool = True
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"held": self.held, "metric": self.metric, "phased": self.phased}
+
+
+Member = Generator[Search, Optimum, Record]
+Searching = Generator[Search, Optimum, Optimum]
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a process needs to run any member of a batch.
+
+    Attributes:
+        member: Makes a member from its task (often just its number) and the kind of device.
+        models: Those whose programs most members use.
+        evaluates: The members also call `evaluate` on the first of them.
+    """
+
+    member: Callable[[Any, str], Member]
+    models: tuple[Model, ...]
+    evaluates: bool = True
+
+    def load_programs(self) -> None:
+        """Compile the programs, or load them from the cache, and wait until they are ready."""
+        for model in self.models:
+            kinds.programs_for(model).start(kinds.hessian, kinds.gradient)
+        if self.evaluates:
+            evaluate(self.models[0], self.models[0].parameters.start)
+        for model in self.models:
+            programs, start = kinds.programs_for(model), model.parameters.start
+            placed = programs.place(context_of(model))
+            with np.errstate(all="ignore"):
+                programs.gradient(start, placed)
+                programs.hessian(start, placed, np.arange(1))
+
+    def run(self, task: Any) -> bytes:
+        """One member's encoded record, computed on this process's CPU. A failure is a record."""
+        optimum: Any = None
+        try:
+            with single_threaded(), np.errstate(all="ignore"):
+                member = self.member(task, "cpu")
+                while True:
+                    try:
+                        search = member.send(optimum)
+                    except StopIteration as end:
+                        return encode(end.value)
+                    optimum = optimise(search.model, search.start, **search.options)
+        except Exception as error:
+            return encode(failure(error))
+
+
+def failure(reason: Exception | str) -> Record:
+    """The record of a member that has no results."""
+    if isinstance(reason, Exception):
+        reason = f"{type(reason).__name__}: {' '.join(str(reason).split())[:500]}"
+    return {"converged": False, "objective": math.nan, "max_gradient": math.nan, "message": reason}
+
+
+def random_stream(seed: int, number: int, name: str = "") -> np.random.Generator:
+    """A member's random numbers. Each `name` has a stream that no other disturbs."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, *name.encode())))

@@ -1,0 +1,137 @@
+"""Worker processes on this machine.
+
+Each is a fresh interpreter that talks through its standard streams. Unlike `multiprocessing`, it
+never imports the user's script, and it ends by itself if its parent is killed.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from asapjax.engine.batch.members import Job
+    from asapjax.engine.batch.work import Work
+
+WORTH_A_WORKER = 2.0
+"""Seconds of waiting work that repay starting another process."""
+
+FIRST_LOOK = 0.2
+"""Seconds before the pace of a batch is first judged."""
+
+RESTARTS = 2
+
+_ONE_THREAD = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "PJRT_NPROC", "NPROC"), "1"),
+    "JAX_CPU_ENABLE_ASYNC_DISPATCH": "false",
+}
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Processes:
+    """Up to `count` workers, each started once there is enough work, and fed by its own thread."""
+
+    def __init__(self, job: Job, work: Work, count: int) -> None:
+        self.job, self.work = job, work
+        self.servers = [lambda rank=rank: self._serve(rank) for rank in range(1, count + 1)]
+        self._running: list[subprocess.Popen[bytes]] = []
+        self._lock = threading.Lock()
+        self._payload = b""
+
+    def close(self) -> None:
+        """End the workers. The work must have been closed."""
+        with self._lock:
+            for process in self._running:
+                process.kill()
+
+    def _serve(self, rank: int) -> None:
+        for _ in range(1 + RESTARTS):
+            while not self.work.closed.wait(FIRST_LOOK):
+                if self.work.backlog() > rank * WORTH_A_WORKER:
+                    break
+            process = self._start()
+            if process is None:
+                return
+            with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), process:
+                try:
+                    self._feed(process)
+                finally:
+                    process.kill()
+            if not self.work.closed.is_set():
+                self.work.notes.add("A worker process ended early; others took over its work.")
+
+    def _start(self) -> subprocess.Popen[bytes] | None:
+        with self._lock:
+            if self.work.closed.is_set():
+                return None
+            try:
+                self._payload = self._payload or pack(self.job)
+                process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", __name__],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    env=_environment(),
+                )
+            except Exception as error:  # a user's model can refuse pickling in any way
+                self.work.notes.add(f"A worker process could not be started: {error}.")
+                return None
+            self._running.append(process)
+            return process
+
+    def _feed(self, process: Any) -> None:
+        def ask(message: bytes) -> bytes:
+            process.stdin.write(message)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+
+        ask(self._payload)
+        while item := self.work.take():
+            try:
+                record = ask(pack(item[1]))
+            except BaseException:
+                self.work.give_back(item[0])
+                raise
+            self.work.finish(item[0], record)
+
+
+def pack(value: Any) -> bytes:
+    """`value` for another process, with the code of any class that a script or notebook defined."""
+    import cloudpickle
+
+    return cloudpickle.dumps(value)
+
+
+def _environment() -> dict[str, str]:
+    paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
+    return {**os.environ, **_ONE_THREAD, "PYTHONPATH": paths, "JAX_PLATFORMS": "cpu"}
+
+
+def _work_for_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with os.fdopen(os.dup(1), "wb") as replies:
+        os.dup2(2, 1)  # whatever a model prints must not reach the parent as a reply
+        job = pickle.load(sys.stdin.buffer)
+        job.load_programs()
+        reply = b"ready"
+        while True:
+            pickle.dump(reply, replies)
+            replies.flush()
+            reply = job.run(pickle.load(sys.stdin.buffer))
+
+
+if __name__ == "__main__":
+    _work_for_parent()

@@ -1,0 +1,147 @@
+"""How a member reaches a minimum that can be trusted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from asapjax.engine.batch.members import Search, Searching
+from asapjax.engine.estimate import Estimate, Optimum, Uncertainty
+from asapjax.engine.fitting import SADDLE_ESCAPES
+from asapjax.engine.model import Model
+from asapjax.engine.objective import context_of
+from asapjax.engine.parameters import Layout
+from asapjax.engine.programs import programs_for
+from asapjax.engine.search import box_of
+from asapjax.engine.uncertainty import assess
+
+SAME_OBJECTIVE = 1e-4
+"""Two fits whose objectives are closer than this have found the same optimum."""
+
+COSTLY_HESSIAN = 200
+"""With more free entries than this, a warm refit is probed before its Hessian is computed."""
+
+PROBES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where refits start.
+
+    Attributes:
+        cold: (entry,) the starting values, if they are not the model's own.
+        warm: (entry,) a point near the optimum, or None if the base fit failed.
+        metric, factor: The base fit's `Uncertainty.hessian` and `Uncertainty.factor`.
+    """
+
+    layout: Layout
+    cold: np.ndarray | None
+    warm: np.ndarray | None
+    metric: np.ndarray
+    factor: np.ndarray
+
+    @classmethod
+    def of(cls, model: Model, base: Estimate, cold: np.ndarray | None = None) -> Self:
+        warm = base.optimum.vector if base.converged else None
+        return cls(
+            model.parameters.layout, cold, warm, base.uncertainty.hessian, base.uncertainty.factor
+        )
+
+
+def refit(
+    model: Model,
+    origin: Origin,
+    device: str,
+    *,
+    held: np.ndarray | None = None,
+    compare: bool = False,
+) -> Searching:
+    """Fit from the base optimum, and if that fails, from the starting values through all phases.
+
+    Args:
+        held: (entry,) mask of the entries to hold at the origin's values.
+        compare: Do both in any case. The cold fit stands unless the warm one is better.
+    """
+    if model.parameters.layout != origin.layout:
+        return (yield from minimum(Search(model), device))
+    cold_search = Search(model, origin.cold, held)
+    if origin.warm is None:
+        return (yield from minimum(cold_search, device))
+    warm_search = Search(model, origin.warm, held, origin.metric, phased=False)
+    warm = yield from minimum(warm_search, device, None if compare else origin.factor)
+    if warm.converged and not compare:
+        return warm
+    cold = yield from minimum(cold_search, device)
+    return _better(warm, cold)
+
+
+def minimum(search: Search, device: str, factor: np.ndarray | None = None) -> Searching:
+    """Search, and step off any saddle. An optimum that is not a minimum has not converged.
+
+    With `factor`, a nearby covariance factor, a large model is only probed for a saddle.
+    """
+    optimum = yield search
+    for escapes in range(SADDLE_ESCAPES + 1):
+        if not optimum.converged:
+            return optimum
+        may_probe = factor is not None and optimum.free.sum() > COSTLY_HESSIAN
+        if factor is not None and may_probe and _curves_up(search.model, optimum, factor, device):
+            return optimum
+        uncertainty = _curvature(search.model, optimum, device)
+        if uncertainty.hessian_ok:
+            return optimum
+        if escapes == SADDLE_ESCAPES or not uncertainty.downhill.size:
+            break
+        nudged = optimum.vector + 0.1 * uncertainty.downhill[:, 0]
+        lower = yield Search(search.model, nudged, search.held, phased=False)
+        if not lower.objective < optimum.objective:
+            break
+        optimum = lower
+    message = "The gradient is small, but this is not a minimum: the Hessian does not curve up."
+    return replace(optimum, converged=False, message=message)
+
+
+def _better(warm: Optimum, cold: Optimum) -> Optimum:
+    gain = cold.objective - warm.objective
+    if not warm.converged:
+        return cold if cold.converged or gain <= 0 or np.isnan(warm.objective) else warm
+    if not cold.converged and not gain < -SAME_OBJECTIVE:
+        return replace(warm, message="A fit from the starting values did not converge.")
+    if gain > SAME_OBJECTIVE:
+        message = f"A fit from the starting values ends at another optimum, {gain:.3g} higher."
+        return replace(warm, message=message)
+    if gain < -SAME_OBJECTIVE and cold.converged:
+        message = f"A fit from the base estimates ends at another optimum, {-gain:.3g} higher."
+        return replace(cold, message=message)
+    return cold
+
+
+def _curvature(model: Model, optimum: Optimum, device: str) -> Uncertainty:
+    programs, entries = programs_for(model, device), np.flatnonzero(optimum.free)
+    placed = programs.place(context_of(model, held=~optimum.free))
+    hessian = np.zeros((len(optimum.vector),) * 2)
+    hessian[np.ix_(entries, entries)] = programs.hessian(optimum.vector, placed, entries)
+    return assess(model.parameters, optimum, hessian)
+
+
+def _curves_up(model: Model, optimum: Optimum, factor: np.ndarray, device: str) -> bool:
+    """Whether a few Lanczos steps find no downward curvature, from differences of gradients.
+
+    Along the columns of `factor` the curvatures cluster round 1, so a negative one stands out.
+    """
+    programs, at = programs_for(model, device), optimum.vector
+    placed = programs.place(context_of(model, held=~optimum.free))
+    box = box_of(model.parameters, np.arange(len(at)))
+    inside = optimum.free & (np.minimum(at - box.lower, box.upper - at) > 1e-4 * box.scale)
+    slope, step = programs.gradient(at, placed)[1], 1e-5
+    basis, images = np.zeros((2, PROBES, factor.shape[1]))
+    direction = np.random.default_rng(0).standard_normal(factor.shape[1])
+    for k in range(PROBES):
+        basis[k] = direction / np.linalg.norm(direction)
+        change = programs.gradient(at + step * inside * (factor @ basis[k]), placed)[1] - slope
+        images[k] = np.where(inside, change / step, 0.0) @ factor
+        direction = images[k] - basis.T @ (basis @ images[k])
+    projected = basis @ images.T
+    return bool(np.isfinite(projected).all() and np.linalg.eigvalsh(projected).min() > -1e-4)
