@@ -16,12 +16,13 @@ from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.run_file import Overrides, RunFile, nested
 from asapjax.runs.provenance import provenance
 from asapjax.runs.results import Result, load
+from asapjax.runs.run import Run
 from asapjax.runs.screen import bullets, text_table
 from asapjax.runs.sources import load_settings
 
 
 def discards(
-    source: str | Path,
+    source: str | Path | Run,
     *,
     out: str | Path | None = None,
     data: str | Path | None = None,
@@ -66,8 +67,11 @@ def discards(
     return Result("discards", summary, tables, _text(tables, warnings)).saved_to(out)
 
 
-def _run_file(source: str | Path, data: str | Path | None, overrides: Overrides) -> RunFile:
-    _, run_file = load_settings(source, overrides=overrides)
+def _run_file(source: str | Path | Run, data: str | Path | None, overrides: Overrides) -> RunFile:
+    if isinstance(source, Run):
+        run_file = source.run_file.with_overrides(overrides)
+    else:
+        _, run_file = load_settings(source, overrides=overrides)
     with run_file.locating():
         for key in nested(overrides).keys() - {"discards", SHARED_KEY}:
             raise SettingError((key,), f"has no effect here; did you mean discards.{key}?")

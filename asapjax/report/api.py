@@ -1,0 +1,105 @@
+"""The `report` command."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from asapjax.formats.errors import InputError
+from asapjax.formats.output import writable_folder, write_files
+from asapjax.report.checks import checks
+from asapjax.report.described import objection
+from asapjax.report.folders import Collection, gather
+from asapjax.report.page import Page, csv_bytes
+from asapjax.report.status import advice_cards, status_cards
+from asapjax.runs.progress import status
+from asapjax.runs.results import Result
+from asapjax.runs.screen import bullets
+
+PAGE = "report.html"
+IMAGE_FORMATS = ("png", "svg")
+Saved = str | Path | Result
+
+
+def report(
+    *folders: Saved | Sequence[Saved],
+    out: str | Path | None = None,
+    figures: str | None = None,
+    tables: bool = False,
+    quiet: bool = True,
+) -> Result:
+    """Write `report.html` from saved results, without refitting. Several fits are compared.
+
+    The result holds the page's tables, the page under `files`, and where it went as `path`.
+
+    Args:
+        folders: Folders of results, or results themselves.
+        out: The folder to write to. By default it is the one folder given, or for several,
+            "comparison-results". Results given directly are written only if `out` is.
+        figures: "png" or "svg" also saves each figure, in the subfolder "figures".
+        tables: True also saves each table as CSV, in the subfolder "tables".
+        quiet: False shows progress on standard error.
+    """
+    sources = [x for each in folders for x in ([each] if isinstance(each, Saved) else each)]
+    if not sources:
+        raise InputError("give at least one folder of results")
+    check_image_format(figures)
+    runs = gather(sources)
+    paths = [each for each in sources if not isinstance(each, Result)]
+    if out is None and len(paths) == len(sources):
+        out = paths[0] if len(runs) == 1 else "comparison-results"
+    folder = None if out is None else writable_folder(out)
+    with status(quiet) as progress:
+        progress("Drawing the report")
+        page = Page(runs, figures)
+        html = page.html()
+    if folder is not None:
+        write_files(folder, {PAGE: html})
+        if figures:
+            _export(folder / "figures", {f"{n}.{figures}": x for n, x in page.images.items()})
+        if tables:
+            _export(folder / "tables", {f"{n}.csv": csv_bytes(x) for n, x in page.tables.items()})
+    warnings = [*(text for run in runs for text in _warnings(run)), *page.faults]
+    summary = {"path": folder and folder / PAGE, "warnings": warnings}
+    parts = [*map(_text, runs), *["Warnings\n" + bullets(warnings)] * bool(warnings)]
+    return Result("report", summary, page.tables, "\n\n".join(parts), {PAGE: html})
+
+
+def check_image_format(figures: str | None) -> None:
+    if figures is not None and figures not in IMAGE_FORMATS:
+        raise InputError(f"figures can be saved as png or svg, not as {figures!r}")
+
+
+def _export(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write the files in place of an earlier report's, whose numbers may have differed."""
+    write_files(folder, files)
+    suffixes = {Path(name).suffix for name in files}
+    for path in folder.iterdir():
+        is_ours = re.fullmatch(r"(figure|table)_\d{2,}(_[a-z0-9]*)*", path.stem) and path.is_file()
+        if is_ours and path.suffix in suffixes and path.name not in files:
+            path.unlink()
+
+
+def _warnings(run: Collection) -> list[str]:
+    foreign = [
+        name for name, each in run.results.items() if run.is_foreign(each) and name != "assess"
+    ]
+    return run.problems + [
+        f"{run.name}: the {name} result was made from other inputs than the fit."
+        for name in foreign
+    ]
+
+
+def _text(run: Collection) -> str:
+    """The page's summary, for a terminal."""
+    lines = [run.title]
+    if run.fit:
+        lines[0] += ": FAILED, so no status or advice is given" * bool(objection(run.fit))
+        lines += [
+            f"{card.heading}: {card.figure} {card.units}".strip()
+            + f". {card.verdict}" * bool(card.verdict)
+            for card in (*status_cards(run.fit), *advice_cards(run.fit))
+        ]
+    found = bullets(f"{each.outcome}: {each.name}. {each.text}" for each in checks(run))
+    return "\n".join(lines) + f"\n\nChecks\n{found}" * bool(found)

@@ -1,0 +1,146 @@
+"""The `assess` command: a fit, the standard diagnostics, and the report."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import asapjax
+from asapjax.engine.errors import SettingError
+from asapjax.formats.errors import InputError
+from asapjax.formats.output import writable_folder
+from asapjax.formats.run_file import Overrides
+from asapjax.report.api import PAGE, check_image_format, report
+from asapjax.runs.fit_tables import stack
+from asapjax.runs.results import Result
+from asapjax.runs.run import Run, Source, open_run
+
+KEY_PROFILES = ("M", "steepness", "terminal_ssb")
+
+
+def assess(
+    source: Source,
+    *,
+    out: str | Path | None = None,
+    data: str | Path | None = None,
+    overrides: Overrides = None,
+    peels: int = 5,
+    runs: int = 20,
+    profiles: Sequence[str] | None = None,
+    figures: str | None = None,
+    tables: bool = False,
+    seed: int = 0,
+    device: str = "cpu",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = True,
+) -> Result:
+    """Fit a model, run its retrospective, jitter, profiles and sensitivities, and report.
+
+    An analysis that fails is named under `failures`, and the others go on. If the fit itself
+    fails, only the jitter is tried. The page is `files["report.html"]`, and is saved in `out`.
+
+    Args:
+        source, out, data, overrides, seed, device, workers, scheduler, quiet: As for the other
+            commands.
+        peels: Retrospective peels; 0 leaves the retrospective out.
+        runs: Jittered starts; 0 leaves the jitter out.
+        profiles: What to profile. By default it is those of M, steepness and terminal_ssb that
+            the model has.
+        figures, tables: As for `report`.
+    """
+    check_image_format(figures)
+    for name, count in (("peels", peels), ("runs", runs)):
+        if isinstance(count, bool) or not isinstance(count, int) or count < 0:
+            raise InputError(f"{name} must be a whole number of 0 or more, not {count!r}")
+    run = open_run(source, data, overrides)
+    if out is not None:
+        writable_folder(out)
+    fit = asapjax.fit(run, out=out, seed=seed, device=device, quiet=quiet)
+    options = {"seed": seed, "device": device, "workers": workers, "scheduler": scheduler}
+    steps = _steps(run, peels, runs, profiles, out, options | {"quiet": quiet})
+    results, log = _attempt(steps, fit.converged, quiet)
+    failures = {row["analysis"]: row["message"] for row in log if row["message"]}
+    summary = fit.summary | {"command": "assess", "failures": failures}
+    if "retro" in results:
+        summary["mohns_rho"] = results["retro"].summary["mohns_rho"]
+    log_table = {"assess": stack(log)} if log else {}
+    record = Result("assess", summary, log_table, run=run).saved_to(out)
+    sources = [fit, *results.values(), record] if out is None else [out]
+    page = report(*sources, figures=figures, tables=tables, quiet=quiet)
+    return Result("assess", summary, log_table, page.text, {PAGE: page.files[PAGE]}, run=run)
+
+
+def _steps(
+    run: Run,
+    peels: int,
+    runs: int,
+    profiles: Sequence[str] | None,
+    out: str | Path | None,
+    options: dict[str, Any],
+) -> dict[str, Callable[[], Result | None]]:
+    steps: dict[str, Callable[[], Result | None]] = {}
+    if peels:
+        steps["retro"] = partial(asapjax.retro, run, peels=peels, out=out, **options)
+    if runs:
+        steps["jitter"] = partial(asapjax.jitter, run, runs=runs, out=out, **options)
+    names = (
+        KEY_PROFILES if profiles is None else [profiles] if isinstance(profiles, str) else profiles
+    )
+    for name in names:
+        command = "profile_" + "".join(x if x.isascii() and x.isalnum() else "_" for x in name)[:60]
+        steps[command] = partial(_profile, run, name, command, profiles is None, out, options)
+    if run.model.settings.get("sensitivity"):
+        steps["sensitivity"] = partial(asapjax.sensitivity, run, out=out, **options)
+    if "discards" in run.model.settings:
+        steps["discards"] = lambda: asapjax.discards(run, out=out)
+    return steps
+
+
+def _profile(
+    run: Run,
+    name: str,
+    command: str,
+    optional: bool,
+    out: str | Path | None,
+    options: dict[str, Any],
+) -> Result | None:
+    """A profile under a name of its own, so that several can share a folder."""
+    try:
+        result = asapjax.profile(run, parameter=name, **options)
+    except (InputError, SettingError):
+        if optional:
+            return None
+        raise
+    renamed = {key.replace("profile", command, 1): table for key, table in result.tables.items()}
+    summary = result.summary | {"command": command}
+    return Result(command, summary, renamed, result.text, result.files).saved_to(out)
+
+
+def _attempt(
+    steps: dict[str, Callable[[], Result | None]], converged: bool, quiet: bool
+) -> tuple[dict[str, Result], list[dict[str, Any]]]:
+    """The results, and a row for each step with its time and the reason for any failure."""
+    results, log = {}, []
+    for name, step in steps.items():
+        started, message = time.perf_counter(), ""
+        if converged or name in ("jitter", "discards"):
+            if not quiet:
+                print(f"Running {name.replace('_', ' ', 1)}", file=sys.stderr, flush=True)
+            try:
+                if (result := step()) is None:
+                    continue
+                results[name] = result
+            except (InputError, SettingError) as error:
+                message = f"It could not be run: {error}"
+            except Exception as error:  # whatever went wrong, the other analyses still count
+                message = f"It stopped with an error: {error!r}"
+        else:
+            message = "It needs a fit that converged."
+        seconds = round(time.perf_counter() - started, 1)
+        log.append({"analysis": name, "done": not message, "seconds": seconds, "message": message})
+    return results, log

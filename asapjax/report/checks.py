@@ -1,0 +1,223 @@
+"""The checks that open the page, each with its outcome in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from asapjax.report.described import objection, series_title, title_of
+from asapjax.report.folders import Collection
+from asapjax.report.residual_limits import rmse_limits
+from asapjax.report.wording import counted, listed, rounded
+from asapjax.runs.results import Result
+
+PASSED, CAUTION, FAILED, NOT_RUN = "Passed", "Caution", "Failed", "Not run"
+
+RUNS_TEST_LEVEL = 0.05
+RHO_RANGE = (-0.15, 0.20)
+LEAST_SHARE_AT_BEST = 0.5
+LARGE_CHANGE = 0.2
+
+Outcome = tuple[str, str]
+
+
+class Check(NamedTuple):
+    """`section` is the part of the page that shows the evidence."""
+
+    name: str
+    outcome: str
+    text: str
+    section: str
+
+
+def checks(run: Collection) -> list[Check]:
+    found = list(_fit_checks(run.fit)) if run.fit else []
+    unfinished = run.unfinished()
+    for command, (name, section, judge) in _ANALYSES.items():
+        results = run.profiles if command == "profile" else [run.results.get(command)]
+        present = [each for each in results if each is not None]
+        own = [each for each in present if not run.is_foreign(each)]
+        causes = [cause for key, cause in unfinished.items() if key.split("_")[0] == command]
+        found += [Check(name, NOT_RUN, cause, "") for cause in dict.fromkeys(causes)]
+        if own and command == "profile":
+            found.append(Check(name, *_profiles(own), section))
+        elif own:
+            failure = objection(own[0])
+            found.append(Check(name, *((FAILED, failure) if failure else judge(own[0])), section))
+        elif present and not causes:
+            text = "The saved result was made from other inputs; run it again."
+            found.append(Check(name, NOT_RUN, text, section))
+        elif run.fit and not causes and command in ("retro", "jitter"):
+            found.append(Check(name, NOT_RUN, f"Run it with: asapjax {command}", ""))
+    return found
+
+
+def better_optimum(run: Collection) -> bool:
+    """Whether any analysis found a lower objective than the fit's."""
+    own = [each for each in run.results.values() if not run.is_foreign(each)]
+    return any(each.summary.get("better_optimum") for each in own)
+
+
+def _fit_checks(fit: Result) -> Iterator[Check]:
+    if failure := objection(fit):
+        yield Check("Fit", FAILED, failure, "parameters")
+        return
+    gradient = fit.summary["max_gradient"]
+    text = f"The search ended at a minimum (largest gradient {gradient:.0e})."
+    yield Check("Fit", PASSED, text, "parameters")
+    rows = fit.tables["parameters"]
+    for name, status, clear in (
+        ("Bounds", "on bound", "No parameter is on a bound."),
+        ("Information", "not identified", "The data inform every estimated parameter."),
+    ):
+        names = list(rows.loc[rows["status"] == status, "parameter"])
+        verb = ("is " if len(names) == 1 else "are ") + status.replace("on ", "on a ")
+        text = f"{counted(len(names), 'parameter')} {verb}: {listed(names, 3)}."
+        yield Check(name, *((CAUTION, text) if names else (PASSED, clear)), "parameters")
+    if (rows := fit.tables.get("residual_checks")) is not None:
+        indices = rows[(rows["form"] == "series") & (rows["kind"] == "index")]
+        compositions = rows[(rows["form"] == "composition") & (rows["kind"] != "tags")]
+        if len(indices):
+            yield Check("Indices", *_residuals(indices, list(indices["source"])), "series")
+        if len(compositions):
+            names = list(map(series_title, compositions["kind"], compositions["source"]))
+            yield Check("Compositions", *_residuals(compositions, names), "compositions")
+
+
+def _residuals(rows: pd.DataFrame, names: list[str]) -> Outcome:
+    faults = {
+        "Residuals run above or below the fit for years on end": rows["runs_p"] < RUNS_TEST_LEVEL,
+        "Residuals are larger than assumed": rows["standardised_rmse"] > rmse_limits(rows["n"])[1],
+    }
+    sentences = [
+        f"{fault} in {mask.sum()} of {len(rows)} ({listed(pd.Series(names)[mask.to_numpy()], 2)})."
+        for fault, mask in faults.items()
+        if mask.any()
+    ]
+    if sentences:
+        return CAUTION, " ".join(sentences)
+    return PASSED, "The residuals show no drift, and are no larger than assumed."
+
+
+def _lost(result: Result) -> str:
+    failed = result.summary.get("n_failed")
+    return f" {failed:,} of {counted(result.summary['n_runs'], 'refit')} failed." if failed else ""
+
+
+def _retro(retro: Result) -> Outcome:
+    rho = retro.summary["mohns_rho"].get("ssb")
+    if rho is None:
+        return CAUTION, "Mohn's rho for spawning biomass could not be found." + _lost(retro)
+    low, high = RHO_RANGE
+    inside = low <= rho <= high
+    text = (
+        f"With fewer years of data, the latest biomass comes out {abs(rho):.0%} "
+        f"{'higher' if rho > 0 else 'lower'} on average (Mohn's rho {rho:.2f}, "
+        f"{'within' if inside else 'outside'} the usual {low:.2f} to {high:.2f})."
+    )
+    return FAILED if not inside else CAUTION if _lost(retro) else PASSED, text + _lost(retro)
+
+
+def _jitter(jitter: Result) -> Outcome:
+    summary = jitter.summary
+    if summary["better_optimum"]:
+        gain = rounded(summary["base_objective"] - summary["best_objective"])
+        return FAILED, f"Other starting values found a better fit, lower by {gain}."
+    share = summary["share_at_best"]
+    text = f"{share:.0%} of {counted(summary['n_runs'], 'scattered start')} reached the same fit, "
+    return (
+        PASSED if share >= LEAST_SHARE_AT_BEST else CAUTION,
+        text + "and none found a better one.",
+    )
+
+
+def _profiles(profiles: list[Result]) -> Outcome:
+    def names(test: Callable[[Result], object]) -> str:
+        return listed(each.summary["parameter"] for each in profiles if test(each))
+
+    if failed := names(objection):
+        return FAILED, f"The profile failed for {failed}."
+    if better := names(lambda each: each.summary["better_optimum"]):
+        return FAILED, f"The profile of {better} found a better fit than the base run's."
+    sentences = [
+        f"The data favour another value of {x} than the one assumed."
+        for x in [names(_rejected)]
+        if x
+    ]
+    if unbounded := names(lambda each: None in each.summary["interval"].values()):
+        sentences.append(f"A 95% limit was not reached for {unbounded}.")
+    if gaps := names(_lost):
+        sentences.append(f"Some points failed for {gaps}.")
+    if sentences:
+        return CAUTION, " ".join(sentences)
+    return PASSED, f"The data bound {names(bool)} on both sides."
+
+
+def _rejected(profile: Result) -> bool:
+    base, limits = profile.summary["base_value"], profile.summary["interval"]
+    lower, upper = (base if limits[end] is None else limits[end] for end in ("lower", "upper"))
+    return base is not None and not lower <= base <= upper
+
+
+def _sensitivity(sensitivity: Result) -> Outcome:
+    rows = sensitivity.tables["sensitivity"].set_index("run")
+    rows = rows[rows["converged"].eq(True)]
+    if "terminal_ssb" not in rows or len(rows) < 2:
+        text = f"{counted(len(rows) - 1, 'alternative run')} converged."
+        return CAUTION if _lost(sensitivity) else PASSED, text + _lost(sensitivity)
+    change = (rows["terminal_ssb"] / rows.loc["base", "terminal_ssb"] - 1).drop("base")
+    text = (
+        f"In {counted(len(change), 'alternative run')}, the latest biomass changes by "
+        f"{change.min():+.0%} to {change.max():+.0%}."
+    )
+    large = change.abs().max() > LARGE_CHANGE
+    if large:
+        text += f" The largest change is from: {rows.loc[change.abs().idxmax(), 'title']}."
+    return CAUTION if large or _lost(sensitivity) else PASSED, text + _lost(sensitivity)
+
+
+def _hindcast(hindcast: Result) -> Outcome:
+    scores = [value for value in hindcast.summary["mase"].values() if value is not None]
+    good = sum(score < 1 for score in scores)
+    text = f"The model predicts {good} of {len(scores)} indices better than their last value does."
+    return PASSED if scores and good == len(scores) else CAUTION, text
+
+
+def _selftest(selftest: Result) -> Outcome:
+    if selftest.summary["passed"]:
+        return PASSED, "The model recovers the truth from data simulated from it."
+    missed = [name for name, each in selftest.summary["checks"].items() if not each["passed"]]
+    which = f" for: {listed(title_of(selftest, name) for name in missed)}" if missed else ""
+    return FAILED, f"On simulated data, bias or interval coverage is poor{which}." + _lost(selftest)
+
+
+def _ensemble(ensemble: Result) -> Outcome:
+    summary = ensemble.summary
+    text = f"{summary['n_kept']:,} of {counted(summary['n_runs'], 'member')} were kept."
+    if summary.get("stand_ins"):
+        text += f" Stand-in distributions were used for {listed(summary['stand_ins'])}."
+    return CAUTION if summary["share_culled"] > 0.2 or summary.get("stand_ins") else PASSED, text
+
+
+def _mcmc(mcmc: Result) -> Outcome:
+    r_hat, draws, divergences = map(mcmc.summary.get, ("max_r_hat", "min_ess", "divergences"))
+    text = f"The largest R-hat is {rounded(r_hat, 4)}, with at least {rounded(draws, 1)} effective "
+    sound = (r_hat or 2) < 1.01 and (draws or 0) >= 400 and not divergences
+    return (
+        PASSED if sound else CAUTION,
+        text + f"draws and {counted(divergences or 0, 'divergence')}.",
+    )
+
+
+_ANALYSES: dict[str, tuple[str, str, Callable[[Result], Outcome]]] = {
+    "retro": ("Retrospective", "retro", _retro),
+    "jitter": ("Jitter", "jitter", _jitter),
+    "profile": ("Profiles", "profiles", lambda each: _profiles([each])),
+    "sensitivity": ("Sensitivity", "sensitivity", _sensitivity),
+    "hindcast": ("Hindcast", "hindcast", _hindcast),
+    "selftest": ("Self-test", "selftest", _selftest),
+    "ensemble": ("Ensemble", "ensemble", _ensemble),
+    "mcmc": ("MCMC", "mcmc", _mcmc),
+}

@@ -1,0 +1,190 @@
+"""Looking things up in a saved result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from asapjax.runs.results import Result
+
+NORMAL_95 = 1.959964
+ARBITRARY = "Some of these values are not identified: they are arbitrary, and have no interval."
+MAIN_SERIES = ("ssb", "recruits", "f")
+_KEY_SCALARS = (
+    *("terminal_ssb", "terminal_f", "ofl", "abc", "harvest_guideline"),
+    *("current_stock_status", "current_fishing_status", "ssb_reference", "f_reference"),
+    *("msy", "depletion"),
+)
+
+
+class NothingToShow(LookupError):
+    """The result lacks what a figure or table needs."""
+
+
+class Described(NamedTuple):
+    """A fit's array: `frame` has a column for each of `axes`, then `value` and `se`.
+
+    `arbitrary` is True if the data leave any of its values undetermined.
+    """
+
+    name: str
+    title: str
+    units: str
+    axes: list[str]
+    frame: pd.DataFrame
+    arbitrary: bool
+
+    @property
+    def label(self) -> str:
+        return with_units(self.title, self.units)
+
+
+class Scalar(NamedTuple):
+    """One estimate. `identified` is False if the fit failed or the data leave it arbitrary."""
+
+    title: str
+    units: str
+    value: float
+    se: float
+    identified: bool
+
+    @property
+    def usable(self) -> bool:
+        return self.identified and math.isfinite(self.value)
+
+
+def table(result: Result, name: str, **wanted: Any) -> pd.DataFrame:
+    """The rows whose columns hold the wanted value, or one of a list. None matches any row."""
+    frame = result.tables.get(name)
+    if frame is None:
+        raise NothingToShow(f"this `{result.command}` result has no table '{name}'")
+    for column, value in wanted.items():
+        if value is not None:
+            frame = frame[frame[column].isin(value if isinstance(value, list | tuple) else [value])]
+    if frame.empty:
+        raise NothingToShow(f"the table '{name}' has no rows for {wanted}")
+    return frame
+
+
+def descriptions(result: Result) -> dict[str, dict[str, str]]:
+    """Titles and units by name, as a fit or an analysis records them."""
+    return result.summary.get("labels", {}) | result.summary.get("descriptions", {})
+
+
+def array_names(fit: Result) -> list[str]:
+    """The described arrays that hold a number."""
+    return [name for name in descriptions(fit) if has_array(fit, name)]
+
+
+def has_array(fit: Result, name: str) -> bool:
+    home = descriptions(fit).get(name, {}).get("table", "quantities")
+    if home == "quantities" or home not in fit.tables:
+        return False
+    column = fit.tables[home].get("value" if home == name else name)
+    return column is not None and bool(np.isfinite(column.to_numpy(float)).any())
+
+
+def array(fit: Result, name: str) -> Described:
+    if not has_array(fit, name):
+        raise NothingToShow(f"this `{fit.command}` result has no array '{name}'")
+    entry = descriptions(fit)[name]
+    frame = fit.tables[entry["table"]]
+    if entry["table"] == name:
+        axes = [column for column in frame if column not in ("value", "se")]
+        value, error = frame["value"], frame.get("se", np.nan)
+    else:
+        axes, value, error = [frame.columns[0]], frame[name], frame.get(f"{name}_se", np.nan)
+    value = value.astype(float)
+    tidy = frame[axes].assign(value=value.where(np.isfinite(value)), se=error)
+    lost = isinstance(error, pd.Series) and (error.isna() & np.isfinite(value)).any()
+    arbitrary = bool(lost) and has_unidentified(fit)
+    return Described(name, sentence(entry["title"]), entry["units"], axes, tidy, arbitrary)
+
+
+def scalar(fit: Result, name: str) -> Scalar | None:
+    rows = fit.tables.get("quantities")
+    if rows is None or name not in set(rows["quantity"]):
+        return None
+    row = rows[rows["quantity"] == name].iloc[0]
+    return _scalar(fit, sentence(row["title"]), row["units"], row["value"], row["se"])
+
+
+def latest(fit: Result, name: str) -> tuple[int, Scalar] | None:
+    """The last year in which a yearly quantity exists, and its estimate then."""
+    if not has_array(fit, name) or (series := array(fit, name)).axes != ["year"]:
+        return None
+    year, value, error = series.frame.dropna(subset="value").iloc[-1]
+    return int(year), _scalar(fit, series.title, series.units, value, error)
+
+
+def _scalar(fit: Result, title: str, units: str, value: float, error: float) -> Scalar:
+    identified = (math.isfinite(error) or not has_unidentified(fit)) and not objection(fit)
+    return Scalar(title, units, float(value), float(error), identified)
+
+
+def has_unidentified(fit: Result) -> bool:
+    parameters = fit.tables.get("parameters")
+    return parameters is not None and bool((parameters["status"] == "not identified").any())
+
+
+def objection(result: Result) -> str:
+    """Why a result must not be used at all; empty if it may be."""
+    for warning in result.summary.get("warnings", ()):
+        if "do not use" in warning.lower():
+            return warning
+    if result.summary.get("converged") is False:
+        return next(iter(result.summary.get("warnings", ())), "It did not converge.")
+    return ""
+
+
+def interval(value: Any, error: Any, signed: bool = False) -> tuple[Any, Any]:
+    """95% limits: lognormal with the estimate as median, or normal if it can be negative."""
+    value, error = np.asarray(value, float), np.asarray(error, float)
+    if signed or np.any(value < 0):
+        return value - NORMAL_95 * error, value + NORMAL_95 * error
+    with np.errstate(all="ignore"):
+        spread = np.exp(NORMAL_95 * log_sd(value, error))
+        return value / spread, value * spread
+
+
+def log_sd(value: Any, error: Any) -> Any:
+    """The standard deviation of the logarithm, for a lognormal with this CV."""
+    return np.sqrt(np.log1p(np.where(error == 0, 0, np.divide(error, value)) ** 2))
+
+
+def title_of(result: Result, name: str) -> str:
+    return sentence(descriptions(result).get(name, {}).get("title", words(name)))
+
+
+def units_of(result: Result, name: str) -> str:
+    return descriptions(result).get(name, {}).get("units", "")
+
+
+def label_of(result: Result, name: str) -> str:
+    return with_units(title_of(result, name), units_of(result, name))
+
+
+def key_scalars(result: Result, available: Iterable[str], most: int = 6) -> list[str]:
+    """The few scalar quantities that readers ask about first."""
+    names = [name for name in available if name in descriptions(result) or name in _KEY_SCALARS]
+    return ([name for name in _KEY_SCALARS if name in names] or names)[:most]
+
+
+def with_units(title: str, units: str) -> str:
+    return f"{title} ({units})" if units else title
+
+
+def words(name: Any) -> str:
+    return str(name).replace("_", " ")
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def series_title(kind: str, source: str) -> str:
+    return f"{source}: {kind}"

@@ -1,0 +1,100 @@
+"""Every figure of the report, as a function of a result.
+
+Each returns a `Chart`, which is a Matplotlib figure with a `title`, a `caption` and `alt` text,
+or raises `NothingToShow` if the result lacks what it needs.
+"""
+
+from asapjax.report.described import NothingToShow
+from asapjax.report.figures.arrays import curves, heat_map
+from asapjax.report.figures.canvas import Chart
+from asapjax.report.figures.cohorts import catch_curves, cohort_consistency
+from asapjax.report.figures.comparisons import comparison, sensitivity_changes, sensitivity_series
+from asapjax.report.figures.compositions import (
+    composition_bubbles,
+    composition_residuals,
+    composition_totals,
+    composition_years,
+    mean_fits,
+    sample_sizes,
+)
+from asapjax.report.figures.distributions import (
+    advice_distribution,
+    ensemble_distributions,
+    ensemble_series,
+    posterior_distributions,
+    posterior_series,
+    projections,
+    traces,
+)
+from asapjax.report.figures.fishery import cpue_index, discard_methods, discard_predictions
+from asapjax.report.figures.parameters import likelihood, parameter_bounds, precision
+from asapjax.report.figures.reference import control_rule, per_recruit
+from asapjax.report.figures.refits import hindcast, jitter, profile, retrospective, selftest
+from asapjax.report.figures.series import (
+    data_coverage,
+    index_trends,
+    removals,
+    residual_spread,
+    series_fits,
+)
+from asapjax.report.figures.stock import (
+    biomass,
+    fishing_mortality,
+    kobe,
+    recruitment,
+    recruitment_deviations,
+    spawning_biomass,
+    stock_recruit,
+    structure,
+)
+
+__all__ = [
+    "Chart",
+    "NothingToShow",
+    "advice_distribution",
+    "biomass",
+    "catch_curves",
+    "cohort_consistency",
+    "comparison",
+    "composition_bubbles",
+    "composition_residuals",
+    "composition_totals",
+    "composition_years",
+    "control_rule",
+    "cpue_index",
+    "curves",
+    "data_coverage",
+    "discard_methods",
+    "discard_predictions",
+    "ensemble_distributions",
+    "ensemble_series",
+    "fishing_mortality",
+    "heat_map",
+    "hindcast",
+    "index_trends",
+    "jitter",
+    "kobe",
+    "likelihood",
+    "mean_fits",
+    "parameter_bounds",
+    "per_recruit",
+    "posterior_distributions",
+    "posterior_series",
+    "precision",
+    "profile",
+    "projections",
+    "recruitment",
+    "recruitment_deviations",
+    "removals",
+    "residual_spread",
+    "retrospective",
+    "sample_sizes",
+    "selftest",
+    "sensitivity_changes",
+    "sensitivity_series",
+    "series_fits",
+    "spawning_biomass",
+    "stock_recruit",
+    "structure",
+    "traces",
+]

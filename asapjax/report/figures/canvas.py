@@ -1,0 +1,298 @@
+"""What every figure shares: its class, style, colours and panel layout.
+
+Margins are set in inches, because Matplotlib's layout engines take longer than the drawing.
+"""
+
+from __future__ import annotations
+
+import functools
+import io
+import math
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, MaxNLocator
+
+from asapjax.report.described import NothingToShow, interval, objection
+from asapjax.runs.results import Result
+
+# Okabe and Ito's colours, which stay apart under every common colour-vision deficiency.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, YELLOW = "#CC79A7", "#56B4E9", "#F0E442"
+INK, GREY, PALE = "#1F2933", "#66727F", "#D9DEE4"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)))
+
+WIDTH = 9.0
+_LETTERS_PER_INCH = 13.5
+
+_STYLE: Any = {
+    **{
+        key: value
+        for key, value in mpl.rcParamsDefault.items()
+        if key.split(".")[0]
+        in ("axes", "font", "grid", "legend", "lines", "patch", "text", "xtick", "ytick")
+    },
+    "text.parse_math": False,
+    "font.size": 9,
+    "font.sans-serif": ["DejaVu Sans", "Arial"],
+    "svg.fonttype": "none",
+    "svg.hashsalt": "asapjax",
+    "savefig.bbox": None,
+    "savefig.facecolor": "white",
+    "figure.facecolor": "white",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.titlesize": 9,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.xmargin": 0.02,
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "grid.color": "#ECEFF2",
+    "lines.linewidth": 1.6,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
+    **dict.fromkeys(("xtick.color", "ytick.color"), GREY),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize"), 8),
+}
+
+
+class Chart(Figure):
+    """A Matplotlib figure with a `title`, a `caption` and `alt` text."""
+
+    title = caption = alt = ""
+
+    def describe(self, title: str, caption: str, alt: str) -> Chart:
+        self.title, self.caption, self.alt = title, caption, alt
+        return self
+
+    def draw(self, renderer: Any) -> None:
+        with mpl.rc_context(_STYLE):  # ticks are made as they are drawn
+            super().draw(renderer)
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        with mpl.rc_context(_STYLE):
+            super().savefig(fname, **{"dpi": 170, **options})
+
+    def image(self, kind: str) -> bytes:
+        """The figure as "png" or "svg"."""
+        buffer = io.BytesIO()
+        metadata = dict.fromkeys(("Creator", "Date", "Format", "Type")) if kind == "svg" else None
+        with warnings.catch_warnings():
+            if kind == "svg":  # its viewer supplies the letters
+                warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            self.savefig(buffer, format=kind, metadata=metadata)
+        return buffer.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.image("png")
+
+
+class _Plain(Formatter):
+    """Tick labels with thousands separators and no offset, short enough for the margin."""
+
+    def __call__(self, value: float, position: int | None = None) -> str:
+        return self.format_ticks([value])[0]
+
+    def format_ticks(self, values: Any) -> list[str]:
+        largest = max(map(abs, values), default=0.0)
+        scale, suffix = (1e6, "M") if 2e6 <= largest < 1e11 else (1.0, "")
+        form = ",.8g" if largest < 1e11 else ".3g"
+        shown = [0.0 if abs(value) < 1e-9 * largest else value / scale for value in values]
+        return [f"{value:{form}}{suffix * bool(value)}".replace("-", "\u2212") for value in shown]
+
+
+Arguments = ParamSpec("Arguments")
+
+
+def chart(draw: Callable[Arguments, Chart]) -> Callable[Arguments, Chart]:
+    """Draw in the report's style, and stamp the figure of a result that must not be used."""
+
+    @functools.wraps(draw)
+    def styled(*arguments: Arguments.args, **options: Arguments.kwargs) -> Chart:
+        with mpl.rc_context(_STYLE), np.errstate(all="ignore"):
+            figure = draw(*arguments, **options)
+            given = [*arguments, *options.values()]
+            if any(isinstance(each, Result) and objection(each) for each in given):
+                stamp = {"color": VERMILION, "alpha": 0.3, "size": 30, "weight": "bold"}
+                figure.text(0.5, 0.5, "FAILED: DO NOT USE", stamp, ha="center", va="center")
+        return figure
+
+    return styled
+
+
+def panels(
+    count: int = 1,
+    columns: int | None = None,
+    height: float | None = None,
+    *,
+    legend: Sequence[str] = (),
+    left: float = 0.85,
+    right: float = 0.2,
+    gap: float = 0.85,
+) -> tuple[Chart, list[Axes]]:
+    """A grid of axes, row by row, with room above for a legend of these labels.
+
+    A row's `height`, the margins `left` and `right` and the `gap` between columns are in inches.
+    """
+    if count == 0:
+        raise NothingToShow("this result holds nothing for that figure")
+    columns = columns or (2 if count == 4 else min(count, 3 if count <= 12 else 4))
+    rows = math.ceil(count / columns)
+    height = height or (3.3, 2.7, 2.25, 1.75)[min(columns, 4) - 1]
+    total = rows * height + _legend_shape(legend)[1] * 0.21
+    figure = Chart(figsize=(WIDTH, total))
+    width = (WIDTH - left - right + gap) / columns
+    grid = []
+    for i in range(count):
+        row, column = divmod(i, columns)
+        bottom = (rows - 1 - row) * height + 0.47
+        box = (left + column * width, bottom, width - gap, height - 0.87)
+        axes = figure.add_axes(tuple(np.divide(box, (WIDTH, total, WIDTH, total))))
+        axes.yaxis.set_major_formatter(_Plain())
+        axes.yaxis.set_major_locator(MaxNLocator(max(3, int(box[3] * 2.6)), steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(_Plain())
+        axes.xaxis.set_major_locator(MaxNLocator(_across(axes, 1.1), steps=[1, 2, 5, 10]))
+        grid.append(axes)
+    return figure, grid
+
+
+def _across(axes: Axes, per_inch: float) -> int:
+    return max(3, int(inches(axes)[0] * per_inch))
+
+
+def inches(axes: Axes) -> np.ndarray:
+    """The width and height of a panel."""
+    return axes.bbox.size / axes.figure.dpi
+
+
+def label(axes: Axes, title: str = "", x: str = "", y: str = "", *, whole: bool = False) -> None:
+    """Title a panel and name its axes. Years and ages get ticks at whole numbers."""
+    width, height = inches(axes)
+    axes.set_title(wrapped(title, (width + 0.5) * 0.9))
+    axes.set_xlabel(wrapped(x, width + 0.7, 1))
+    axes.set_ylabel(wrapped(y, height + 0.75))
+    if whole or x in ("Year", "Age", "Year class"):
+        locator = MaxNLocator(_across(axes, 1.7), steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter("{x:.0f}")
+
+
+def printable(text: Any) -> str:
+    """Text without the control characters that would break an SVG file."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", str(text))
+
+
+def wrapped(text: Any, width: float, lines: int = 2) -> str:
+    """Text broken to fit `width` inches, and cut short after so many lines."""
+    letters = max(8, int(width * _LETTERS_PER_INCH))
+    parts = textwrap.wrap(printable(text), letters)
+    if len(parts) > lines:
+        parts[lines - 1 :] = [" ".join(parts[lines - 1 :])[: letters - 1] + "…"]
+    return "\n".join(parts)
+
+
+def name_rows(axes: Axes, names: Sequence[Any], width: float) -> None:
+    """Label rows 0, 1, ... from the top down, in a margin of `width` inches."""
+    axes.set_yticks(range(len(names)), [wrapped(name, width * 1.1, 1) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+
+
+def row_panel(names: Sequence[Any], legend: Sequence[str] = ()) -> tuple[Chart, Axes]:
+    """One panel with a named row for each of `names`."""
+    margin = float(np.clip(max(map(len, map(str, names)), default=0) / 14 + 0.2, 0.85, 3.6))
+    figure, [axes] = panels(1, 1, 1.0 + 0.19 * max(len(names), 3), legend=legend, left=margin + 0.1)
+    name_rows(axes, names, margin)
+    return figure, axes
+
+
+def _legend_shape(labels: Sequence[str]) -> tuple[int, int]:
+    if not labels:
+        return 0, 0
+    widths = [min(len(each), 56) / 14 + 0.6 for each in labels]
+    columns = len(labels) if sum(widths) < WIDTH - 0.8 else max(1, int((WIDTH - 0.3) / max(widths)))
+    return columns, math.ceil(len(labels) / columns)
+
+
+def add_legend(figure: Chart, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """A legend in the room that `panels` left for it."""
+    if labels:
+        place = {"loc": "upper center", "ncols": _legend_shape(labels)[0], "borderaxespad": 0.3}
+        figure.legend(handles, legend_labels(labels, 4.1), columnspacing=1.4, **place)
+
+
+def legend_labels(labels: Sequence[Any], width: float) -> list[str]:
+    """Matplotlib would drop a label that starts with an underscore."""
+    return [re.sub("^_", " _", wrapped(each, width, 1)) for each in labels]
+
+
+def pen(i: int) -> dict[str, Any]:
+    """The colour and dashes of the i-th of several lines."""
+    return {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i // len(COLOURS) % 4]}
+
+
+def shades(count: int) -> np.ndarray:
+    """(count, 4) colours for ordered things, such as ages or peels."""
+    return mpl.colormaps["viridis"](np.linspace(0.05, 0.88, count))
+
+
+def band(axes: Axes, x: Any, lower: Any, upper: Any, colour: Any = BLUE) -> Any:
+    return axes.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
+
+
+def estimate_line(axes: Axes, x: Any, value: Any, error: Any, **style: Any) -> Any:
+    """A line, in its 95% interval where it has one."""
+    style = {"color": BLUE, "marker": "o" if len(x) == 1 else None, **style}
+    if np.any(np.asarray(error, float) > 0):
+        band(axes, x, *interval(value, error), style["color"])
+    return axes.plot(x, value, **style)[0]
+
+
+def from_zero(axes: Axes, most: float = math.inf) -> None:
+    """Start the y axis at zero unless something is negative, and end it by `most`."""
+    low, high = axes.dataLim.intervaly
+    high = min(high, most) if most > 0 else high
+    if math.isfinite(high) and high > 0 and low >= 0:
+        axes.set_ylim(0, 1.06 * high)
+
+
+def bubbles(axes: Axes, x: Any, y: Any, area: Any, **style: Any) -> None:
+    """Circles, as one image even in an SVG file. Areas are in square points."""
+    shown = np.nan_to_num(np.asarray(area, float)) > 0
+    x, y, area = (np.asarray(each, float)[shown] for each in (x, y, area))
+    axes.scatter(x, y, area, linewidths=0.4, rasterized=True, clip_on=False, **style)
+
+
+def cell_area(axes: Axes, x: Any, y: Any) -> float:
+    """Set limits round a grid of points, and give the marker area that about fills one cell."""
+    sides = []
+    for values, size, set_limits in zip(
+        (x, y), inches(axes), (axes.set_xlim, axes.set_ylim), strict=True
+    ):
+        levels = np.unique(values)
+        step = np.diff(levels).min() if len(levels) > 1 else 1.0
+        set_limits(levels[0] - 0.8 * step, levels[-1] + 0.8 * step)
+        sides.append(72 * size * step / (levels[-1] - levels[0] + 1.6 * step))
+    return float(np.clip(min(np.prod(sides), 2.5 * min(sides) ** 2), 30, 500))
+
+
+def whole_rows(axes: Axes) -> None:
+    """Tick the y axis at whole numbers, as for ages."""
+    bins = max(3, int(inches(axes)[1] * 4))
+    axes.yaxis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=True))

@@ -1,0 +1,178 @@
+"""Retrospectives, profiles, jitters, hindcasts and self-tests."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
+
+from asapjax.report.described import (
+    MAIN_SERIES,
+    NothingToShow,
+    label_of,
+    table,
+    title_of,
+    units_of,
+    with_units,
+    words,
+)
+from asapjax.report.figures import canvas
+from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, chart
+from asapjax.report.wording import counted, listed, rounded
+from asapjax.runs.results import Result
+
+_CUT_OFF = 1.92
+_MOST_COMPONENTS = 8
+
+
+def converged_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    kept = rows[rows["converged"].eq(True)]
+    if kept.empty:
+        raise NothingToShow("no run converged")
+    return kept
+
+
+def left_out(rows: pd.DataFrame, key: str, noun: str) -> str:
+    """A sentence on the runs that failed, or nothing."""
+    failed = rows.loc[~rows["converged"].eq(True), key].nunique()
+    return f" Left out: {counted(failed, noun)} that did not converge." if failed else ""
+
+
+@chart
+def retrospective(retro: Result) -> Chart:
+    """Each peel's history, and its difference from the full fit."""
+    every = table(retro, "retro")
+    rows = converged_rows(every)
+    names = [name for name in MAIN_SERIES if name in rows]
+    peels = {peel: part.set_index("year") for peel, part in rows.groupby("peel")}
+    if 0 not in peels:
+        raise NothingToShow("the full fit did not converge")
+    labels = [f"\N{MINUS SIGN}{counted(peel, 'year')}" if peel else "All years" for peel in peels]
+    figure, grid = canvas.panels(2 * len(names), 2, 2.35, legend=labels)
+    colours, rho = [INK, *canvas.shades(len(peels))[1:]], retro.summary.get("mohns_rho", {})
+    for name, left, right in zip(names, grid[::2], grid[1::2], strict=True):
+        for peel, colour in zip(peels.values(), colours, strict=True):
+            values = peel[name].dropna()
+            change = 100 * (values / peels[0][name].reindex(values.index) - 1)
+            for axes, y in ((left, values), (right, change)):
+                axes.plot(y.index, y, "o-", color=colour, lw=1.2, markevery=slice(-1, None))
+        canvas.label(left, title_of(retro, name), "Year", units_of(retro, name))
+        canvas.label(right, f"Mohn's rho = {rounded(rho.get(name), 2)}", "Year", "Difference (%)")
+        canvas.from_zero(left)
+    canvas.add_legend(figure, [Line2D([], [], color=colour) for colour in colours], labels)
+    caption = "Refits without the last years of data (left), and their differences from the full "
+    caption += "fit (right). End points that fall on one side show a bias in the latest estimates."
+    alt = f"Line charts of {listed(title_of(retro, n) for n in names)} for each peel."
+    return figure.describe("Retrospective", caption + left_out(every, "peel", "peel"), alt)
+
+
+def profiled_title(profile: Result) -> str:
+    return profile.summary.get("profiled_title") or words(profile.summary["parameter"])
+
+
+@chart
+def profile(profile: Result) -> Chart:
+    """The likelihood profile with its interval, and the same by component."""
+    every = table(profile, profile.command)
+    rows, summary = converged_rows(every).sort_values("value"), profile.summary
+    parts = rows.drop(columns=["value", "objective", "converged"]).astype(float)
+    parts = parts - parts.min()
+    moving = parts.max().loc[lambda reach: reach > 0.01].sort_values(ascending=False)
+    names = list(moving.index[:_MOST_COMPONENTS])
+    labels = ["Total", *map(words, names)]
+    figure, [left, right] = canvas.panels(2, 2, 3.0, legend=labels)
+    total = rows["objective"] - min(rows["objective"].min(), summary["base_objective"])
+    handles = left.plot(rows["value"], total, "o-", color=INK)
+    right.plot(rows["value"], total, color=INK, linewidth=2)
+    for i, name in enumerate(names):
+        handles += right.plot(rows["value"], parts[name], linewidth=1.3, **canvas.pen(i))
+    left.axhline(_CUT_OFF, color=VERMILION, linestyle=canvas.DASHES[1], linewidth=1)
+    title, (lower, upper) = (
+        profiled_title(profile),
+        map(summary["interval"].get, ("lower", "upper")),
+    )
+    for axes, heading in ((left, "Total"), (right, "By component")):
+        if summary["base_value"] is not None:
+            axes.axvline(summary["base_value"], color=GREY, linestyle=canvas.DASHES[2], lw=1)
+        canvas.label(
+            axes, heading, with_units(title, summary.get("units", "")), "Rise in objective"
+        )
+        canvas.from_zero(axes)
+    canvas.add_legend(figure, handles, labels)
+    ends = ["beyond the range tried" if end is None else rounded(end) for end in (lower, upper)]
+    caption = f"The dotted line is the base run's value, {rounded(summary['base_value'])}. The 95% "
+    caption += f"limits, where the total crosses the dashed line, are: lower, {ends[0]}; upper, "
+    caption += f"{ends[1]}. Components with their lowest points apart pull against each other."
+    if len(moving) > len(names):
+        caption += f" The {len(names)} components that change most are drawn."
+    alt = f"The objective and its components against {title}."
+    return figure.describe(f"Profile: {title}", caption + left_out(every, "value", "point"), alt)
+
+
+@chart
+def jitter(jitter: Result) -> Chart:
+    """The objective that each jittered start reached, and the spawning biomass at each optimum."""
+    every = table(jitter, "jitter")
+    rows, series = converged_rows(every), jitter.tables.get("jitter_series", pd.DataFrame())
+    optima = list(series.groupby("optimum"))[:6] if "ssb" in series else []
+    labels = [f"Optimum {number:g}" for number, _ in optima] if len(optima) > 1 else []
+    figure, grid = canvas.panels(1 + bool(labels), height=2.7, legend=labels)
+    above = rows["objective"] - jitter.summary["base_objective"]
+    grid[0].axhline(0, color=GREY, linewidth=0.8)
+    grid[0].plot(rows["run"], above, "o", color=BLUE)
+    reach = max(above.abs().max(), 1)
+    grid[0].set_ylim(
+        min(above.min(), 0) - 0.15 * reach, max(above.max(), 0.5 * reach) + 0.1 * reach
+    )
+    canvas.label(grid[0], "Objective", "Run", "Above the base fit", whole=True)
+    if labels:
+        lines = [
+            grid[1].plot(o["year"], o["ssb"], **canvas.pen(i))[0] for i, (_, o) in enumerate(optima)
+        ]
+        canvas.label(grid[1], title_of(jitter, "ssb"), "Year", units_of(jitter, "ssb"))
+        canvas.from_zero(grid[1])
+        canvas.add_legend(figure, lines, labels)
+    caption = "Each point is a refit from scattered starting values. A point below the line is a "
+    caption += "better fit than the base run's." + left_out(every, "run", "run")
+    return figure.describe("Jitter", caption, f"Objectives of {counted(len(rows), 'refit')}.")
+
+
+@chart
+def hindcast(hindcast: Result) -> Chart:
+    """Each index beside the predictions made without its latest years."""
+    rows = table(hindcast, "hindcast_predictions")
+    rows = rows[rows["converged"].eq(True) & (rows["observed"] > 0)]
+    rows = rows[rows["year"] >= rows["last_year"].min() - 8]
+    groups = [part for _, part in rows.groupby("series", sort=False) if part["scored"].any()]
+    labels = ["Observed", "Fitted with every year", "Predicted"]
+    figure, grid = canvas.panels(len(groups), legend=labels)
+    for axes, part in zip(grid, groups, strict=True):
+        base, scored, name = part[part["peel"] == 0], part[part["scored"]], part["series"].iloc[0]
+        handles = axes.plot(base["year"], base["observed"], "o", color=INK)
+        handles += axes.plot(base["year"], base["predicted"], color=BLUE)
+        handles += axes.plot(scored["year"], scored["predicted"], "D", color=VERMILION)
+        mase = rounded(hindcast.summary["mase"].get(name), 2)
+        canvas.label(axes, f"{name.removeprefix('index_')}: MASE {mase}", "Year", "Index")
+        canvas.from_zero(axes)
+    canvas.add_legend(figure, handles, labels)
+    caption = "Predictions of index values that were held back. A mean absolute scaled error "
+    caption += "(MASE) under 1 beats guessing that the index stays where it was."
+    return figure.describe("Hindcast", caption, "Observed and predicted recent index values.")
+
+
+@chart
+def selftest(selftest: Result) -> Chart:
+    """The errors of fits to data simulated from the model itself."""
+    rows = table(selftest, "selftest").dropna(subset="year")
+    names = [name for name in MAIN_SERIES if name in set(rows["quantity"])]
+    figure, grid = canvas.panels(len(names), height=2.5)
+    for axes, name in zip(grid, names, strict=True):
+        part = rows[rows["quantity"] == name]
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        canvas.band(axes, part["year"], *100 * np.array(part[["error_q05", "error_q95"]]).T)
+        axes.plot(part["year"], 100 * part["bias"], color=BLUE)
+        canvas.label(axes, title_of(selftest, name), "Year", "Error (%)")
+    caption = "The median error, and the middle 90% of errors, when the model is fitted to data "
+    caption += "simulated from its own estimates."
+    alt = f"Relative error by year of {listed(label_of(selftest, name) for name in names)}."
+    return figure.describe("Self-test", caption, alt)

@@ -1,0 +1,260 @@
+"""The stock's history and its status."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from asapjax.report.described import (
+    ARBITRARY,
+    Described,
+    NothingToShow,
+    array,
+    array_names,
+    has_array,
+    interval,
+    latest,
+    scalar,
+)
+from asapjax.report.figures import canvas
+from asapjax.report.figures.arrays import axis_title
+from asapjax.report.figures.canvas import BLUE, GREEN, GREY, INK, VERMILION, Chart, chart
+from asapjax.report.wording import amount, listed, rounded, span
+from asapjax.runs.results import Result
+
+_LEVELS = {"ssb": ("ssb_reference", "ssb_limit"), "f": ("f_reference",)}
+_LEVEL_PENS = {
+    "ssb_reference": {"color": GREEN, "linestyle": canvas.DASHES[1]},
+    "ssb_limit": {"color": VERMILION, "linestyle": canvas.DASHES[2]},
+    "f_reference": {"color": VERMILION, "linestyle": canvas.DASHES[1]},
+}
+
+
+def reference_levels(fit: Result, name: str) -> dict[str, tuple[float, dict[str, Any]]]:
+    """The identified reference levels of a yearly quantity, by legend label, with their pens."""
+    return {
+        f"{level.title}: {amount(level.value, level.units)}": (level.value, _LEVEL_PENS[key])
+        for key in _LEVELS.get(name, ())
+        if (level := scalar(fit, key)) and level.usable
+    }
+
+
+def draw_series(axes: Axes, series: Described) -> Any:
+    frame = series.frame
+    line = canvas.estimate_line(axes, frame["year"], frame["value"], frame["se"])
+    canvas.label(axes, series.title, "Year", series.units)
+    canvas.from_zero(axes, 2 * frame["value"].max())
+    return line
+
+
+def _history(fit: Result, name: str, beside: str = "") -> Chart:
+    series, levels = array(fit, name), reference_levels(fit, name)
+    other = array(fit, beside) if has_array(fit, beside) else None
+    labels = ["Estimate", *levels, *([other.title] if other else [])]
+    labels = labels if len(labels) > 1 else []
+    figure, [axes] = canvas.panels(legend=labels, height=3.0)
+    handles = [draw_series(axes, series)]
+    handles += [axes.axhline(value, linewidth=1.3, **pen) for value, pen in levels.values()]
+    if other:
+        handles += axes.plot(other.frame["year"], other.frame["value"], color=GREY, linewidth=1)
+    top = max([axes.get_ylim()[1], *(1.08 * value for value, _ in levels.values())])
+    axes.set_ylim(top=top)
+    canvas.add_legend(figure, handles, labels)
+    known = series.frame.dropna(subset="value")
+    first, peak, last = (
+        f"{amount(row['value'], series.units)} in {row['year']:.0f}"
+        for row in (known.iloc[0], known.loc[known["value"].idxmax()], known.iloc[-1])
+    )
+    caption = "Shading is the 95% interval." if axes.collections else "No interval is available."
+    caption += f" {ARBITRARY}" * series.arbitrary
+    alt = f"Line chart of {series.title} by year: {first}, a peak of {peak}, and {last}."
+    return figure.describe(series.title, caption, alt)
+
+
+@chart
+def spawning_biomass(fit: Result) -> Chart:
+    """Spawning biomass by year, with its interval and reference levels."""
+    return _history(fit, "ssb")
+
+
+@chart
+def fishing_mortality(fit: Result) -> Chart:
+    """The reporting F by year, with its interval and reference level."""
+    return _history(fit, "f")
+
+
+@chart
+def recruitment(fit: Result) -> Chart:
+    """Recruits by year, with their interval and their expected number."""
+    return _history(fit, "recruits", "expected_recruits")
+
+
+def biomass_names(fit: Result) -> list[str]:
+    """The yearly biomasses that are in the same units as the total."""
+    if not has_array(fit, "biomass"):
+        return []
+    names = [name for name in array_names(fit) if "biomass" in name.split("_") or name == "ssb"]
+    arrays, units = [array(fit, name) for name in names], array(fit, "biomass").units
+    return [each.name for each in arrays if each.axes == ["year"] and each.units == units]
+
+
+@chart
+def biomass(fit: Result) -> Chart:
+    """Total biomass beside the spawning, exploitable and other parts of it."""
+    total = array(fit, "biomass")
+    parts = [array(fit, name) for name in dict.fromkeys(["biomass", *biomass_names(fit)])]
+    labels = [each.title for each in parts]
+    figure, [axes] = canvas.panels(legend=labels, height=3.0)
+    handles = [draw_series(axes, total)]
+    for i, each in enumerate(parts[1:], start=1):
+        style = canvas.pen(i) | {"linestyle": canvas.DASHES[i % 4]}
+        handles += axes.plot(each.frame["year"], each.frame["value"], **style)
+    canvas.label(axes, "Biomass", "Year", total.units)
+    canvas.from_zero(axes, 2 * max(each.frame["value"].max() for each in parts))
+    canvas.add_legend(figure, handles, labels)
+    alt = f"Line chart by year of {listed(labels)}, in {total.units}."
+    return figure.describe("Biomass", "Shading is the 95% interval of the total.", alt)
+
+
+@chart
+def kobe(fit: Result) -> Chart:
+    """Fishing mortality against spawning biomass, each over its reference level."""
+    stock, fishing = array(fit, "stock_status"), array(fit, "fishing_status")
+    if not all((last := latest(fit, each.name)) and last[1].usable for each in (stock, fishing)):
+        raise NothingToShow("the reference levels are not identified")
+    path = stock.frame.merge(fishing.frame, on="year").dropna(subset=["value_x", "value_y"])
+    if path.empty:
+        raise NothingToShow("no year has both ratios")
+    x, y, end = path["value_x"].to_numpy(), path["value_y"].to_numpy(), path.iloc[-1]
+    labels = ["Both on the safe side", "One on the wrong side", "Both on the wrong side"]
+    figure, [axes] = canvas.panels(height=4.7, legend=labels, left=1.9, right=1.6)
+    across, up = interval(x[-1], end["se_x"]), interval(y[-1], end["se_y"])
+    right, top = (
+        1.1 * np.nanmax([1.6, values.max(), np.minimum(limits[1], 2 * values.max())])
+        for values, limits in ((x, across), (y, up))
+    )
+    tints = ("#CFE6F5", "#FBF3C9", "#F4CDB3")
+    for tint, xs, ys in (
+        (1, (0, right), (0, top)),
+        (0, (1, right), (0, 1)),
+        (2, (0, 1), (1, top)),
+    ):
+        axes.fill_between(xs, *ys, color=tints[tint], linewidth=0)
+    axes.plot(x, y, color=GREY, linewidth=0.8)
+    axes.scatter(x, y, 18, canvas.shades(len(x))[::-1], zorder=3, clip_on=False)
+    axes.plot([*across, np.nan, x[-1], x[-1]], [y[-1], y[-1], np.nan, *up], color=INK, linewidth=1)
+    axes.plot(x[-1], y[-1], "o", color="white", markeredgecolor=INK, markersize=8, zorder=4)
+    axes.set(xlim=(0, right), ylim=(0, top))
+    _mark_years(axes, x, y, path["year"].to_numpy())
+    caption = f"Each point is a year, from light ({path['year'].iloc[0]}) to dark. The open "
+    caption += f"circle is {end['year']:.0f}, with its 95% intervals."
+    level, limit = scalar(fit, "ssb_reference"), scalar(fit, "ssb_limit")
+    if level and limit and limit.usable and level.value > 0:
+        axes.axvline(limit.value / level.value, linewidth=1.3, **_LEVEL_PENS["ssb_limit"])
+        caption += f" The dotted line is the limit: {limit.title}."
+    axes.grid(False)
+    canvas.label(axes, "", stock.title, fishing.title)
+    canvas.add_legend(figure, [Patch(color=tint) for tint in tints], labels)
+    alt = f"Path of the stock, ending at a biomass ratio of {rounded(x[-1])} and an F ratio of "
+    return figure.describe("Kobe plot", caption, f"{alt}{rounded(y[-1])}.")
+
+
+def _mark_years(axes: Axes, x: np.ndarray, y: np.ndarray, years: np.ndarray) -> None:
+    """Name the last and first points, and as many others as have room."""
+    places = axes.transData.transform(np.column_stack([x, y])) / axes.figure.dpi
+    named: list[int] = []
+    for i in [len(x) - 1, *range(len(x) - 1)]:
+        if all(np.any(np.abs(places[i] - places[j]) > (0.55, 0.3)) for j in named):
+            weight = "normal" if named else "bold"
+            place = {"xytext": (4, 4), "textcoords": "offset points", "annotation_clip": False}
+            axes.annotate(f"{years[i]:.0f}", (x[i], y[i]), size=7.5, weight=weight, **place)
+            named.append(i)
+
+
+def _spawners_and_recruits(fit: Result) -> pd.DataFrame:
+    """Each year's recruits (`value_y`) beside the spawners that produced them (`value_x`)."""
+    if has_array(fit, "spawners"):
+        spawners = array(fit, "spawners").frame
+    else:
+        lag = array(fit, "numbers_at_age").frame["age"].min()
+        spawners = array(fit, "ssb").frame.assign(year=lambda rows: rows["year"] + lag)
+    pairs = spawners.merge(array(fit, "recruits").frame, on="year")
+    return pairs.dropna(subset=["value_x", "value_y"])
+
+
+@chart
+def stock_recruit(fit: Result) -> Chart:
+    """Recruits against the spawners that produced them, with the fitted curve."""
+    pairs = _spawners_and_recruits(fit)
+    if pairs.empty:
+        raise NothingToShow("no year has both spawners and recruits")
+    x, y, years = (pairs[column].to_numpy() for column in ("value_x", "value_y", "year"))
+    figure, [axes] = canvas.panels(height=4.0, left=1.5, right=1.0)
+    axes.scatter(x, y, 26, canvas.shades(len(x))[::-1], zorder=3, clip_on=False)
+    caption = f"Points are named by the year of recruitment, from light ({years[0]}) to dark."
+    right = 1.15 * x.max()
+    if has_array(fit, "recruitment_curve") and has_array(fit, "recruitment_curve_ssb"):
+        along = array(fit, "recruitment_curve_ssb").frame["value"]
+        curve = array(fit, "recruitment_curve").frame
+        canvas.estimate_line(axes, along, curve["value"], curve["se"], color=VERMILION)
+        caption += " The line is the fitted stock-recruit curve."
+    if right > 0:
+        axes.set_xlim(0, right)
+    canvas.from_zero(axes, 1.3 * y.max())
+    _mark_years(axes, x, y, years)
+    canvas.label(axes, "", array(fit, "ssb").label, array(fit, "recruits").label)
+    alt = f"Scatter plot of recruits against spawners for {span(years[0], years[-1])}."
+    return figure.describe("Stock and recruits", caption, alt)
+
+
+@chart
+def recruitment_deviations(fit: Result) -> Chart:
+    """The log of each year's recruits over the number expected."""
+    if has_array(fit, "recruitment_deviations"):
+        frame = array(fit, "recruitment_deviations").frame
+    else:
+        frame = array(fit, "recruits").frame
+        ratio = frame["value"] / array(fit, "expected_recruits").frame["value"]
+        frame = frame.assign(value=np.log(ratio), se=np.nan)
+    figure, [axes] = canvas.panels(height=2.5)
+    years = frame.iloc[:, 0]
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.vlines(years, *interval(frame["value"], frame["se"], signed=True), color=canvas.SKY)
+    axes.plot(years, frame["value"], "o-", color=BLUE, linewidth=0.8)
+    canvas.label(axes, "Recruitment deviations", "Year", "Log scale")
+    caption = "Above zero, a year class was stronger than expected."
+    caption += " Bars are 95% intervals." if (frame["se"] > 0).any() else ""
+    return figure.describe("Recruitment deviations", caption, "Recruitment deviations by year.")
+
+
+@chart
+def structure(fit: Result, name: str | None = None) -> Chart:
+    """An array by year and age or length, as bubbles and as shares; by default the numbers."""
+    name = name or ("numbers_at_age" if has_array(fit, "numbers_at_age") else "numbers_at_length")
+    described = array(fit, name)
+    frame, axis = described.frame, described.axes[-1]
+    if described.axes != ["year", axis]:
+        raise NothingToShow(f"'{name}' is not by year and one other axis")
+    cells = frame.pivot(index="year", columns=axis, values="value").dropna(how="all").fillna(0)
+    figure, [upper, lower] = canvas.panels(2, 1, 2.9, right=1.0)
+    largest = frame["value"].max()
+    area = 1.6 * canvas.cell_area(upper, frame["year"], frame[axis]) * frame["value"] / largest
+    canvas.bubbles(upper, frame["year"], frame[axis], area, color=BLUE, alpha=0.55)
+    canvas.label(upper, described.label, "Year", axis_title(axis))
+    canvas.whole_rows(upper)
+    shares = cells.div(cells.sum(axis=1), axis=0).fillna(0)
+    edges = {"edgecolor": "white", "linewidth": 0.3}
+    layers = lower.stackplot(cells.index, shares.T, colors=canvas.shades(cells.shape[1]), **edges)
+    step = -(-len(layers) // 10)
+    names = [f"{each:g}" for each in cells.columns[::step]]
+    place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "labelspacing": 0.25}
+    lower.legend(layers[::step], names, title=axis_title(axis), reverse=True, **place)
+    lower.set(xlim=upper.get_xlim(), ylim=(0, 1))
+    canvas.label(lower, f"Share by {axis}", "Year", "Proportion")
+    caption = f"A bubble's area is its amount; the largest is {amount(largest, described.units)}."
+    alt = f"Bubble plot and stacked shares of {described.label} by year and {axis}."
+    return figure.describe(described.title, caption, alt)

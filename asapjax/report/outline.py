@@ -1,0 +1,289 @@
+"""The order of the page. Every entry is tried, and those with nothing to show drop out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from asapjax.report import figures, tables
+from asapjax.report.described import MAIN_SERIES, array, array_names, objection
+from asapjax.report.figures.fishery import METHODS
+from asapjax.report.figures.reference import EQUILIBRIUM
+from asapjax.report.figures.series import KINDS
+from asapjax.report.figures.stock import biomass_names
+from asapjax.report.folders import Collection
+from asapjax.runs.results import Result
+
+Entry = Callable[[], figures.Chart | tables.Table]
+
+SERIES_PER_FIGURE = 5
+PANELS_PER_FIGURE = 12
+
+_OWN_FIGURES = (
+    *(*MAIN_SERIES, *EQUILIBRIUM, "equilibrium_f", "stock_status", "fishing_status", "spawners"),
+    *("expected_recruits", "recruitment_deviations", "recruitment_curve", "recruitment_curve_ssb"),
+    "control_rule",
+)
+_BIOLOGY = ("natural", "maturity", "weight", "growth", "moulting", "fecundity", "output")
+_GEAR = ("selectivity", "retention", "catchability")
+
+
+class Fold(NamedTuple):
+    """Entries that stay hidden until the reader asks for them."""
+
+    title: str
+    entries: list[Entry]
+
+
+class Section(NamedTuple):
+    """`results` are those whose warnings and origin the section must state."""
+
+    key: str
+    title: str
+    entries: Sequence[Entry | Fold]
+    results: Sequence[Result] = ()
+
+
+def sections(runs: Sequence[Collection]) -> Iterator[Section]:
+    run = runs[0]
+    if run.fit:
+        yield from _stock_sections(run.fit)
+        yield from _fit_sections(run.fit)
+    yield from _refit_sections(run)
+    yield from _uncertainty_sections(run)
+    yield from _fishery_sections(run)
+
+
+def comparison(runs: Sequence[Collection]) -> Section:
+    entries: list[Entry | Fold] = [
+        partial(tables.compared_results, runs),
+        partial(figures.comparison, {run.name: run.results["fit"] for run in runs}),
+        partial(tables.compared_inputs, runs),
+        partial(tables.compared_components, runs),
+    ]
+    return Section("comparison", "Runs compared", entries)
+
+
+def _each(result: Any, *makers: Callable[..., Any]) -> list[Entry]:
+    return [partial(make, result) for make in makers]
+
+
+def _chunks(names: Sequence[str], most: int) -> list[list[str]]:
+    """As few groups as will do, of about equal size."""
+    size = -(-len(names) // -(-len(names) // most)) if len(names) else 1
+    return [list(names[i : i + size]) for i in range(0, len(names), size)]
+
+
+class _Arrays:
+    """Hands out each of a fit's arrays once, so that none is drawn twice or forgotten."""
+
+    def __init__(self, fit: Result) -> None:
+        self.fit = fit
+        taken = (*_OWN_FIGURES, *biomass_names(fit))
+        self.left = {name: array(fit, name).axes for name in array_names(fit) if name not in taken}
+
+    def take(self, wanted: Callable[[str], bool]) -> list[str]:
+        return [name for name in list(self.left) if wanted(name) and self.left.pop(name)]
+
+    def draw(self, make: Callable[..., Any], *names: str) -> list[Entry]:
+        return [partial(make, self.fit, name) for name in self.take(names.__contains__)]
+
+    def curves(self, *words: str) -> list[Entry]:
+        """The arrays named with any of `words`, or all. Those of one panel share a figure."""
+        axes = dict(self.left)
+        names = self.take(lambda name: not words or bool(set(name.split("_")) & set(words)))
+        alone = [n for n in names if len(axes[n]) > 2 or {"fleet", "index"} & set(axes[n])]
+        groups = _chunks([name for name in names if name not in alone], PANELS_PER_FIGURE)
+        return [partial(figures.curves, self.fit, *group) for group in [*groups, *zip(alone)]]
+
+
+def _stock_sections(fit: Result) -> Iterator[Section]:
+    arrays = _Arrays(fit)
+    projected = arrays.curves("projected")
+    by_point = arrays.take(lambda name: arrays.left[name] == ["reference_point"])
+    read = partial(tables.facts, "What was read", fit.summary.get("facts", {}), ["Item", "Found"])
+    data = _each(fit, figures.data_coverage, figures.removals, figures.index_trends)
+    yield Section("data", "Data", [*data, Fold("What was read", [read])])
+    history = (figures.spawning_biomass, figures.fishing_mortality, figures.kobe, figures.biomass)
+    yearly = Fold(
+        "Estimates by year, and their precision", _each(fit, tables.time_series, figures.precision)
+    )
+    yield Section(
+        "stock",
+        "Biomass and fishing",
+        [*_each(fit, *history), *arrays.draw(figures.curves, "f_by_fleet"), yearly],
+    )
+    recruits = (figures.recruitment, figures.recruitment_deviations, figures.stock_recruit)
+    yield Section("recruitment", "Recruitment", _each(fit, *recruits))
+    shares = arrays.draw(figures.structure, "numbers_at_age", "numbers_at_length", "ssb_at_age")
+    yield Section(
+        "structure", "Stock structure", [*shares, *arrays.draw(figures.heat_map, "f_at_age")]
+    )
+    yield Section("selectivity", "Selectivity", arrays.curves(*_GEAR))
+    growth = arrays.draw(figures.heat_map, "growth_matrix")
+    arrays_of_life = arrays.curves(*_BIOLOGY)
+    yield Section("biology", "Biology", [*arrays_of_life, *growth])
+    points = partial(tables.saved, fit, "by_reference_point", "Reference points on each scale")
+    annual = arrays.curves("annual")
+    more = [partial(tables.estimates, fit, "", "Other estimates"), *[points] * bool(by_point)]
+    advice: list[Entry | Fold] = [
+        partial(tables.estimates, fit, "advice", "Catch advice"),
+        *_each(fit, figures.advice_distribution, figures.control_rule),
+        partial(tables.estimates, fit, "reference_points", "Reference points"),
+        *_each(fit, figures.per_recruit),
+        *annual,
+        Fold("Other estimates", more),
+    ]
+    if not objection(fit):
+        yield Section("reference", "Reference points and advice", advice)
+        table = partial(tables.saved, fit, "by_projection_year", "Projection by year")
+        yield Section("forecast", "The input's projection", [*projected, table])
+    yield Section("other", "Other results", arrays.curves())
+
+
+def _names(fit: Result, table: str, keep: Callable[[str], bool]) -> list[str]:
+    rows = fit.tables.get(table)
+    return [] if rows is None else list(rows.loc[rows["kind"].map(keep), "series"].unique())
+
+
+def _fit_sections(fit: Result) -> Iterator[Section]:
+    rows = fit.tables.get("series_fits")
+    kinds = (
+        [] if rows is None else sorted(rows["kind"].unique(), key=lambda kind: kind not in KINDS)
+    )
+    series: list[Entry | Fold] = [
+        partial(figures.series_fits, fit, kind, group)
+        for kind in kinds
+        for group in _chunks(_names(fit, "series_fits", kind.__eq__), SERIES_PER_FIGURE)
+    ]
+    checks = Fold("Residuals by series", [partial(tables.residual_checks, fit, "series")])
+    yield Section(
+        "series",
+        "Fits to catches and indices",
+        [*series, *_each(fit, figures.residual_spread), checks],
+    )
+    yield Section("compositions", "Fits to compositions", _compositions(fit))
+    tags = _names(fit, "composition_means", "tags".__eq__)
+    yield Section(
+        "tags", "Fits to tags", [partial(figures.composition_years, fit, name) for name in tags]
+    )
+    listing = partial(tables.parameters, fit)
+    entries: list[Entry | Fold] = [
+        *_each(fit, figures.likelihood),
+        partial(listing, "on bound", "not identified", title="Parameters that need attention"),
+        *_each(fit, figures.parameter_bounds, tables.correlations),
+        Fold(
+            "Every component and parameter",
+            [
+                partial(tables.saved, fit, "likelihood", "Likelihood components"),
+                partial(
+                    listing, "estimated", "on bound", "not identified", title="Estimated parameters"
+                ),
+                partial(listing, "fixed", title="Fixed parameters"),
+            ],
+        ),
+    ]
+    yield Section("parameters", "Likelihood and parameters", entries)
+
+
+def _compositions(fit: Result) -> list[Entry | Fold]:
+    names = _names(fit, "composition_means", "tags".__ne__)
+
+    def grouped(make: Callable[..., Any], most: int = PANELS_PER_FIGURE) -> list[Entry]:
+        return [partial(make, fit, group) for group in _chunks(names, most)]
+
+    by_year: list[Entry] = [partial(figures.composition_years, fit, name) for name in names]
+    weights = [partial(tables.residual_checks, fit, "composition"), *grouped(figures.sample_sizes)]
+    cohorts = [*grouped(figures.catch_curves), *grouped(figures.cohort_consistency)]
+    return [
+        *grouped(figures.composition_totals),
+        *grouped(figures.composition_residuals, 4),
+        *grouped(figures.mean_fits),
+        Fold("Sample sizes and their multipliers", weights),
+        Fold("Fits year by year", by_year),
+        Fold("The observed compositions", grouped(figures.composition_bubbles, 4)),
+        Fold("Catch curves and year classes", cohorts),
+    ]
+
+
+def _section(run: Collection, command: str, title: str, *makers: Callable[..., Any]) -> Section:
+    result = run.results.get(command)
+    if result is None:
+        return Section(command, title, [])
+    return Section(command, title, _each(result, *makers), [result])
+
+
+def _table(name: str, title: str, *columns: str, caption: str = "") -> Callable[..., tables.Table]:
+    return partial(tables.saved, name=name, title=title, caption=caption, columns=columns)
+
+
+def _refits(name: str, title: str, *columns: str, caption: str = "") -> Callable[..., tables.Table]:
+    return partial(tables.with_scalars, name=name, title=title, caption=caption, columns=columns)
+
+
+def _refit_sections(run: Collection) -> Iterator[Section]:
+    yield _section(run, "retro", "Retrospective", figures.retrospective, tables.peels)
+    profiles = [partial(figures.profile, each) for each in run.profiles]
+    yield Section("profiles", "Likelihood profiles", profiles, run.profiles)
+    optima = _refits(
+        "jitter_optima", "Distinct optima", "optimum", "objective", "difference", "runs"
+    )
+    yield _section(run, "jitter", "Jitter", figures.jitter, optima)
+    caption = "Objectives can be compared only between runs with the same data and weights."
+    runs = _refits(
+        "sensitivity", "Sensitivity runs", "title", "converged", "objective", caption=caption
+    )
+    views = (figures.sensitivity_series, figures.sensitivity_changes, runs)
+    yield _section(run, "sensitivity", "Sensitivity runs", *views)
+    yield _section(
+        run, "hindcast", "Hindcast", figures.hindcast, _table("hindcast", "Prediction skill")
+    )
+    yield _section(run, "selftest", "Self-test", figures.selftest, tables.selftest)
+    yield _section(run, "reweight", "Reweighting", _table("reweight", "Weights at each iteration"))
+
+
+def _uncertainty_sections(run: Collection) -> Iterator[Section]:
+    yield _section(
+        run,
+        "ensemble",
+        "Ensemble",
+        *(figures.ensemble_distributions, figures.ensemble_series),
+        partial(tables.quantiles, name="ensemble_quantiles", title="Quantiles of the ensemble"),
+        _table("ensemble_draws", "Inputs that the ensemble varies"),
+    )
+    yield _section(
+        run,
+        "mcmc",
+        "MCMC",
+        *(figures.posterior_distributions, figures.posterior_series, figures.traces),
+        partial(tables.quantiles, name="mcmc_summary", title="Quantiles of the posterior"),
+    )
+    if not (run.own("project") and objection(run.results["project"])):
+        scenarios = _table("project_scenarios", "Scenarios")
+        yield _section(
+            run, "project", "Projections", figures.projections, scenarios, tables.projection
+        )
+
+
+def _fishery_sections(run: Collection) -> Iterator[Section]:
+    columns = (
+        "year",
+        "approach",
+        "method",
+        "mortality",
+        "total_catch",
+        "abc",
+        "exceeds_abc",
+        "flag",
+    )
+    yield _section(
+        run,
+        "discards",
+        "Discard methods",
+        *(figures.discard_methods, partial(tables.discard_methods, names=METHODS)),
+        figures.discard_predictions,
+        _table("total_catch", "Total catch against the ABC (lb)", *columns),
+    )
+    index = _table("cpue", "The index by year")
+    yield _section(run, "cpue", "Standardised CPUE", figures.cpue_index, index)

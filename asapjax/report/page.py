@@ -1,0 +1,226 @@
+"""The HTML page: figures and tables are made, numbered and put into the template."""
+
+from __future__ import annotations
+
+import base64
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from asapjax.formats.output import csv_text
+from asapjax.report import checks, outline, status, tables
+from asapjax.report.described import NothingToShow, objection
+from asapjax.report.figures import Chart
+from asapjax.report.folders import Collection
+from asapjax.report.wording import MISSING, rounded, span
+from asapjax.runs.results import Result
+from asapjax.version import __version__
+
+MOST_ROWS = 600
+"""A longer table is cut short on the page, and is whole in its CSV."""
+
+
+@dataclass
+class Page:
+    """Builds a page, and keeps what went into it by file stem.
+
+    Attributes:
+        image_format: "png" or "svg" to keep each figure in that form, in `images`.
+        faults: Sentences on entries that could not be made.
+    """
+
+    runs: Sequence[Collection]
+    image_format: str | None = None
+    images: dict[str, bytes] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    faults: list[str] = field(default_factory=list)
+    figure_count: int = 0
+
+    def html(self) -> str:
+        run = self.runs[0]
+        compared = [self._section(outline.comparison(self.runs))] if len(self.runs) > 1 else []
+        parts = [self._section(each) for each in outline.sections(self.runs)]
+        parts = [part for part in parts if part["items"] or part["notes"]]
+        origin = self._section(outline.Section("provenance", "Provenance", _provenance(self.runs)))
+        environment = jinja2.Environment(
+            loader=jinja2.PackageLoader("asapjax.report"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        return environment.get_template("report.html").render(
+            title="Runs compared" if compared else run.title,
+            subtitle=", ".join(each.name for each in self.runs) if compared else _subtitle(run),
+            summaries=[_summary(each) for each in self.runs],
+            compared=compared,
+            sections=parts,
+            keys={part["key"] for part in parts},
+            origin=origin,
+            settings=[(each.name, _settings(each)) for each in self.runs],
+            version=__version__,
+        )
+
+    def _section(self, section: outline.Section) -> dict[str, Any]:
+        notes = [note for result in section.results for note in _notes(self.runs[0], result)]
+        items = self._items(section.entries, section.title)
+        heading = {"key": section.key, "title": section.title}
+        return heading | {"notes": list(dict.fromkeys(notes)), "items": items}
+
+    def _items(self, entries: Sequence[Any], where: str) -> list[dict[str, Any]]:
+        items = []
+        for entry in entries:
+            if isinstance(entry, outline.Fold):
+                if inside := self._items(entry.entries, where):
+                    items.append({"kind": "fold", "title": entry.title, "items": inside})
+                continue
+            try:
+                made = entry()
+                items.append(self._figure(made) if isinstance(made, Chart) else self._table(made))
+            except NothingToShow:
+                continue
+            except Exception as error:  # one odd array must not cost the reader the whole page
+                text = f"{where}: {entry.func.__name__} could not be made ({error!r})."
+                self.faults.append(text)
+                items.append({"kind": "fault", "text": text})
+        return items
+
+    def _figure(self, figure: Chart) -> dict[str, Any]:
+        drawing = figure.image("svg")
+        self.figure_count += 1
+        stem = _stem("figure", self.figure_count, figure.title)
+        if self.image_format:
+            self.images[stem] = drawing if self.image_format == "svg" else figure.image("png")
+        width, height = figure.get_size_inches() * 100
+        return {
+            **{"kind": "figure", "number": self.figure_count, "stem": stem},
+            **{"title": figure.title, "caption": figure.caption, "alt": figure.alt},
+            **{"width": round(width), "height": round(height)},
+            "address": _address("image/svg+xml", re.sub(rb">\s+<", b"><", drawing)),
+        }
+
+    def _table(self, table: tables.Table) -> dict[str, Any]:
+        frame = table.frame
+        if frame.empty:
+            raise NothingToShow(table.title)
+        columns = [_cells(frame[name].head(MOST_ROWS)) for name in frame]
+        number = len(self.tables) + 1
+        stem = _stem("table", number, table.title)
+        self.tables[stem] = frame
+        cut = f" The first {MOST_ROWS} of {len(frame):,} rows." * (len(frame) > MOST_ROWS)
+        return {
+            **{"kind": "table", "number": number, "stem": stem},
+            **{"title": table.title, "caption": table.caption + cut, "headings": list(frame)},
+            "numeric": [is_numeric for is_numeric, _ in columns],
+            "rows": list(zip(*(cells for _, cells in columns), strict=True)),
+            "address": _address("text/csv", csv_bytes(frame)),
+        }
+
+
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """With a byte-order mark, without which Excel garbles accents."""
+    return csv_text(frame).encode("utf-8-sig", "replace")
+
+
+def _stem(kind: str, number: int, title: str) -> str:
+    return "_".join([kind, f"{number:02}", *re.findall("[a-z0-9]+", title.lower())[:6]])[:60]
+
+
+def _address(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _cells(column: pd.Series) -> tuple[bool, list[str]]:
+    """Whether a column holds numbers, and its cells as text."""
+    values = column.tolist()
+    numbers = [x for x in values if type(x) in (int, float) and x == x]
+    whole = all(float(x).is_integer() for x in numbers)
+    is_year = "year" in str(column.name).lower() and whole and all(1000 < x < 3000 for x in numbers)
+
+    def text(value: Any) -> str:
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        if isinstance(value, str):
+            return value
+        if value is None or value is pd.NA or not np.isfinite(value):
+            return MISSING
+        if whole or isinstance(value, int):
+            return f"{value:.0f}" if is_year else f"{value:,.0f}"
+        return f"{value:,.3f}" if column.name == "Objective" else rounded(value, 4)
+
+    return bool(numbers), [text(value) for value in values]
+
+
+def _notes(run: Collection, result: Result) -> list[tuple[str, str]]:
+    """What a reader must know before looking at an analysis, each with its tone."""
+    notes = []
+    if run.is_foreign(result):
+        text = f"This {result.command} result was made from other inputs than the fit, so it does "
+        notes.append(("bad", text + "not describe this run. Run it again to bring it up to date."))
+    if failure := objection(result):
+        notes.append(("bad", f"This analysis failed. {failure}"))
+    said = [failure, *(run.fit.summary["warnings"] if run.fit else [])]
+    return notes + [("caution", x) for x in result.summary.get("warnings", []) if x not in said]
+
+
+def _subtitle(run: Collection) -> str:
+    if run.fit is None:
+        return f"Results of: {', '.join(run.results)}"
+    summary = run.fit.summary
+    made = summary.get("provenance", {}).get("created", "")[:10]
+    years = span(summary["years"][0], summary["years"][-1])
+    return f"Model: {summary['model']} · {years} · fitted on {made}"
+
+
+def _summary(run: Collection) -> dict[str, Any]:
+    fit = run.fit
+    return {
+        "name": run.name,
+        "has_fit": fit is not None,
+        "failure": objection(fit) if fit else "",
+        "provisional": checks.better_optimum(run),
+        "status": status.status_cards(fit) if fit else [],
+        "advice": status.advice_cards(fit) if fit else [],
+        "probabilities": status.probabilities(run),
+        "checks": checks.checks(run),
+        "warnings": fit.summary["warnings"] if fit else [],
+        "problems": run.problems,
+    }
+
+
+def _provenance(runs: Sequence[Collection]) -> list[Any]:
+    entries: list[Any] = []
+    for run in runs:
+        record = _record(run)
+        of = f" of {run.name}" * (len(runs) > 1)
+        software = record.get("versions", {}) | {"platform": record.get("platform", MISSING)}
+        files = partial(
+            tables.facts, f"Input files{of}", record.get("input_files", {}), ["File", "SHA-256"]
+        )
+        versions = partial(tables.facts, f"Software{of}", software, ["Package", "Version"])
+        entries += [
+            partial(tables.provenance, run),
+            outline.Fold(f"Input files and software{of}", [files, versions]),
+        ]
+    return entries
+
+
+def _record(run: Collection) -> dict[str, Any]:
+    return (run.fit or next(iter(run.results.values()))).summary.get("provenance", {})
+
+
+def _settings(run: Collection) -> str:
+    """The settings in force, as a run file if TOML can hold them."""
+    settings = _record(run).get("settings", {})
+    try:
+        return tomli_w.dumps(settings)
+    except TypeError:
+        return json.dumps(settings, indent=2)

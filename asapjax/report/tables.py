@@ -1,0 +1,265 @@
+"""The page's tables, each with headings in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from asapjax.report import described
+from asapjax.report.described import NothingToShow, label_of, objection, scalar, sentence, words
+from asapjax.report.folders import Collection
+from asapjax.runs.results import Result
+
+_HEADINGS = {
+    "se": "SE",
+    "sd": "SD",
+    "n": "n",
+    "f": "F",
+    "abc": "ABC",
+    "rmse": "RMSE",
+    "standardised_rmse": "Standardised RMSE",
+    "runs_p": "Runs test p",
+    "mcallister_ianelli_multiplier": "McAllister-Ianelli multiplier",
+    "mase": "MASE",
+    "mae": "Mean absolute error",
+    "naive_mae": "Naive error",
+    "r_hat": "R-hat",
+    "ess_bulk": "Effective draws",
+    "n_parameters": "Parameters",
+    "q025": "2.5%",
+    "q975": "97.5%",
+    "lower": "Lower",
+    "total_catch_se": "SE",
+    "fraction_of_abc": "Share of ABC",
+    "exceeds_abc": "Exceeds ABC",
+}
+
+
+class Table(NamedTuple):
+    title: str
+    caption: str
+    frame: pd.DataFrame
+
+
+def saved(
+    result: Result, name: str, title: str, caption: str = "", columns: Sequence[str] = ()
+) -> Table:
+    """A saved table, or some of its columns, less those that are empty."""
+    frame = described.table(result, name)
+    return Table(title, caption, _headed(result, frame, columns))
+
+
+def _headed(result: Result, frame: pd.DataFrame, columns: Sequence[str] = ()) -> pd.DataFrame:
+    frame = frame[[name for name in columns or frame if name in frame]]
+    frame = frame.loc[:, (frame.notna() & frame.ne("")).any()]
+    if "quantity" in frame:
+        frame = frame.assign(quantity=[label_of(result, name) for name in frame["quantity"]])
+    known = described.descriptions(result)
+    headings: list[str] = []
+    for name in frame:
+        heading = label_of(result, name) if name in known else _HEADINGS.get(name)
+        heading = heading or sentence(words(name))
+        headings.append(f"{heading} [{name}]" if heading in headings else heading)
+    return frame.set_axis(headings, axis=1)
+
+
+def with_scalars(
+    result: Result, name: str, title: str, caption: str, columns: Sequence[str]
+) -> Table:
+    """Some columns of a table of refits, then its main results where the refit converged."""
+    frame = described.table(result, name)
+    scalars = described.key_scalars(result, frame.columns, 4)
+    if "converged" in frame:
+        frame = frame.assign(**{x: frame[x].where(frame["converged"].eq(True)) for x in scalars})
+    return Table(title, caption, _headed(result, frame, [*columns, *scalars]))
+
+
+def estimates(fit: Result, group: str, title: str) -> Table:
+    """The scalars of "reference_points" or "advice", or with "" all others."""
+    grouped = {key: list(fit.summary.get(key, {})) for key in ("reference_points", "advice")}
+    taken = {name for names in grouped.values() for name in names}
+    others = [name for name in described.table(fit, "quantities")["quantity"] if name not in taken]
+    rows = []
+    for name in grouped.get(group, others):
+        if each := scalar(fit, name):
+            value, error = (each.value, each.se) if each.usable else (np.nan, np.nan)
+            note = "Not identified" if np.isfinite(each.value) else "Does not exist"
+            limits = map(float, described.interval(value, error if error > 0 else np.nan))
+            rows.append(
+                [each.title, value, error, *limits, each.units, "" if each.usable else note]
+            )
+    if not rows or objection(fit):
+        raise NothingToShow(f"this fit gives no {words(group)}")
+    columns = ["Quantity", "Estimate", "SE", "Lower 95%", "Upper 95%", "Units", "Note"]
+    extra = fit.summary.get(group, {})
+    facts = [f"{sentence(words(k))}: {v}." for k, v in extra.items() if isinstance(v, str)]
+    return Table(title, " ".join(facts), _headed(fit, pd.DataFrame(rows, columns=columns)))
+
+
+def time_series(fit: Result) -> Table:
+    frame = described.table(fit, "time_series")
+    columns = {"Year": frame["year"]}
+    for name in (*described.MAIN_SERIES, "biomass", "stock_status", "fishing_status"):
+        last = described.latest(fit, name)
+        if last and (last[1].identified or not name.endswith("_status")):
+            columns[label_of(fit, name)] = frame[name]
+            if name in described.MAIN_SERIES and f"{name}_se" in frame:
+                columns[f"SE of {described.title_of(fit, name)}"] = frame[f"{name}_se"]
+    if len(columns) == 1:
+        return saved(fit, "time_series", "Estimates by year")
+    return Table("Estimates by year", "", pd.DataFrame(columns))
+
+
+def parameters(fit: Result, *statuses: str, title: str) -> Table:
+    frame = described.table(fit, "parameters", status=list(statuses))
+    columns = ["parameter", "value", "se", "status", "start", "lower", "upper", "phase"]
+    return Table(title, "Lower and upper are the bounds.", _headed(fit, frame, columns))
+
+
+def correlations(fit: Result) -> Table:
+    frame = described.table(fit, "correlations")
+    strong = int((frame["correlation"].abs() > 0.9).sum())
+    caption = f"Pairs beyond ±0.9: {strong}. The data tell such pairs apart poorly."
+    return Table("Strongest correlations", caption, _headed(fit, frame.head(12)))
+
+
+def residual_checks(fit: Result, form: str) -> Table:
+    frame = described.table(fit, "residual_checks", form=form).drop(columns=["series", "form"])
+    caption = "A runs test p under 0.05 means that the residuals drift."
+    if form == "series":
+        return Table("Residuals by series", f"{caption} RMSE is in logs.", _headed(fit, frame))
+    caption += " Residuals are of the mean age or length. A multiplier under 1 calls for smaller "
+    return Table("Residuals by composition", caption + "sample sizes.", _headed(fit, frame))
+
+
+def quantiles(result: Result, name: str, title: str) -> Table:
+    """The scalar rows of an ensemble's or a posterior's summary."""
+    frame = described.table(result, name)
+    if "kind" in frame:
+        frame = frame[(frame["kind"] == "quantity") & frame["year"].isna()]
+    renamed = {"name": "quantity", "estimate": "base", "lower": "q025", "upper": "q975"}
+    frame = frame.rename(columns=renamed).dropna(subset="median")
+    columns = ["quantity", "base", "median", "sd", "q025", "q975", "r_hat", "ess_bulk"]
+    return Table(title, "", _headed(result, frame, columns))
+
+
+def discard_methods(discards: Result, names: Mapping[str, str]) -> Table:
+    frame = described.table(discards, "discards", basis="weight")
+    wide = frame.pivot(index="year", columns="method", values="mortality")[list(names)]
+    frame = wide.rename(columns=names).rename_axis(index="Year", columns=None).reset_index()
+    return Table(f"Discard mortality by method ({discards.units})", "Estimated by weight.", frame)
+
+
+def facts(title: str, entries: Mapping[str, Any], headings: Sequence[str]) -> Table:
+    if not entries:
+        raise NothingToShow(f"no {title.lower()} are recorded")
+    rows = [(name, str(value)) for name, value in entries.items()]
+    return Table(title, "", pd.DataFrame(rows, columns=list(headings)))
+
+
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested settings by dotted key."""
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def provenance(run: Collection) -> Table:
+    rows = []
+    for command, result in run.results.items():
+        record = result.summary.get("provenance", {})
+        made = record.get("created", "").replace("T", " ").removesuffix("+00:00")
+        digest = record.get("input_hash", "")[:12] + " (other inputs)" * run.is_foreign(result)
+        version = record.get("versions", {}).get("asapjax")
+        counts = [result.summary.get(key) for key in ("n_runs", "draws", "replicates")]
+        runs = next(filter(None, counts), None)
+        rows.append(
+            [command, made, version, record.get("seed"), runs, record.get("device"), digest]
+        )
+    columns = ["Result", "Made (UTC)", "Version", "Seed", "Runs", "Device", "Input hash"]
+    caption = "Results with the same input hash come from the same model, data and settings."
+    return Table(
+        "Results in this report", caption, pd.DataFrame(rows, columns=columns, dtype=object)
+    )
+
+
+def compared_results(runs: Sequence[Collection]) -> Table:
+    """Each run's verdict and main results. Those of a failed fit are left blank."""
+    columns = {}
+    for run in runs:
+        fit = run.results["fit"]
+        column = {"Model": run.title, "Fit": "FAILED" if objection(fit) else "Converged"}
+        column |= {"Last year": str(fit.years[-1]), "Parameters": fit.n_parameters}
+        column |= {"Objective": f"{fit.objective:,.3f}" if fit.objective is not None else None}
+        names = fit.tables.get("quantities", {}).get("quantity", [])
+        for name in [] if objection(fit) else described.key_scalars(fit, names, 12):
+            if each := scalar(fit, name):
+                column[label_of(fit, name)] = each.value if each.identified else "Not identified"
+        columns[run.name] = column
+    caption = "Objectives can be compared only between runs with the same data and weights."
+    return Table("Main results of each run", caption, _side_by_side(columns, "Result"))
+
+
+def compared_components(runs: Sequence[Collection]) -> Table:
+    columns = {
+        run.name: {words(name): value for name, value in run.results["fit"].components.items()}
+        for run in runs
+    }
+    return Table("Likelihood components of each run", "", _side_by_side(columns, "Component"))
+
+
+def compared_inputs(runs: Sequence[Collection]) -> Table:
+    """The settings and files that differ."""
+    columns = {}
+    for run in runs:
+        record = run.results["fit"].summary["provenance"]
+        files = {
+            "file " + path.replace("\\", "/").rpartition("/")[2]: f"SHA-256 {str(digest)[:12]}"
+            for path, digest in record["input_files"].items()
+        }
+        columns[run.name] = {k: str(v) for k, v in flattened(record["settings"])} | files
+    frame = _side_by_side(columns, "Setting or file").fillna("not set")
+    frame = frame[frame.iloc[:, 1:].nunique(axis=1) > 1]
+    if frame.empty:
+        raise NothingToShow("the runs have the same inputs")
+    return Table("How the inputs differ", "", frame)
+
+
+def _side_by_side(columns: Mapping[str, Mapping[str, Any]], heading: str) -> pd.DataFrame:
+    rows = list(dict.fromkeys(key for column in columns.values() for key in column))
+    cells = {name: [column.get(row) for row in rows] for name, column in columns.items()}
+    return pd.DataFrame({heading + " " * (heading in cells): rows, **cells}, dtype=object)
+
+
+def peels(retro: Result) -> Table:
+    frame = described.table(retro, "retro_peels")
+    frame = frame[frame["peel"] > 0]
+    columns = {"Years removed": frame["peel"], "Last year": frame["last_year"]}
+    columns["Converged"] = frame["converged"]
+    for name in described.MAIN_SERIES:
+        if f"{name}_difference" in frame:
+            columns[f"{described.title_of(retro, name)} (%)"] = 100 * frame[f"{name}_difference"]
+    caption = f"Each peel's last estimate against the full fit's. {retro.summary['definition']}"
+    return Table("Differences by peel", caption, pd.DataFrame(columns))
+
+
+def selftest(selftest: Result) -> Table:
+    frame = described.table(selftest, "selftest")
+    columns = ["quantity", "truth", "median", "bias", "coverage", "n"]
+    caption = "Bias is the median relative error. Coverage is the share of 95% intervals that hold "
+    frame = _headed(selftest, frame[frame["year"].isna()], columns)
+    return Table("Bias and coverage", caption + "the truth.", frame)
+
+
+def projection(project: Result) -> Table:
+    frame = described.table(project, "project")
+    names = ("f", "ssb", "landings", "discards")
+    medians = {name: frame[f"{name}_median"] for name in names if f"{name}_median" in frame}
+    columns = ["scenario", "year", *names, "probability_rebuilt", "probability_overfishing"]
+    caption = "Medians." if medians else "Deterministic values."
+    return Table("Projections by year", caption, _headed(project, frame.assign(**medians), columns))

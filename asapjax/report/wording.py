@@ -1,0 +1,41 @@
+"""Numbers and lists as they read in a sentence."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+MISSING = "\N{EN DASH}"
+
+
+def rounded(value: Any, digits: int = 3) -> str:
+    """A number to so many significant digits; whole units are never rounded away."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits - 1}e}"
+    magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    return f"{value:,.{max(digits - 1 - magnitude, 0)}f}"
+
+
+def amount(value: Any, units: str = "") -> str:
+    return f"{rounded(value)} {units}".strip()
+
+
+def listed(names: Iterable[Any], most: int = 4) -> str:
+    """As in "a, b and c", or "a, b, c, d and 5 more"."""
+    items = [str(name) for name in dict.fromkeys(names)]
+    if len(items) > most + 1:
+        items = [*items[:most], f"{len(items) - most} more"]
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def span(first: Any, last: Any) -> str:
+    return str(first) if first == last else f"{first}\N{EN DASH}{last}"
