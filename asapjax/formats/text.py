@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import Path
 
 from asapjax.formats.errors import InputError, Problem
@@ -25,6 +26,7 @@ _OTHER_FORMATS = {
     b"{\\rtf": "a rich-text document",
 }
 _CONTROL_CODES = frozenset(map(chr, [*range(9), *range(14, 26), *range(27, 32)]))
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _SAMPLE = 4096
 _REPLACEMENTS = (
     ("\r\r\n", "\n"),  # Windows line endings converted a second time
@@ -107,11 +109,13 @@ def _decode(content: bytes) -> str:
         if len(content) % 2:  # tools that append Ctrl-Z write a single byte
             content = content.removesuffix(b"\x1a")
         return content.decode(encoding)
-    content = content.removeprefix(codecs.BOM_UTF8)
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    text = content.removeprefix(codecs.BOM_UTF8).decode("utf-8", errors="surrogateescape")
+    return text if text.isascii() else _STRAY_BYTES.sub(_as_windows_1252, text)
+
+
+def _as_windows_1252(match: re.Match[str]) -> str:
+    """Only the bytes that are not UTF-8, so that a file which mixes the two reads right."""
+    return match[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -45,6 +45,10 @@ def test_other_formats_are_named(content, cause):
         decode_text(content)
 
 
+def test_a_file_that_mixes_utf8_and_windows_1252_spells_a_name_one_way():
+    assert decode_text(TEXT.encode() + TEXT.encode("cp1252")) == TEXT * 2
+
+
 def test_any_letter_case_finds_the_file(tmp_path):
     (tmp_path / "Runs").mkdir()
     (tmp_path / "Runs" / "Cod.DAT").write_text("1", encoding="utf-8")

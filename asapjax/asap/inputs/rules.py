@@ -55,11 +55,12 @@ def review_asap3(record: Asap3Input, review: Review) -> None:
     _shared_rules(record, review, used)
     _asap3_weights(record, review, used)
     review.one_of("selectivity_block", "block", 1, record.sizes["block"])
-    review.one_of("selectivity_form", "option", AT_AGE, DOUBLE_LOGISTIC)
-    review.one_of("index_selectivity_form", "option", AT_AGE, DOUBLE_LOGISTIC, used)
+    assigned = np.isin(np.arange(record.sizes["block"]) + 1, record.selectivity_block)
+    own = used & (record.index_fleet <= 0)
+    review.one_of("selectivity_form", "option", AT_AGE, DOUBLE_LOGISTIC, assigned)
+    review.one_of("index_selectivity_form", "option", AT_AGE, DOUBLE_LOGISTIC, own)
     _asap3_selectivity(record, review, "selectivity", fleet_rows, True)
-    own = (record.index_fleet <= 0)[:, None]
-    _asap3_selectivity(record, review, "index_selectivity", index_rows, own)
+    _asap3_selectivity(record, review, "index_selectivity", index_rows, own[:, None])
     _asap3_indices(record, review, used)
     _asap3_starts(record, review, used)
     _asap3_variances(record, review, used)
@@ -71,6 +72,10 @@ def review_asap3(record: Asap3Input, review: Review) -> None:
         review.option(flag, (0, 1), 0)
     review.one_of("projection_rule", "rule", 1, 5, projected)
     _projections(record, review, projected)
+    if record.do_mcmc == 1 and record.recruit_fill_option == 2:
+        for name in ("recruit_mean_first_year", "recruit_mean_last_year"):
+            cause = "{} is outside the model's years, so AGEPRO's recruits leave it out"
+            review.warn(name, getattr(record, name) not in record.years, cause)
 
 
 def _whole_numbers(
