@@ -33,6 +33,8 @@ class Parameter:
         sum_to_zero: The model sees each vector along the last axis with its mean removed.
         alias: A second name, such as "steepness".
         numbered: ADMB's files list the entries one by one as name[1], name[2], ...
+        log_slope: For the midpoint of a logistic curve, the block of the same shape that holds
+            the log of its slope. It lets MCMC follow the curve to a knife edge.
     """
 
     name: str
@@ -45,6 +47,7 @@ class Parameter:
     sum_to_zero: bool = False
     alias: str | None = None
     numbered: bool = False
+    log_slope: str | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
