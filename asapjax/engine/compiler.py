@@ -24,17 +24,11 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
-from asapjax.engine import cache
+from asapjax.engine import cache, xla
 from asapjax.engine.devices import Device
 
 Function = Callable[..., tuple[list[jax.Array], Any]]
 """Takes arrays. Returns a list of arrays, and notes about them that JSON can hold."""
-
-CPU_OPTIONS: dict[str, dict[str, Any]] = {
-    "hot": {"xla_cpu_use_fusion_emitters": False},
-    "cold": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
-}
-"""XLA's options for programs that run thousands of times, and for those that run a few."""
 
 _background = ThreadPoolExecutor(max_workers=3, thread_name_prefix="asapjax-compile")
 
@@ -44,7 +38,9 @@ class Program:
 
     Args:
         identity: Text that fixes `function`, given the package's source; None if nothing does.
-        effort: A key of `CPU_OPTIONS`.
+        effort: "hot" for a program that runs thousands of times, "cold" for a few times.
+        one_kernel: Compile it whole on the CPU. Only for a function that is known to use every
+            argument: XLA aborts the process on one that does not.
     """
 
     def __init__(
@@ -54,10 +50,12 @@ class Program:
         device: Device,
         identity: str | None = None,
         effort: str = "hot",
+        one_kernel: bool = False,
     ) -> None:
         self.device = device
         self.notes: Any = None
-        self._options = CPU_OPTIONS[effort] if device.platform == "cpu" else {}
+        self._options = xla.options(device.platform, effort)
+        self._one_kernel = one_kernel and device.platform == "cpu"
         self._inputs = jax.tree.structure((tuple(range(len(arguments))), {}))
         self._call: Callable[..., list[jax.Array]] | None = None
         shapes = [(np.shape(each), str(np.result_type(each))) for each in arguments]
@@ -85,20 +83,16 @@ class Program:
 
         place = jax.sharding.SingleDeviceSharding(self.device)
         abstract = [jax.ShapeDtypeStruct(*each, sharding=place) for each in shapes]
-        lowered = jax.jit(program).lower(*abstract)
-        text = lowered.as_text()
+        lowered, text = xla.lower(program, abstract, self._one_kernel)
         outputs = lowered.out_tree.num_leaves
-        key = self._key(text, shapes, _kept_arguments(lowered))
+        key = self._key(text)
         # Tracing is what registers the library routines that custom calls need.
         if self._pointer and "custom_call" not in text:
             cache.write(self._pointer, json.dumps([key, self.notes, outputs]).encode())
         return _background.submit(lambda: self._load(key, outputs) or self._compile(key, lowered))
 
     def _compile(self, key: str, lowered: Any) -> Any:
-        try:
-            compiled = lowered.compile(self._options)
-        except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases
-            compiled = lowered.compile()
+        compiled = xla.compile_with(lowered, self._options)
         with contextlib.suppress(ValueError, TypeError, RuntimeError):  # not every backend can
             cache.write(key, serialize_executable.serialize(compiled)[0])
         return compiled
@@ -122,11 +116,6 @@ class Program:
 def digest(*parts: object) -> str:
     """A hexadecimal hash of the parts' representations."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()
-
-
-def _kept_arguments(lowered: Any) -> list[int]:
-    """Which arguments the program uses: its text leaves the others out without a trace."""
-    return sorted(lowered._lowering.compile_args["kept_var_idx"])
 
 
 @remembered

@@ -6,16 +6,17 @@ from typing import Any
 
 import jax
 
+from asapjax.engine import xla
 from asapjax.engine.errors import SettingError
 
 Device = Any
 
 
 def find_devices(kind: str = "cpu") -> list[Device]:
-    """This process's devices of a kind, "cpu" or "gpu". Also turns on JAX's 64-bit mode."""
+    """This process's devices of a kind, "cpu" or "gpu". Also configures JAX."""
     if kind not in ("cpu", "gpu"):
         raise SettingError("device", f"expected 'cpu' or 'gpu', found {kind!r}")
-    jax.config.update("jax_enable_x64", True)
+    xla.configure()
     try:
         return jax.local_devices(backend=kind)
     except RuntimeError as error:

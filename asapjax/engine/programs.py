@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
@@ -10,7 +11,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from asapjax.engine.compiler import Program
 from asapjax.engine.devices import Device, find_devices
@@ -23,7 +24,7 @@ BLOCK = 16
 
 Outputs = tuple[list[Array], Any]
 Placed = list[Array]
-"""A context's arrays, on the device."""
+"""A packed context, on the device."""
 
 
 def gradient(objective: Objective, context: Context, vector: Array) -> Outputs:
@@ -76,22 +77,28 @@ class Programs:
 
     def __init__(self, objective: Objective, tree: Any, shapes: Any, device: Device) -> None:
         self.objective, self.tree, self.device = objective, tree, device
-        self.size = sum(int(np.prod(shape)) for _, shape, _ in objective.layout)
-        self.examples = [np.broadcast_to(np.zeros((), dtype), shape) for shape, dtype in shapes]
+        self.size = sum(math.prod(shape) for _, shape, _ in objective.layout)
+        self._shapes = shapes
+        self._sizes = [math.prod(shape) for shape, _ in shapes]
+        self.examples = [np.zeros(sum(self._sizes))]
         self._programs: dict[Callable[..., Outputs], Program] = {}
 
     def start(self, *functions: Callable[..., Outputs]) -> None:
         """Begin compiling those that are not ready, side by side."""
         for function in functions:
             if function not in self._programs:
-                effort = "hot" if function in (gradient, hessian) else "cold"
-                arguments = [*self.leading_arguments(function), *self.examples]
+                is_hot, identity = function in (gradient, hessian), self.identity(function)
                 self._programs[function] = Program(
-                    self.flat(function), arguments, self.device, self.identity(function), effort
+                    self.flat(function),
+                    [*self.leading_arguments(function), *self.examples],
+                    self.device,
+                    identity,
+                    effort="hot" if is_hot else "cold",
+                    one_kernel=is_hot and identity is not None,
                 )
 
     def leading_arguments(self, function: Callable[..., Outputs]) -> list[np.ndarray]:
-        """Examples of the arguments that come before the context's arrays."""
+        """Examples of the arguments that come before the context."""
         extra: dict[Any, list[np.ndarray]] = {
             hessian: [np.zeros(BLOCK, np.int32)],
             derivatives: [np.zeros((BLOCK, self.size))],
@@ -99,12 +106,12 @@ class Programs:
         return [np.zeros(self.size), *extra.get(function, [])]
 
     def flat(self, function: Callable[..., Outputs]) -> Callable[..., Outputs]:
-        """`function` taking its leading arguments and then the context's arrays."""
-        count = self.tree.num_leaves
+        """`function` taking its leading arguments and then a `packed` context."""
 
         def call(*arguments: Array) -> Outputs:
-            context = jax.tree.unflatten(self.tree, arguments[-count:])
-            return function(self.objective, context, *arguments[:-count])
+            parts = zip(lax.split(arguments[-1], self._sizes), self._shapes, strict=True)
+            leaves = [lax.reshape(part, shape).astype(dtype) for part, (shape, dtype) in parts]
+            return function(self.objective, jax.tree.unflatten(self.tree, leaves), *arguments[:-1])
 
         return call
 
@@ -112,11 +119,11 @@ class Programs:
         """Text that fixes a program, if all of its code is the package's own."""
         if not _is_packaged(self.objective.equations):
             return None
-        text = f"{function.__name__} {self.objective} {self.tree}"
+        text = f"{function.__name__} {self.objective} {self.tree} {self._shapes}"
         return None if re.search(r"0x[0-9a-f]{6}|\.\.\.", text) else text
 
     def place(self, context: Context) -> Placed:
-        return jax.device_put(_leaves(context), self.device)
+        return jax.device_put(packed(context), self.device)
 
     def gradient(self, vector: np.ndarray, placed: Placed) -> tuple[float, np.ndarray]:
         """The objective, centring penalty included, and its (entry,) gradient."""
@@ -168,13 +175,19 @@ class Programs:
 def programs_for(model: Model, device: str | Device = "cpu") -> Programs:
     """The programs of every model that has this one's equations and shapes."""
     context = context_of(model)
-    shapes = tuple((leaf.shape, leaf.dtype) for leaf in _leaves(context))
+    leaves = map(np.asarray, jax.tree.leaves(context))
+    shapes = tuple((a.shape, "float64" if a.dtype.kind == "f" else a.dtype.name) for a in leaves)
     objective = Objective(model.equations, model.parameters.layout)
     chosen = find_devices(device)[0] if isinstance(device, str) else device
     return _shared_programs(objective, jax.tree.structure(context), shapes, chosen)
 
 
 _shared_programs = lru_cache(maxsize=32)(Programs)
+
+
+def packed(context: Context) -> list[np.ndarray]:
+    """The context as a single array, since each argument adds to the cost of every call."""
+    return [np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(context)], dtype=float)]
 
 
 def as_evaluation(model: Model, names: list[list[str]], outputs: list[Any]) -> Evaluation:
@@ -195,12 +208,6 @@ def as_evaluation(model: Model, names: list[list[str]], outputs: list[Any]) -> E
 def _labelled(model: Model, name: str) -> tuple[slice, ...]:
     description = model.descriptions.get(name)
     return tuple(slice(len(labels)) for labels in description.axes.values()) if description else ()
-
-
-def _leaves(context: Context) -> list[np.ndarray]:
-    """The context's arrays, with every float in double precision."""
-    arrays = [np.asarray(leaf) for leaf in jax.tree.leaves(context)]
-    return [a.astype(float, copy=False) if a.dtype.kind == "f" else a for a in arrays]
 
 
 def _is_packaged(equations: object) -> bool:

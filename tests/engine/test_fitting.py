@@ -140,7 +140,7 @@ def test_a_kink_is_said():
 def test_gradient_and_hessian_programs_lower_for_cuda(name):
     model = open_run(name).model
     shared = programs.programs_for(model)
-    leaves = jax.tree.leaves(context_of(model))
+    leaves = programs.packed(context_of(model))
     for function in (programs.gradient, programs.hessian):
         flat = shared.flat(function)
         traced = jax.jit(lambda *arguments, flat=flat: flat(*arguments)[0]).trace(

@@ -110,7 +110,7 @@ def _asks(member: Member, device: Device) -> Generator[Ask, Any, Record]:
                 break
             if request.phase != phase:
                 phase = request.phase
-                arrays = jax.tree.leaves(context_of(model, phase, wanted.held))
+                arrays = kinds.packed(context_of(model, phase, wanted.held))
             answer = yield Ask(request, programs, arrays)
 
 

@@ -1,0 +1,81 @@
+"""How JAX and XLA are tuned for programs made of hundreds of small array operations.
+
+Only 64-bit mode affects an answer beyond rounding. XLA's options come and go between releases,
+so one that it does not know is dropped.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+
+NO_UNROLLING = "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling=1"
+"""Halves the time to compile. XLA takes it only from the environment, when it starts."""
+
+_NEEDS_RUNTIME = re.compile(
+    r"hlo\.(custom_call|scatter|sort|fft|cholesky|triangular_solve|top_k|convolution|rng|composite)"
+)
+"""Operations that XLA cannot put inside a single kernel."""
+
+
+def configure() -> None:
+    """Set what must be set for the whole process. Only 64-bit mode takes effect once JAX runs."""
+    if not jax.config.jax_enable_x64:
+        jax.config.update("jax_enable_x64", True)
+    flags = os.environ.get("XLA_FLAGS", "")
+    if "xla_backend_extra_options" not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} {NO_UNROLLING}".strip()
+    if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:  # changing threads costs more than a call
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+
+def options(platform: str, effort: str) -> dict[str, Any]:
+    """A "cold" program is left unoptimised: it compiles four times as fast."""
+    if platform != "cpu":
+        return {}
+    return {
+        "xla_backend_optimization_level": {"hot": 1, "cold": 0}[effort],
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_cpu_experimental_ynn_fusion_type": "",
+    }
+
+
+def lower(
+    function: Callable[..., Any], arguments: Sequence[Any], one_kernel: bool
+) -> tuple[Any, str]:
+    """The lowered program and its text. As one CPU kernel it runs in half the time.
+
+    Unused arguments are kept, so that the text alone identifies the program.
+    """
+    traced = jax.jit(function, keep_unused=True)
+    if one_kernel and (whole := _as_one_kernel(traced)):
+        lowered = jax.jit(whole, keep_unused=True).lower(*arguments)
+        text = lowered.as_text()
+        if not _NEEDS_RUNTIME.search(text):
+            return lowered, text
+    lowered = traced.lower(*arguments)
+    return lowered, lowered.as_text()
+
+
+def compile_with(lowered: Any, wanted: dict[str, Any]) -> Any:
+    """Compile, leaving out any option that XLA complains of."""
+    try:
+        return lowered.compile(wanted)
+    except jax.errors.JaxRuntimeError as error:
+        known = {name: value for name, value in wanted.items() if name not in str(error)}
+        if known == wanted:
+            raise
+        return compile_with(lowered, known)
+
+
+def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any] | None:
+    """Marked as XLA marks the small loops that it compiles whole; None if this JAX cannot."""
+    try:
+        from jax.experimental.scheduling_groups import xla_metadata_call
+    except ImportError:
+        return None
+    return xla_metadata_call(xla_cpu_small_call="true", inlineable="false")(function)
