@@ -54,7 +54,8 @@ class Blocks(NamedTuple):
 class Rows(NamedTuple):
     """All age compositions, or all length compositions. A member is one year of one row."""
 
-    member_year: Any  # (member,) a year of catch, or a year of mid-year numbers + the year count
+    catch_year: Any  # (member, year) picks a year's catch; it starts at the first year picked
+    index_year: Any  # likewise for mid-year numbers
     member_curve: Any  # (member, selectivity curve)
     pool: Any  # (row, member) weights; None if each row is its one member
     keys: Any  # ages: (age, key, bin). Lengths: (key, growth curve), picking each key's curve
@@ -91,7 +92,7 @@ class Reporting(NamedTuple):
     average_years: Any  # (year,) likewise, if SPR benchmarks use average recruits; else all 0
     uses_r0: Any  # whether they use bias-corrected R0
     is_landed: Any  # (removal,)
-    discard_change: Any  # (removal,) future over present discard mortality
+    discard_rates: Any  # (2, removal) now and in forecasts, whose F-weighted means are compared
     exploited_ages: Any  # (age,) mask
     per_kilogram: Any
     per_fish: Any

@@ -156,7 +156,7 @@ def _rows(structure: Structure, everything: list[FittedSamples], axis: str) -> a
     series = np.repeat([everything.index(each) for each in chosen], counts)
     kinds = np.repeat([arrays.LIKELIHOODS.index(e.sampled.likelihood) for e in chosen], counts)
     return arrays.Rows(
-        *_members(structure, chosen),
+        **_members(structure, chosen),
         keys=keys,
         key_choice=key_choice,
         series=_one_hot(series, len(everything)).T.copy(),
@@ -177,27 +177,30 @@ def _age_keys(structure: Structure, widths: np.ndarray) -> tuple[np.ndarray, np.
     return np.stack([read, or_older], axis=1)[..., bins], choice.astype(float)
 
 
-def _members(
-    structure: Structure, chosen: list[FittedSamples]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+def _members(structure: Structure, chosen: list[FittedSamples]) -> dict[str, np.ndarray | None]:
     """The years that the rows are predicted from, their curves, and their weights in each row."""
-    members: list[tuple[int, int, int, float]] = []
+    members: list[tuple[int, int, bool, int, float]] = []
     row, first, count = 0, int(structure.years[0]), len(structure.years)
     for each in chosen:
         source, samples = each.sampled.source, each.sampled.samples
-        offset = count * (source.kind == "index")
-        for own, label in enumerate(samples.years):
+        for own, label in enumerate(samples.years.tolist()):
             for year, weight in zip(*samples.pools.get(own, ([label], [1.0])), strict=True):
-                is_lost = each.kept[own] and year > structure.last_year
+                share = 0.0 if each.kept[own] and year > structure.last_year else weight
                 curve = source.selectivity[year - first]
-                members.append((row, year - first + offset, curve, 0.0 if is_lost else weight))
+                members.append((row, year - first, source.kind == "index", curve, share))
             row += 1
-    rows, years, curves, weights = map(np.array, zip(*members, strict=True))
-    pool = None
-    if len(members) > row:
-        pool = _one_hot(rows, row).T * weights
-        pool = np.ascontiguousarray(pool / pool.sum(axis=1, keepdims=True))
-    return years, _one_hot(curves, len(structure.curves)), pool
+    rows, years, is_index, curves, weights = map(np.array, zip(*members, strict=True))
+    pool = _one_hot(rows, row).T * weights
+    catch_year, index_year = (
+        (_one_hot(years, count) * mask[:, None])[:, years[mask].min(initial=count) :].copy()
+        for mask in (~is_index, is_index)
+    )
+    return {
+        "catch_year": catch_year,
+        "index_year": index_year,
+        "member_curve": _one_hot(curves, len(structure.curves)),
+        "pool": (pool / pool.sum(axis=1, keepdims=True)).copy() if len(members) > row else None,
+    }
 
 
 def _process(structure: Structure) -> arrays.Process:
@@ -243,11 +246,6 @@ def _reporting(structure: Structure) -> arrays.Reporting:
         if not average.any() or first < years[0] or end > years[-1]:
             cause = f"expected two years in order, from {years[0]} to {structure.last_year}"
             raise SettingError("benchmarks.average_years", cause)
-    change = np.ones(len(structure.removals))
-    for number, removal in enumerate(structure.removals):
-        if removal.kind == "discards":
-            rates, future = discard_mortality(removal, years)
-            change[number] = 1.0 if future is None else future / rates[last]
     return arrays.Reporting(
         last=last,
         kept_years=kept,
@@ -256,7 +254,7 @@ def _reporting(structure: Structure) -> arrays.Reporting:
         average_years=average / max(average.sum(), 1),
         uses_r0=float(own.recruits == "r0"),
         is_landed=np.array([removal.kind == "catch" for removal in structure.removals], float),
-        discard_change=change,
+        discard_rates=_discard_rates(structure, last),
         exploited_ages=(ages >= (own.exploitation_age or 0)).astype(float),
         per_kilogram=WEIGHT_UNITS[settings.units.weight],
         per_fish=NUMBER_UNITS[settings.units.numbers],
@@ -264,3 +262,18 @@ def _reporting(structure: Structure) -> arrays.Reporting:
         maximum_f=own.maximum_f,
         f_step=own.maximum_f / (own.grid_points - 1) if own.grid_points else 0.0,
     )
+
+
+def _discard_rates(structure: Structure, last: int) -> np.ndarray:
+    """(2, removal) discard mortality in the last year and in forecasts; 0 for landings.
+
+    Taken relative to each fleet's present rate, their F-weighted means give the exact change in F.
+    """
+    both = np.zeros((2, len(structure.removals)))
+    for number, removal in enumerate(structure.removals):
+        if removal.kind == "discards":
+            rates, future = discard_mortality(removal, structure.years)
+            both[:, number] = rates[last], rates[last] if future is None else future
+            if structure.settings.discard_averaging == "ratios":
+                both[:, number] /= rates[last]
+    return both

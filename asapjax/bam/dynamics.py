@@ -89,9 +89,8 @@ def population(curve: str, values: Arrays, data: Data) -> Population:
     indices = data.indices
     seen = indices.years * ((indices.curve @ curves * _per_fish(indices, life)) @ midyear.T)
     surveyed = jnp.exp(values["log_q"])[:, None] * (indices.series @ seen)
-    sampled = jnp.concatenate([exposed, midyear])
     compositions = {
-        axis: _composition(rows, _keys(axis, values, data, life), sampled, curves)
+        axis: _composition(rows, _keys(axis, values, data, life), exposed, midyear, curves)
         for axis, rows in data.compositions.items()
     }
     totals = jnp.concatenate([blocks.series @ caught, surveyed])
@@ -209,8 +208,12 @@ def _keys(axis: str, values: Arrays, data: Data, life: Life) -> Array:
     return age_length_key(data.length_edges, (keys @ life.lengths).T, keys @ values["length_cv"])
 
 
-def _composition(rows: Rows, keys: Array, sampled: Array, curves: Array) -> Array:
-    at_age = proportions(sampled[rows.member_year] * (rows.member_curve @ curves))
+def _composition(rows: Rows, keys: Array, exposed: Array, midyear: Array, curves: Array) -> Array:
+    available = sum(
+        picks @ numbers[len(numbers) - picks.shape[1] :]
+        for picks, numbers in ((rows.catch_year, exposed), (rows.index_year, midyear))
+    )
+    at_age = proportions(available * (rows.member_curve @ curves))
     if rows.pool is not None:
         at_age = rows.pool @ at_age
     return jnp.sum(rows.key_choice * jnp.tensordot(at_age, keys, axes=1), axis=1)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from asapjax.advice.equilibrium import (
     expected_recruits,
@@ -16,7 +16,7 @@ from asapjax.advice.equilibrium import (
     replacement_recruits,
     unfished_spawners_per_recruit,
 )
-from asapjax.advice.reference_points import FIRST_RATIO, FMSY, reference_rates
+from asapjax.advice.reference_points import FIRST_RATIO, FMSY, on_grid, reference_rates
 from asapjax.advice.stock import Stock, as_predictions
 from asapjax.bam.arrays import Blocks, Data, Reporting
 from asapjax.bam.descriptions import CURVE_POINTS
@@ -54,7 +54,7 @@ def results(curve: str, points: Points, values: Arrays, data: Data) -> tuple[Arr
         "f_by_fleet": f_by_fleet,
         "selectivity_curves": state.curves,
     }
-    discard_f = recent_f * (1 - reporting.is_landed)
+    present, future = reporting.discard_rates @ recent_f
     predictions = as_predictions(stock) | _curves(stock, reporting, series["ssb"], unfished_ssb)
     predictions |= {f"{axis}_proportions": rows for axis, rows in state.compositions.items()}
     predictions |= {
@@ -72,7 +72,7 @@ def results(curve: str, points: Points, values: Arrays, data: Data) -> tuple[Arr
         "stock.f_current": f_current,
         "stock.f_step": reporting.f_step,
         "stock.reference_recruits": fixed_recruits,
-        "stock.discard_multiplier": 1 + proportions(discard_f) @ (reporting.discard_change - 1),
+        "stock.discard_multiplier": 1 + (future - present) / jnp.where(present > 0, present, 1.0),
     }
     return quantities, predictions
 
@@ -138,12 +138,6 @@ def _time_series(
     }
 
 
-def _on_grid(f: Array, step: Array) -> Array:
-    """The nearest multiple of `step`, if that is above 0, with the derivative of `f` itself."""
-    nearest = jnp.round(f / jnp.where(step > 0, step, 1.0)) * step
-    return f + lax.stop_gradient(jnp.where(step > 0, nearest - f, 0.0))
-
-
 def _benchmarks(
     stock: Stock, points: Points, reporting: Reporting, fixed_recruits: Array
 ) -> Arrays:
@@ -156,7 +150,7 @@ def _benchmarks(
     reference, count = points.names.index(points.reference), len(found)
     origin = np.array([*range(count), *[reference] * len(points.yield_percents)])
     shares = np.array([100] * count + [*points.yield_percents]) / 100
-    f = _on_grid(shares * _on_grid(rates.f[found[origin]], reporting.f_step), reporting.f_step)
+    f = on_grid(shares * on_grid(rates.f[found[origin]], reporting.f_step), reporting.f_step)
 
     each, ages = per_recruit(stock, f), reporting.exploited_ages
     is_fixed = (origin > 0) & (fixed_recruits > 0)

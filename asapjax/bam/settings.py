@@ -270,3 +270,4 @@ class BamSettings:
     benchmarks: Benchmarks = Benchmarks()
     catch_scale: Positive | Scale = 1.0
     discard_scale: Positive | Scale = 1.0
+    discard_averaging: Literal["ratios", "rates"] = "ratios"
