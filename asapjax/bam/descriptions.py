@@ -49,7 +49,7 @@ def describe(structure: Structure, points: Points) -> dict[str, Quantity]:
             "Selectivity curves", "", {"curve": [*structure.curves]} | age
         ),
         "natural_mortality_at_age": Quantity("Natural mortality", RATE, age),
-        "length_at_age": Quantity("Mid-year length", "", {"growth": [*settings.growth]} | age),
+        "length_at_age": Quantity("Mid-year length", "mm", {"growth": [*settings.growth]} | age),
         "weight_at_age": Quantity("Mid-year weight in the population", "kg", age),
         "spawning_output": Quantity("Spawning output per fish", ssb, age),
         "yield_per_recruit": Quantity("Landings per recruit", weight, f),
