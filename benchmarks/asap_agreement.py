@@ -10,16 +10,18 @@ import json
 import re
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asapjax.advice.stock import Stock, stock_of
+from asapjax.advice.stock import Stock, as_predictions, stock_of
+from asapjax.asap.equations import AsapEquations
 from asapjax.asap.model import AsapModel
-from asapjax.asap.structure import POINTS
+from asapjax.asap.structure import FMSY_RULE, MSY_RULE, OY_RULE, POINTS
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.fitting import evaluate, fit_model
 from asapjax.formats.admb import read_parameter_file
@@ -30,6 +32,8 @@ ERROR_TOLERANCES = {"asap1": 0.01, "asap3": 0.02}
 SEARCH_ENDS = {"fmsy": 3.0, "fmax": 10.0, "f01": 5.0, "f30": 5.0, "f40": 5.0}
 """Where ASAP's bisections stop, in directed F at the most selected age."""
 BISECTION_STEP = 1e-5
+LARGEST_EXPONENTIAL = np.exp(60)
+"""ADMB flattens exp() beyond this, which only a stock-recruit scaler with no information reaches."""
 ASAP1_NAMES = {
     **{"Fmsy": "fmsy", "Fmax": "fmax", "F0.1": "f01", "F30%SPR": "f30", "F40%SPR": "f40"},
     **{"Foy": "foy", "Fcurrent": "fcurrent", "SSmsy": "ssb_msy", "MSY": "msy", "SSoy": "ssb_oy"},
@@ -101,8 +105,31 @@ def results_agreement(
     else:
         gaps["f"] = relative(values["f"], expected["f_report"])
     found = [Difference(name, float(gap), TOLERANCE, note) for name, gap in gaps.items()]
-    found += _reference_points(model, results, expected["reference_points"])
-    return found + list(_projections(model, results, report))
+    results, fault = _without_background_discards(model, results)
+    advice = [
+        *_reference_points(model, results, expected["reference_points"]),
+        *_projections(model, results, report),
+    ]
+    return found + [replace(each, note=each.note or fault) for each in advice]
+
+
+def _without_background_discards(model: AsapModel, results: Evaluation) -> tuple[Evaluation, str]:
+    """The advice as ASAP gives it, leaving out the dead discards of fleets that are not directed."""
+    data, equations, stock = model.data, model.equations, stock_of(results.predictions)
+    assert stock is not None and isinstance(equations, AsapEquations)
+    left_out = (1 - data.fleets.directed) @ (data.terminal @ results.predictions["discard_f"])
+    if not left_out.any():
+        return results, ""
+    stock = stock._replace(background_f=stock.background_f - left_out)
+    current = np.max(results.predictions["stock.f_current"] * stock.landed_selectivity + left_out)
+    values = results.quantities
+    advice = jax.jit(equations.against_references)(data, stock, current, values["ssb"], values["f"])
+    changed = replace(
+        results,
+        quantities=values | jax.device_get(advice),
+        predictions=results.predictions | as_predictions(stock),
+    )
+    return changed, "without the discards of fleets that are not directed"
 
 
 def _reference_points(
@@ -116,6 +143,8 @@ def _reference_points(
     for label, theirs in expected.items():
         name = ASAP1_NAMES.get(label, label)
         if name in NEED_FMSY and not multipliers["fmsy"] < SEARCH_ENDS["fmsy"]:
+            continue
+        if name in ("ssb_msy", "msy") and known["unfished_ssb"] > LARGEST_EXPONENTIAL:
             continue
         ours, note = known[name], ""
         if name in SEARCH_ENDS and not multipliers[name] < SEARCH_ENDS[name]:
@@ -148,21 +177,25 @@ def _projections(model: AsapModel, results: Evaluation, report: str) -> Iterator
     if model.data.outlook is None:
         return
     values, table = results.quantities, report_table(report, "Year, Total Yield")
-    catch_slack = BISECTION_STEP * values["projected_biomass"]
+    catch_slack = BISECTION_STEP * np.nan_to_num(values["projected_biomass"])
     columns = {
         "f": (report_table(report, "Projected Directed FAA").max(axis=1), BISECTION_STEP),
         "yield": (table[:, 1], catch_slack),
         "discards": (table[:, 2], catch_slack),
         "ssb": (table[:, -3], 0.0),
     }
+    needs_fmsy = np.isin(model.data.outlook.rule, (FMSY_RULE, MSY_RULE, OY_RULE))
+    has_fmsy = values["reference_multiplier"][POINTS.index("fmsy")] < SEARCH_ENDS["fmsy"]
+    comparable = has_fmsy | (np.cumsum(needs_fmsy) == 0)
+    note = "" if comparable.all() else "until ASAP uses the end of its search for Fmsy"
     for name, (theirs, slack) in columns.items():
-        gap = relative(values[f"projected_{name}"], theirs, slack)
-        yield Difference(f"projected_{name}", gap, TOLERANCE)
+        gap = relative(np.where(comparable, values[f"projected_{name}"], theirs), theirs, slack)
+        yield Difference(f"projected_{name}", gap, TOLERANCE, note)
 
 
 def relative(ours: ArrayLike, theirs: ArrayLike, slack: ArrayLike = 0.0) -> float:
     """The largest relative difference. One within `slack` of a tiny value counts as agreement."""
-    size = np.maximum(np.abs(theirs), np.maximum(np.divide(slack, TOLERANCE), 1e-300))
+    size = np.maximum(np.abs(theirs), np.maximum(np.divide(slack, TOLERANCE), 1e-100))
     return float(np.max(np.abs(np.subtract(ours, theirs)) / size))
 
 

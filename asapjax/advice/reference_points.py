@@ -42,7 +42,10 @@ class ReferenceRates(NamedTuple):
 
 
 def reference_rates(stock: Stock, ratios: ArrayLike | tuple[float, ...]) -> ReferenceRates:
-    """Solve for every point at once. Where yield has several peaks, the highest is taken."""
+    """Solve for every point at once. Where yield has several peaks, the highest is taken.
+
+    There is no Fmax if yield per recruit is higher at LARGEST_F than at any peak.
+    """
     ratios = jnp.asarray(ratios, float)
     point = np.arange(FIRST_RATIO + len(ratios))
     targets = jnp.concatenate([jnp.zeros(FIRST_RATIO), ratios])
@@ -65,10 +68,17 @@ def reference_rates(stock: Stock, ratios: ArrayLike | tuple[float, ...]) -> Refe
     residuals, landings = lax.stop_gradient(conditions(jnp.asarray(_GRID[:, None])))
     crossings = (residuals[:-1] > 0) & (residuals[1:] <= 0)
     merit = jnp.where(point <= FMAX, jnp.maximum(landings[:-1], landings[1:]), 0.0)
+    crossings &= (point != FMAX) | (merit >= landings[-1])
     step = jnp.argmax(jnp.where(crossings, merit, -1.0), axis=0)
     exists, grid = crossings.any(axis=0), jnp.asarray(_GRID)
     root = find_root(lambda f: conditions(f)[0], grid[step], grid[step + 1])
     return ReferenceRates(jnp.where(exists, root, LARGEST_F * (residuals[0] > 0)), exists)
+
+
+def on_grid(f: Array, step: Array) -> Array:
+    """The nearest multiple of `step`, if that is above 0, with the derivative of `f` itself."""
+    nearest = jnp.round(f / jnp.where(step > 0, step, 1.0)) * step
+    return f + lax.stop_gradient(jnp.where(step > 0, nearest - f, 0.0))
 
 
 def _mean_numbers_unexploited(stock: Stock) -> Array:

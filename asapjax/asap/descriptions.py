@@ -43,14 +43,14 @@ RESULTS = {
     "catchability": ("Catchability", "", "index year"),
     "natural_mortality_at_age": ("Natural mortality", "rate", "year age"),
     "maturity": ("Maturity", "", "year age"),
-    "weight_at_age": ("Weight at the start of the year", "", "year age"),
-    "catch_weight": ("Weight in the catch", "", "year age"),
+    "weight_at_age": ("Weight at the start of the year", "weight each", "year age"),
+    "catch_weight": ("Weight in the catch", "weight each", "year age"),
     "reference_multiplier": ("Directed F at the most selected age", "rate", "reference_point"),
     "reference_f": ("F as it is reported", "rate", "reference_point"),
-    "reference_spawners_per_recruit": ("Spawners per recruit", "", "reference_point"),
+    "reference_spawners_per_recruit": ("Spawners per recruit", "spawners each", "reference_point"),
     "equilibrium_f": ("F as it is reported", "rate", "f"),
-    "yield_per_recruit": ("Yield per recruit", "", "f"),
-    "spawners_per_recruit": ("Spawners per recruit", "", "f"),
+    "yield_per_recruit": ("Yield per recruit", "weight each", "f"),
+    "spawners_per_recruit": ("Spawners per recruit", "spawners each", "f"),
     "equilibrium_yield": ("Equilibrium yield", "weight", "f"),
     "equilibrium_ssb": ("Equilibrium SSB", "spawners", "f"),
     "recruitment_curve": ("Recruits from the stock-recruit curve", "numbers", "point"),
@@ -60,6 +60,7 @@ REFERENCE_POINTS = {
     **{name: (title, "rate", "") for name, title in POINT_TITLES.items()},
     "ssb_msy": ("SSB at Fmsy", "spawners", ""),
     "msy": ("MSY", "weight", ""),
+    "biomass_msy": ("Biomass at Fmsy", "weight", ""),
     "ssb_f30": ("SSB at F30%", "spawners", ""),
     "ssb_f40": ("SSB at F40%", "spawners", ""),
     "ssb_oy": ("SSB at Foy", "spawners", ""),
@@ -85,7 +86,10 @@ def describe(assembly: Assembly[Any], data: Data) -> dict[str, Quantity]:
     record, settings, years = assembly.record, assembly.settings, assembly.years
     weight, horizon = settings.units.weight, len(data.outlook.rule) if data.outlook else 0
     units = {"": "", "rate": "per year", "weight": weight, "numbers": settings.units.numbers}
-    units["spawners"] = "" if record.fecundity_option == 1 else weight
+    each = f"{weight} per {units['numbers']}" if weight and units["numbers"] else ""
+    units["weight each"] = "kg" if each == "t per thousands" else each
+    for kind in ("", " each"):
+        units[f"spawners{kind}"] = "" if record.fecundity_option == 1 else units[f"weight{kind}"]
     labels: dict[str, Any] = {
         "year": years,
         "age": assembly.ages,

@@ -65,9 +65,9 @@ class AsapEquations(Dynamics):
             results["summary_biomass"] = jnp.sum(numbers * data.guideline.weights, axis=-1)
             results["harvest_biomass"] = _last(data, results["summary_biomass"])
             results["harvest_guideline"] = data.guideline.harvest(results["harvest_biomass"])
-        return results | self._against_references(data, stock, current, ssb, f)
+        return results | self.against_references(data, stock, current, ssb, f)
 
-    def _against_references(
+    def against_references(
         self, data: Data, stock: Stock, current: Array, ssb: Array, f: Array
     ) -> Arrays:
         """Reference points, the status of the yearly `ssb` and `f`, and the projection."""
@@ -89,6 +89,7 @@ class AsapEquations(Dynamics):
         results = known_f | {
             "ssb_msy": known_ssb["fmsy"],
             "msy": known_yield["fmsy"],
+            "biomass_msy": rates.known(levels["equilibrium_biomass"])[FMSY],
             "ssb_f30": known_ssb["f30"],
             "ssb_f40": known_ssb["f40"],
             "ssb_oy": known_ssb["foy"],
@@ -122,6 +123,7 @@ class AsapEquations(Dynamics):
             "spawners_per_recruit": each.ssb,
             "equilibrium_yield": recruits * each.landings,
             "equilibrium_ssb": recruits * each.ssb,
+            "equilibrium_biomass": recruits * each.biomass,
         }
 
     def predictions(self, values: Arrays, data: Data) -> Arrays:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -85,6 +86,7 @@ class AsapModel(Model):
             raise SettingError("peels", cause)
         self.assembly = self.assemble(overridden(self.inputs, settings, n_years), settings)
         assembly, blocks = self.assembly, self.blocks()
+        self._refuse_shared_names()
         table = Parameters(blocks).overridden(self._table("parameters"))
         parts, rule = self.parts(table), settings.harvest_guideline
         weights = parts.biology.stock_weight
@@ -104,6 +106,12 @@ class AsapModel(Model):
             warnings=[*parts.warnings, *notes.input_warnings(assembly, table)],
         )
 
+    def _refuse_shared_names(self) -> None:
+        for name, count in Counter(self.series_names).items():
+            if count > 1:
+                key = "index_names" if name.startswith("index") else "fleet_names"
+                raise SettingError(key, f"two series would be called {name}; give other names")
+
     def observations(self, evaluation: Evaluation) -> list[Observation]:
         assembly, predicted = self.assembly, evaluation.predictions
         found: list[Observation] = []
@@ -120,6 +128,11 @@ class AsapModel(Model):
 
     def review(self, evaluation: Evaluation) -> list[str]:
         return notes.solution_warnings(self.assembly, self.data, evaluation)
+
+    def tables(self, estimate: Estimate) -> dict[str, dict[str, Any]]:
+        from asapjax.asap.outputs.sampled import sampled_tables
+
+        return sampled_tables(self, estimate)
 
     def summary(self, estimate: Estimate) -> dict[str, Any]:
         has_rule = self.data.guideline is not None

@@ -95,7 +95,10 @@ def gather_totals(model: Model, rows: Rows, values: np.ndarray) -> Totals:
 def gather_proportions(
     model: Model, rows: Rows, amounts: np.ndarray, ages: np.ndarray, sample_size: np.ndarray
 ) -> Proportions:
-    """Proportions from `amounts` (source, row, age). A row with no positive sum is empty."""
+    """Proportions from `amounts` (source, row, age). A row that sums to 0 is empty.
+
+    As in ASAP, so is an index's row with a negative sum, but a fleet's is not.
+    """
     amounts = np.where(rows.listed[..., None] & ages[:, None], amounts, 0.0)
     size = np.zeros(rows.listed.shape)
     for i, name, listed in rows.named("_ages"):
@@ -104,5 +107,6 @@ def gather_proportions(
         size[i, listed] = sample_size[i, listed] * model.weights(name, rows.years[i, listed])
     # Added in ASAP's order, since its likelihood constants round these to whole fish.
     total = np.cumsum(amounts, axis=-1)[..., -1:]
-    observed = np.divide(amounts, total, out=np.zeros_like(amounts), where=total > 0)
+    is_filled = total > 0 if rows.kind == "index" else total != 0
+    observed = np.divide(amounts, total, out=np.zeros_like(amounts), where=is_filled)
     return Proportions(rows, ages, observed, size)
