@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray as Array
 
-from asapjax.asap.inputs.record import InputRecord, entry
+from asapjax.asap.inputs.record import InputRecord, entry, list_fields
 
 MISSING_INDEX = -999
 
 
+@list_fields
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Asap1Input(InputRecord):
     """Every value of an ASAP 1 file, in file order. A lambda multiplies a likelihood term."""

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy import ndarray as Array
 
-from asapjax.asap.inputs.record import InputRecord, entry
+from asapjax.asap.inputs.record import InputRecord, entry, list_fields
 
 AT_AGE, LOGISTIC, DOUBLE_LOGISTIC = 1, 2, 3
 
@@ -17,6 +17,7 @@ integer = partial(entry, whole=True)
 by_fleet_and_year = partial(entry, axes="fleet year", written="year fleet")
 
 
+@list_fields
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Asap3Input(InputRecord):
     """Every value of an ASAP 3 file, in file order.

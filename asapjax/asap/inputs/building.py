@@ -10,9 +10,9 @@ import numpy as np
 
 from asapjax.asap.inputs.arrays import Labels, as_array
 from asapjax.asap.inputs.asap3 import Asap3Input
-from asapjax.asap.inputs.checks import Record, checked
+from asapjax.asap.inputs.checks import checked
 from asapjax.asap.inputs.layout import length_fault
-from asapjax.asap.inputs.record import PARAMETRIC_ROWS, InputRecord, entries
+from asapjax.asap.inputs.record import PARAMETRIC_ROWS, InputRecord, Kind, entries
 from asapjax.engine.errors import suggestion
 from asapjax.formats.errors import InputError, Problem
 
@@ -59,7 +59,7 @@ def build_asap3(
     return checked(Asap3Input(**values | defaults | given))
 
 
-def edit_asap(record: Record, **changes: Any) -> Record:
+def edit_asap(record: Kind, **changes: Any) -> Kind:
     """A checked copy of an input with some fields changed; its dimensions stay as they are.
 
     A value is a number or array that broadcasts to the field's shape, a pandas Series or
@@ -106,7 +106,7 @@ def _defaults_from_data(draft: Asap3Input) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         survival = np.exp(-np.cumsum(np.append(0, draft.natural_mortality[0, :-1])))
         per_recruit = survival @ draft.weights[0, 0]
-        recruits = _usable(5 * draft.catch_total.sum(axis=0).mean() / per_recruit, 1000.0)
+        recruits = _usable(5 * draft.catch_total.sum(axis=0).mean() / per_recruit, 1000.0).clip(1)
         observed = draft.index_observed
         mean_index = (draft.index_value * observed).sum(axis=1) / observed.sum(axis=1)
         stock = recruits * np.where(draft.index_units == 1, per_recruit, survival.sum())

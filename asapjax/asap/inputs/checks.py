@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from asapjax.asap.inputs.asap1 import Asap1Input
 from asapjax.asap.inputs.asap3 import Asap3Input
 from asapjax.asap.inputs.layout import AXES, length_fault
-from asapjax.asap.inputs.record import LARGEST_INTEGER, InputRecord, entries
+from asapjax.asap.inputs.record import LARGEST_INTEGER, InputRecord, Kind, entries
 from asapjax.asap.inputs.review import Review
 from asapjax.asap.inputs.rules import review_asap1, review_asap3
 from asapjax.formats.errors import InputError, Problem
-
-Record = TypeVar("Record", bound=InputRecord)
 
 LARGEST_VALUE = 1e100
 NOT_FINITE = "the value is missing or infinite"
 
 
-def checked(record: Record) -> Record:
+def checked(record: Kind) -> Kind:
     """The record with its warnings. Raises InputError with every problem found."""
     problems = [*_shape_problems(record), *_name_problems(record)]
     if problems:
@@ -42,6 +40,8 @@ def review_values(record: InputRecord) -> Review:
         if not (size <= largest).all():
             review.refuse(name, ~np.isfinite(size), NOT_FINITE)
             review.refuse(name, size > largest, "{} is too large")
+        if name.endswith("_cv"):
+            review.refuse(name, (size > 0) & (size < 1 / LARGEST_VALUE), "{} is too small for a CV")
     with np.errstate(all="ignore"):
         if isinstance(record, Asap3Input):
             review_asap3(record, review)
@@ -50,7 +50,7 @@ def review_values(record: InputRecord) -> Review:
     return review
 
 
-def accepted(record: Record, review: Review, notes: Iterable[Problem] = ()) -> Record:
+def accepted(record: Kind, review: Review, notes: Iterable[Problem] = ()) -> Kind:
     """A record without errors, with its warnings and with integers in every whole-number field."""
     unused_fractions: dict[str, Any] = {
         name: np.trunc(review.values(name))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -80,7 +79,6 @@ class Table:
         return positions
 
 
-@functools.cache
 def tables(kind: type[InputRecord]) -> list[Table]:
     """The tables of a kind of file, in order."""
     groups: list[list[Entry]] = []

@@ -8,14 +8,17 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
 from asapjax.formats.errors import InputError, Problem
+
+Kind = TypeVar("Kind", bound="InputRecord")
 
 TEST_VALUE = -23456
 LARGEST_INTEGER = 2**31 - 1
@@ -58,9 +61,23 @@ def entry(
     return dataclasses.field(metadata={"entry": details})
 
 
-@functools.cache
 def entries(kind: type[InputRecord]) -> dict[str, Entry]:
     """The fields of a kind of record that its file holds, in file order."""
+    return _entries(cast(type, kind))
+
+
+def list_fields(kind: type[Kind]) -> type[Kind]:
+    """Add each field's name, axes and title to the class's docstring, for `help`."""
+    listed = (
+        f"    {name}{f' ({axes})' if (axes := ', '.join(each.axes)) else ''}: {each.title}."
+        for name, each in entries(kind).items()
+    )
+    kind.__doc__ = "\n".join([inspect.cleandoc(kind.__doc__ or ""), "", "Attributes:", *listed])
+    return kind
+
+
+@functools.cache
+def _entries(kind: type) -> dict[str, Entry]:
     declared = (each for each in dataclasses.fields(kind) if each.metadata)
     return {each.name: Entry(each.name, *each.metadata["entry"]) for each in declared}
 

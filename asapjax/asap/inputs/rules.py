@@ -255,6 +255,10 @@ def _asap3_selectivity(
 
 def _asap3_indices(record: Asap3Input, review: Review, used: np.ndarray) -> None:
     review.one_of("index_fleet", "fleet", 1, record.n_fleets, used & (record.index_fleet > 0))
+    is_first = np.arange(record.n_indices) == 0
+    review.warn(
+        "index_used", is_first & ~used.any(), "no index is in use, so only catches are fitted"
+    )
     review.option("index_has_ages", (0, 1), 0, used)
     with_ages = used & (record.index_has_ages == 1)
     review.option("index_composition_units", (1, 2), 2, with_ages)

@@ -115,7 +115,7 @@ def _catches(results: Results, diagnostics: Diagnostics) -> Items:
         for ending, values in (("ob", fit.observed), ("pr", fit.predicted)):
             pairs = zip(values, fit.ages, strict=True)
             compositions[f"{name}.{{}}.{ending}"] = [by_age(results, *pair) for pair in pairs]
-    return items | {"catch.comp.mats": per_source("fleet", {**compositions})}
+    return items | {"catch.comp.mats": per_source("fleet", compositions)}
 
 
 def _fleets(results: Results) -> Items:
@@ -123,7 +123,7 @@ def _fleets(results: Results) -> Items:
 
     def matrices(parts: dict[str, np.ndarray]) -> Items:
         listed = {name: [by_age(results, each) for each in part] for name, part in parts.items()}
-        return per_source("fleet", {**listed})
+        return per_source("fleet", listed)
 
     items = {
         "fleet.sel.blocks": by_year(results, record.selectivity_block),
@@ -221,10 +221,10 @@ def _first_numbers(results: Results, diagnostics: Diagnostics) -> Items:
 
 def _errors(results: Results, diagnostics: Diagnostics) -> Items:
     """Unlike the report, this file has no discard residuals for a fleet without discards."""
-    discards = results.observed("discards").any(axis=1)
+    discards = results.observed("discards").sum(axis=1) > 0
     pairs = zip(diagnostics.errors["discard_total"], [*discards, discards.any()], strict=True)
     errors = diagnostics.errors | {"discard_total": [e if has else NO_ERROR for e, has in pairs]}
-    named = {}
+    named: Items = {}
     for component, total in ERRORS.items():
         *parts, overall = errors[component]
         if len(parts) > 1:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import compress
 from typing import Any
 
@@ -117,7 +117,7 @@ def by_year(results: Results, values: np.ndarray) -> Matrix:
     return Matrix(results.cut(values), range(1, len(values) + 1), results.years)
 
 
-def per_source(source: str, parts: dict[str, Iterable[Any]]) -> Items:
+def per_source(source: str, parts: Mapping[str, Iterable[Any]]) -> Items:
     """Items for each "fleet" or "ind" in turn; `{}` in a name becomes fleet1 or ind01."""
     digits = 2 if source == "ind" else 1
     return {

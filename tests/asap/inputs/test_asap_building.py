@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from asapjax import InputError, build_asap3, edit_asap, read_asap, write_asap
+from asapjax.asap.asap3.model import Asap3Model
 from asapjax.asap.inputs.checks import checked
 from tests.asap.inputs.samples import random_input, record_of
 
@@ -26,6 +27,13 @@ BASICS = {
 def test_write_then_read_loses_nothing(tmp_path, seed):
     record = random_input(np.random.default_rng(seed))
     assert read_asap(write_asap(record, tmp_path / "stock.dat")) == record
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_default_starts_lie_within_the_models_bounds(seed):
+    table = Asap3Model(random_input(np.random.default_rng(seed))).parameters
+    assert np.isfinite(table.start).all()
+    assert ((table.lower <= table.start) & (table.start <= table.upper))[table.present].all()
 
 
 @pytest.mark.parametrize("version", [1, 3])

@@ -46,6 +46,7 @@ ASAP3 = [
     ("selectivity_form", "4", "option 4 does not exist"),
     ("index_used", "2", "neither 0 nor 1"),
     ("catchability", "0", "not above 0"),
+    ("recruitment_cv", "1e-300", "too small"),
 ]
 
 
