@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from asapjax.formats.tables import Column, Table, find_table, read_table
 
 _SERIES = Column("series", "text")
 _YEAR = Column("year", "integer", minimum=YEAR_RANGE[0], maximum=YEAR_RANGE[1])
+_ALIASES = {"female": ("proportion_female", "prop_female"), "natural_mortality": ("m",)}
 _BIOLOGY = [
     Column(
         name,
@@ -19,6 +21,7 @@ _BIOLOGY = [
         minimum=0,
         maximum=most,
         positive=name == "natural_mortality",
+        aliases=_ALIASES.get(name, ()),
     )
     for name, most in AT_AGE.items()
 ]
@@ -72,7 +75,7 @@ def read_folder(folder: Path) -> BamInputs:
         ageing_error=_ageing_error(tables["ageing_error"], ages)
         if "ageing_error" in tables
         else None,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *_misnamed(folder, tables)),
     )
 
 
@@ -93,6 +96,16 @@ def _read_tables(folder: Path) -> dict[str, Table]:
     if problems:
         raise InputError(*problems)
     return tables
+
+
+def _misnamed(folder: Path, tables: dict[str, Table]) -> list[str]:
+    """Warnings about files whose names are close to that of an optional table that is absent."""
+    absent = [name for name in TABLES if name not in tables]
+    return [
+        f"{path} is not read; to use it, name it {name}{path.suffix}."
+        for path in sorted(folder.iterdir())
+        for name in get_close_matches(path.stem.lower(), absent, n=1, cutoff=0.75)
+    ]
 
 
 def _totals(table: Table) -> tuple[np.ndarray, dict[str, Totals], list[str]]:

@@ -124,9 +124,12 @@ def series_units(structure: Structure, source: Source) -> str:
 
 def facts(structure: Structure) -> dict[str, str]:
     settings, ages, years = structure.settings, structure.inputs.ages, structure.years
+    error = structure.inputs.ageing_error
     found = {
         "Years": f"{years[0]}-{structure.last_year}",
         "Ages": f"{ages[0]}-{ages[-1]}+",
+        "Given by age": ", ".join(structure.inputs.at_age),
+        "Ageing error": "none" if error is None or np.all(np.diag(error) == 1) else "given",
         "Recruitment": settings.recruitment.curve,
         "Natural mortality": settings.natural_mortality.shape,
         "Spawning stock": f"{settings.spawning.output} ({ssb_units(structure)})",

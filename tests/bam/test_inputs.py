@@ -199,6 +199,11 @@ def test_a_year_without_catch_has_no_f(tables, row, warnings):
     assert len(model.warnings) == warnings
 
 
+def test_a_misnamed_optional_table_is_pointed_out(tables):
+    (tables / "ageing_error.csv").rename(tables / "aging_error.csv")
+    assert "name it ageing_error.csv" in open_run("reef-fish", tables).model.warnings[0]
+
+
 def test_a_plus_age_sums_the_older_bins(reef):
     model = reef.model.override({"compositions": {"catch_longline_ages": {"plus_age": 8}}})
     grouped, given = (each.data.compositions["age"].observed[0] for each in (model, reef.model))

@@ -201,9 +201,9 @@ def test_scales_and_discard_mortality_reach_the_observations(reef):
     changes = {"catch_scale": 2, "discard_scale": {"value": 0.5, "first_year": 2020}}
     model = reef.model.override(changes | {"fleets": {"charter": {"discards": discards}}})
     before, after = (observed(each, reef.estimate()) for each in (reef.model, model))
-    ratio = {name: after[name].observed / before[name].observed for name in before if "s_" in name}
+    ratio = after["discards_charter"].observed / before["discards_charter"].observed
     expected = [4.0] * 4 + [4 / 3] * 7 + [1.5] * 7 + [0.75] * 4
-    np.testing.assert_allclose(ratio["discards_charter"], expected)
+    np.testing.assert_allclose(ratio, expected)
     np.testing.assert_allclose(
         after["catch_charter"].observed, 2 * before["catch_charter"].observed
     )
