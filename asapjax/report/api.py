@@ -98,6 +98,7 @@ def _text(run: Collection) -> str:
         lines[0] += ": FAILED, so no status or advice is given" * bool(objection(run.fit))
         lines += [
             f"{card.heading}: {card.figure} {card.units}".strip()
+            + f" ({card.limits})" * bool(card.limits)
             + f". {card.verdict}" * bool(card.verdict)
             for card in (*status_cards(run.fit), *advice_cards(run.fit))
         ]

@@ -110,15 +110,20 @@ def _profile(
     options: dict[str, Any],
 ) -> Result | None:
     """A profile under a name of its own, so that several can share a folder."""
+    from asapjax.analyses.profile_target import find_target
+
     try:
-        result = asapjax.profile(run, parameter=name, **options)
-    except (InputError, SettingError):
+        find_target(run.model, run.estimate(options["device"]), name, None)
+    except InputError:
         if optional:
             return None
         raise
+    result = asapjax.profile(run, parameter=name, **options)
     renamed = {key.replace("profile", command, 1): table for key, table in result.tables.items()}
-    summary = result.summary | {"command": command}
-    return Result(command, summary, renamed, result.text, result.files).saved_to(out)
+    files = {key.replace("profile", command, 1): text for key, text in result.files.items()}
+    warnings = [each.replace("--start profile", f"--start {command}") for each in result.warnings]
+    summary = result.summary | {"command": command, "warnings": warnings}
+    return Result(command, summary, renamed, result.text, files).saved_to(out)
 
 
 def _attempt(

@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import pandas as pd
 
-from asapjax.report.described import objection, series_title, title_of
+from asapjax.report.described import (
+    PROFILE_CUT_OFF,
+    NothingToShow,
+    arbitrary_scalars,
+    objection,
+    residual_checks,
+    title_of,
+)
 from asapjax.report.folders import Collection
 from asapjax.report.residual_limits import rmse_limits
 from asapjax.report.wording import counted, listed, rounded
@@ -74,25 +82,32 @@ def _fit_checks(fit: Result) -> Iterator[Check]:
     ):
         names = list(rows.loc[rows["status"] == status, "parameter"])
         verb = ("is " if len(names) == 1 else "are ") + status.replace("on ", "on a ")
-        text = f"{counted(len(names), 'parameter')} {verb}: {listed(names, 3)}."
+        text = f"{counted(len(names), 'parameter')} {verb}: {listed(names, 2)}."
+        if status == "not identified":
+            lost = listed(arbitrary_scalars(fit), 3)
+            text += (
+                f" Nor, therefore: {lost}."
+                if lost
+                else " No reference point or catch limit depends on them."
+            )
         yield Check(name, *((CAUTION, text) if names else (PASSED, clear)), "parameters")
-    if (rows := fit.tables.get("residual_checks")) is not None:
-        indices = rows[(rows["form"] == "series") & (rows["kind"] == "index")]
-        compositions = rows[(rows["form"] == "composition") & (rows["kind"] != "tags")]
+    with suppress(NothingToShow):
+        indices = residual_checks(fit, "series").query("kind == 'index'")
         if len(indices):
-            yield Check("Indices", *_residuals(indices, list(indices["source"])), "series")
+            yield Check("Indices", *_residuals(indices, "source"), "series")
+    with suppress(NothingToShow):
+        compositions = residual_checks(fit, "composition").query("kind != 'tags'")
         if len(compositions):
-            names = list(map(series_title, compositions["kind"], compositions["source"]))
-            yield Check("Compositions", *_residuals(compositions, names), "compositions")
+            yield Check("Compositions", *_residuals(compositions, "title"), "compositions")
 
 
-def _residuals(rows: pd.DataFrame, names: list[str]) -> Outcome:
+def _residuals(rows: pd.DataFrame, name: str) -> Outcome:
     faults = {
         "Residuals run above or below the fit for years on end": rows["runs_p"] < RUNS_TEST_LEVEL,
         "Residuals are larger than assumed": rows["standardised_rmse"] > rmse_limits(rows["n"])[1],
     }
     sentences = [
-        f"{fault} in {mask.sum()} of {len(rows)} ({listed(pd.Series(names)[mask.to_numpy()], 2)})."
+        f"{fault} in {mask.sum()} of {len(rows)} ({listed(rows.loc[mask, name], 2)})."
         for fault, mask in faults.items()
         if mask.any()
     ]
@@ -141,11 +156,9 @@ def _profiles(profiles: list[Result]) -> Outcome:
         return FAILED, f"The profile failed for {failed}."
     if better := names(lambda each: each.summary["better_optimum"]):
         return FAILED, f"The profile of {better} found a better fit than the base run's."
-    sentences = [
-        f"The data favour another value of {x} than the one assumed."
-        for x in [names(_rejected)]
-        if x
-    ]
+    sentences = []
+    if rejected := names(_rejected):
+        sentences.append(f"The data favour another value of {rejected} than the one assumed.")
     if unbounded := names(lambda each: None in each.summary["interval"].values()):
         sentences.append(f"A 95% limit was not reached for {unbounded}.")
     if gaps := names(_lost):
@@ -156,9 +169,8 @@ def _profiles(profiles: list[Result]) -> Outcome:
 
 
 def _rejected(profile: Result) -> bool:
-    base, limits = profile.summary["base_value"], profile.summary["interval"]
-    lower, upper = (base if limits[end] is None else limits[end] for end in ("lower", "upper"))
-    return base is not None and not lower <= base <= upper
+    summary = profile.summary
+    return summary["base_objective"] - summary["best_objective"] > PROFILE_CUT_OFF
 
 
 def _sensitivity(sensitivity: Result) -> Outcome:
@@ -181,7 +193,9 @@ def _sensitivity(sensitivity: Result) -> Outcome:
 def _hindcast(hindcast: Result) -> Outcome:
     scores = [value for value in hindcast.summary["mase"].values() if value is not None]
     good = sum(score < 1 for score in scores)
-    text = f"The model predicts {good} of {len(scores)} indices better than their last value does."
+    text = (
+        f"For {good} of {len(scores)} indices, the model predicts better than a guess of no change."
+    )
     return PASSED if scores and good == len(scores) else CAUTION, text
 
 

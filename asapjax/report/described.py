@@ -13,6 +13,7 @@ from asapjax.runs.results import Result
 
 NORMAL_95 = 1.959964
 ARBITRARY = "Some of these values are not identified: they are arbitrary, and have no interval."
+PROFILE_CUT_OFF = NORMAL_95**2 / 2
 MAIN_SERIES = ("ssb", "recruits", "f")
 _KEY_SCALARS = (
     *("terminal_ssb", "terminal_f", "ofl", "abc", "harvest_guideline"),
@@ -110,7 +111,7 @@ def scalar(fit: Result, name: str) -> Scalar | None:
     if rows is None or name not in set(rows["quantity"]):
         return None
     row = rows[rows["quantity"] == name].iloc[0]
-    return _scalar(fit, sentence(row["title"]), row["units"], row["value"], row["se"])
+    return _scalar(fit, name, row["value"], row["se"])
 
 
 def latest(fit: Result, name: str) -> tuple[int, Scalar] | None:
@@ -118,12 +119,19 @@ def latest(fit: Result, name: str) -> tuple[int, Scalar] | None:
     if not has_array(fit, name) or (series := array(fit, name)).axes != ["year"]:
         return None
     year, value, error = series.frame.dropna(subset="value").iloc[-1]
-    return int(year), _scalar(fit, series.title, series.units, value, error)
+    return int(year), _scalar(fit, name, value, error)
 
 
-def _scalar(fit: Result, title: str, units: str, value: float, error: float) -> Scalar:
-    identified = (math.isfinite(error) or not has_unidentified(fit)) and not objection(fit)
-    return Scalar(title, units, float(value), float(error), identified)
+def _scalar(fit: Result, name: str, value: float, error: float) -> Scalar:
+    lost = descriptions(fit).get(name, {}).get("has_error", True) and not math.isfinite(error)
+    identified = not (lost and has_unidentified(fit)) and not objection(fit)
+    return Scalar(title_of(fit, name), units_of(fit, name), float(value), float(error), identified)
+
+
+def arbitrary_scalars(fit: Result) -> list[str]:
+    """The titles of the scalars that have a value, but one that the data do not determine."""
+    found = [scalar(fit, name) for name in fit.tables.get("quantities", {}).get("quantity", [])]
+    return [each.title for each in found if each and math.isfinite(each.value) and not each.usable]
 
 
 def has_unidentified(fit: Result) -> bool:
@@ -186,5 +194,15 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def series_title(kind: str, source: str) -> str:
-    return f"{source}: {kind}"
+def residual_checks(fit: Result, form: str) -> pd.DataFrame:
+    """The checks of each "series" or "composition", with a `title` for each."""
+    rows = table(fit, "residual_checks", form=form)
+    means = fit.tables.get("composition_means")
+    axes = {} if means is None else dict(zip(means["series"], means["axis"], strict=True))
+    parts = rows["kind"], rows["source"], [axes.get(name, "") for name in rows["series"]]
+    return rows.assign(title=list(map(series_title, *parts)))
+
+
+def series_title(kind: str, source: str, axis: str = "") -> str:
+    """As in "Catch: trawl", or with the axis of a composition, "Catch at age: trawl"."""
+    return f"{sentence(kind)}{f' at {axis}' if axis and kind != 'tags' else ''}: {source}"

@@ -25,7 +25,17 @@ _OWN_FIGURES = (
     *("expected_recruits", "recruitment_deviations", "recruitment_curve", "recruitment_curve_ssb"),
     "control_rule",
 )
-_BIOLOGY = ("natural", "maturity", "weight", "growth", "moulting", "fecundity", "output")
+_BIOLOGY = ("natural", "maturity", "weight", "growth", "length", "moulting", "fecundity", "output")
+_FISHING = (
+    "retained",
+    "discard",
+    "discards",
+    "discarded",
+    "landings",
+    "landed",
+    "spr",
+    "exploitation",
+)
 _GEAR = ("selectivity", "retention", "catchability")
 
 
@@ -89,18 +99,22 @@ class _Arrays:
     def draw(self, make: Callable[..., Any], *names: str) -> list[Entry]:
         return [partial(make, self.fit, name) for name in self.take(names.__contains__)]
 
-    def curves(self, *words: str) -> list[Entry]:
+    def curves(self, title: str, *words: str) -> list[Entry]:
         """The arrays named with any of `words`, or all. Those of one panel share a figure."""
         axes = dict(self.left)
         names = self.take(lambda name: not words or bool(set(name.split("_")) & set(words)))
         alone = [n for n in names if len(axes[n]) > 2 or {"fleet", "index"} & set(axes[n])]
         groups = _chunks([name for name in names if name not in alone], PANELS_PER_FIGURE)
-        return [partial(figures.curves, self.fit, *group) for group in [*groups, *zip(alone)]]
+        return [
+            partial(figures.curves, self.fit, *group, title=title)
+            for group in [*groups, *zip(alone)]
+        ]
 
 
 def _stock_sections(fit: Result) -> Iterator[Section]:
     arrays = _Arrays(fit)
-    projected = arrays.curves("projected")
+    projected = arrays.take(lambda name: "projection_year" in arrays.left[name])
+    projected = [name for name in projected if len(array(fit, name).axes) == 1]
     by_point = arrays.take(lambda name: arrays.left[name] == ["reference_point"])
     read = partial(tables.facts, "What was read", fit.summary.get("facts", {}), ["Item", "Found"])
     data = _each(fit, figures.data_coverage, figures.removals, figures.index_trends)
@@ -109,24 +123,35 @@ def _stock_sections(fit: Result) -> Iterator[Section]:
     yearly = Fold(
         "Estimates by year, and their precision", _each(fit, tables.time_series, figures.precision)
     )
-    yield Section(
-        "stock",
-        "Biomass and fishing",
-        [*_each(fit, *history), *arrays.draw(figures.curves, "f_by_fleet"), yearly],
-    )
+    fleets = [
+        *arrays.draw(figures.curves, "f_by_fleet"),
+        *arrays.curves("Measures of fishing", *_FISHING),
+    ]
+    yield Section("stock", "Biomass and fishing", [*_each(fit, *history), *fleets, yearly])
     recruits = (figures.recruitment, figures.recruitment_deviations, figures.stock_recruit)
     yield Section("recruitment", "Recruitment", _each(fit, *recruits))
     shares = arrays.draw(figures.structure, "numbers_at_age", "numbers_at_length", "ssb_at_age")
     yield Section(
-        "structure", "Stock structure", [*shares, *arrays.draw(figures.heat_map, "f_at_age")]
+        "structure",
+        "Stock structure",
+        [
+            *shares,
+            *arrays.draw(figures.heat_map, "f_at_age"),
+            *arrays.curves("Numbers", "numbers", "plus"),
+        ],
     )
-    yield Section("selectivity", "Selectivity", arrays.curves(*_GEAR))
+    steady = arrays.take(lambda name: name == "catchability" and tables.is_steady(fit, name))
+    gear = [
+        *arrays.curves("Selectivity", *_GEAR),
+        *(partial(tables.steady, fit, name) for name in steady),
+    ]
+    yield Section("selectivity", "Selectivity", gear)
     growth = arrays.draw(figures.heat_map, "growth_matrix")
-    arrays_of_life = arrays.curves(*_BIOLOGY)
+    arrays_of_life = arrays.curves("Life history", *_BIOLOGY)
     yield Section("biology", "Biology", [*arrays_of_life, *growth])
-    points = partial(tables.saved, fit, "by_reference_point", "Reference points on each scale")
-    annual = arrays.curves("annual")
-    more = [partial(tables.estimates, fit, "", "Other estimates"), *[points] * bool(by_point)]
+    points = partial(tables.vectors, fit, by_point, "Reference points on each scale")
+    annual = arrays.curves("Reference points by year", "annual")
+    more = [partial(tables.estimates, fit, "", "Other estimates"), points]
     advice: list[Entry | Fold] = [
         partial(tables.estimates, fit, "advice", "Catch advice"),
         *_each(fit, figures.advice_distribution, figures.control_rule),
@@ -137,9 +162,10 @@ def _stock_sections(fit: Result) -> Iterator[Section]:
     ]
     if not objection(fit):
         yield Section("reference", "Reference points and advice", advice)
-        table = partial(tables.saved, fit, "by_projection_year", "Projection by year")
-        yield Section("forecast", "The input's projection", [*projected, table])
-    yield Section("other", "Other results", arrays.curves())
+        table = partial(tables.vectors, fit, projected, "Projection by year")
+        forecast = [partial(figures.curves, fit, *projected, title="Projection"), table]
+        yield Section("forecast", "The input's projection", forecast)
+    yield Section("other", "Other results", arrays.curves("Other results"))
 
 
 def _names(fit: Result, table: str, keep: Callable[[str], bool]) -> list[str]:
@@ -259,11 +285,9 @@ def _uncertainty_sections(run: Collection) -> Iterator[Section]:
         *(figures.posterior_distributions, figures.posterior_series, figures.traces),
         partial(tables.quantiles, name="mcmc_summary", title="Quantiles of the posterior"),
     )
-    if not (run.own("project") and objection(run.results["project"])):
-        scenarios = _table("project_scenarios", "Scenarios")
-        yield _section(
-            run, "project", "Projections", figures.projections, scenarios, tables.projection
-        )
+    forecast = (figures.projections, tables.scenarios, tables.projection)
+    withheld = any(objection(each) for each in (run.fit, run.results.get("project")) if each)
+    yield _section(run, "project", "Projections", *(() if withheld else forecast))
 
 
 def _fishery_sections(run: Collection) -> Iterator[Section]:

@@ -17,10 +17,10 @@ import tomli_w
 
 from asapjax.formats.output import csv_text
 from asapjax.report import checks, outline, status, tables
-from asapjax.report.described import NothingToShow, objection
+from asapjax.report.described import NothingToShow, arbitrary_scalars, objection
 from asapjax.report.figures import Chart
 from asapjax.report.folders import Collection
-from asapjax.report.wording import MISSING, rounded, span
+from asapjax.report.wording import MISSING, listed, rounded, span
 from asapjax.runs.results import Result
 from asapjax.version import __version__
 
@@ -167,8 +167,16 @@ def _notes(run: Collection, result: Result) -> list[tuple[str, str]]:
         notes.append(("bad", text + "not describe this run. Run it again to bring it up to date."))
     if failure := objection(result):
         notes.append(("bad", f"This analysis failed. {failure}"))
+    elif run.fit and "model" in result.summary and not run.is_foreign(result):
+        if objection(run.fit):
+            notes.append(("bad", "This analysis rests on a fit that failed."))
+        elif lost := listed(arbitrary_scalars(run.fit), 8):
+            notes.append(("bad", f"Not identified in the fit, and so arbitrary here too: {lost}."))
+    of = f"{result.summary['parameter']}: " if "parameter" in result.summary else ""
     said = [failure, *(run.fit.summary["warnings"] if run.fit else [])]
-    return notes + [("caution", x) for x in result.summary.get("warnings", []) if x not in said]
+    return notes + [
+        ("caution", of + x) for x in result.summary.get("warnings", []) if x not in said
+    ]
 
 
 def _subtitle(run: Collection) -> str:
@@ -189,6 +197,7 @@ def _summary(run: Collection) -> dict[str, Any]:
         "provisional": checks.better_optimum(run),
         "status": status.status_cards(fit) if fit else [],
         "advice": status.advice_cards(fit) if fit else [],
+        "tier": fit.summary.get("advice", {}).get("tier") if fit else None,
         "probabilities": status.probabilities(run),
         "checks": checks.checks(run),
         "warnings": fit.summary["warnings"] if fit else [],

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from asapjax.report.described import Scalar, interval, latest, objection, scalar
 from asapjax.report.folders import Collection
-from asapjax.report.wording import amount, counted, listed, rounded
+from asapjax.report.wording import after_number, amount, counted, listed, rounded
 from asapjax.runs.results import Result
 
 _CATCH_LIMITS = ("ofl", "abc", "harvest_guideline")
 _CHANCES = {
-    "overfished": "the stock is overfished",
-    "below_reference": "biomass is below its reference level",
-    "overfishing": "F is above its reference level",
+    "overfished": "the stock overfished",
+    "below_reference": "biomass below its reference level",
+    "overfishing": "F above its reference level",
 }
 
 
@@ -24,6 +24,7 @@ class Card(NamedTuple):
     heading: str
     figure: str
     units: str = ""
+    limits: str = ""
     verdict: str = ""
     details: tuple[str, ...] = ()
     tone: str = "plain"
@@ -59,8 +60,9 @@ def _card(heading: str, estimate: Scalar) -> Card:
     if not estimate.identified:
         why = "The data do not determine it, so no value is given."
         return Card(heading, "Not identified", details=(why,), tone="unknown")
-    limits = limits_text(estimate)
-    return Card(heading, rounded(estimate.value), estimate.units, "", (f"With {limits}.",))
+    return Card(
+        heading, rounded(estimate.value), after_number(estimate.units), limits_text(estimate)
+    )
 
 
 def _against_reference(
@@ -77,12 +79,10 @@ def _against_reference(
     if ratio is None or not ratio.usable or (level and not level.usable):
         fault = "is not identified" if level and math.isfinite(level.value) else "does not exist"
         why = f"The reference level{f' ({level.title})' if level else ''} {fault}."
-        return card._replace(
-            verdict="Status unknown", details=(*card.details, why), tone="unknown"
-        ), None
+        return card._replace(verdict="Status unknown", details=(why,), tone="unknown"), None
     details = [f"{ratio.title}: {rounded(ratio.value)} ({limits_text(ratio)})."]
     details += [f"{level.title}: {amount(level.value, level.units)}."] if level else []
-    return card._replace(details=(*card.details, *details)), ratio
+    return card._replace(details=tuple(details)), ratio
 
 
 def _doubt(ratio: Scalar, threshold: float) -> str:
@@ -106,7 +106,7 @@ def _stock(fit: Result) -> Card | None:
     elif _doubt(ratio, threshold):
         verdict, tone = "Not overfished, but not clearly above its limit", "caution"
     else:
-        verdict = f"Not overfished. {verdict}"
+        verdict, details = "Not overfished", (f"{verdict}.", *details)
     return card._replace(verdict=verdict, details=details, tone=tone)
 
 
@@ -121,11 +121,15 @@ def _fishing(fit: Result) -> Card | None:
 def probabilities(run: Collection) -> str:
     """A sentence on the chances of each status, if the run has a sound ensemble."""
     ensemble = run.own("ensemble")
-    if ensemble is None or objection(ensemble) or (run.fit and objection(run.fit)):
+    if ensemble is None or objection(ensemble):
+        return ""
+    if run.fit and (
+        objection(run.fit) or "unknown" in {card.tone for card in status_cards(run.fit)}
+    ):
         return ""
     chances = ensemble.summary.get("probabilities", {})
     parts = [
-        f"{text} in {chances[key]:.0%}"
+        f"{chances[key]:.0%} have {text}"
         for key, text in _CHANCES.items()
         if chances.get(key) is not None
     ]

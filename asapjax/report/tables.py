@@ -11,6 +11,7 @@ import pandas as pd
 from asapjax.report import described
 from asapjax.report.described import NothingToShow, label_of, objection, scalar, sentence, words
 from asapjax.report.folders import Collection
+from asapjax.report.wording import counted, listed, rounded
 from asapjax.runs.results import Result
 
 _HEADINGS = {
@@ -31,7 +32,9 @@ _HEADINGS = {
     "n_parameters": "Parameters",
     "q025": "2.5%",
     "q975": "97.5%",
-    "lower": "Lower",
+    "title": "Run",
+    "ssb_reference": "Target",
+    "stand_in": "Stand-in",
     "total_catch_se": "SE",
     "fraction_of_abc": "Share of ABC",
     "exceeds_abc": "Exceeds ABC",
@@ -95,8 +98,13 @@ def estimates(fit: Result, group: str, title: str) -> Table:
         raise NothingToShow(f"this fit gives no {words(group)}")
     columns = ["Quantity", "Estimate", "SE", "Lower 95%", "Upper 95%", "Units", "Note"]
     extra = fit.summary.get(group, {})
-    facts = [f"{sentence(words(k))}: {v}." for k, v in extra.items() if isinstance(v, str)]
-    return Table(title, " ".join(facts), _headed(fit, pd.DataFrame(rows, columns=columns)))
+    facts = [
+        f"{key} = {rounded(value) if isinstance(value, float) else value}"
+        for key, value in extra.items()
+        if isinstance(value, str | float) and scalar(fit, key) is None
+    ]
+    caption = f"Also recorded: {listed(facts, 8)}." * bool(facts)
+    return Table(title, caption, _headed(fit, pd.DataFrame(rows, columns=columns)))
 
 
 def time_series(fit: Result) -> Table:
@@ -113,6 +121,47 @@ def time_series(fit: Result) -> Table:
     return Table("Estimates by year", "", pd.DataFrame(columns))
 
 
+def vectors(fit: Result, names: Sequence[str], title: str) -> Table:
+    """Arrays on one shared axis, side by side. A value that is not identified is left blank."""
+    columns = {}
+    for each in (described.array(fit, name) for name in names):
+        frame = each.frame
+        columns[sentence(words(each.axes[0]))] = frame[each.axes[0]]
+        columns[each.label] = frame["value"].mask(frame["se"].isna() & each.arbitrary)
+    return Table(title, "", pd.DataFrame(columns))
+
+
+def is_steady(fit: Result, name: str) -> bool:
+    """Whether an array by source and year is the same in every year."""
+    each = described.array(fit, name)
+    if each.axes[1:] != ["year"]:
+        return False
+    values = each.frame.groupby(each.axes[0])["value"]
+    return bool(np.allclose(values.min(), values.max(), rtol=1e-9, atol=0, equal_nan=True))
+
+
+def steady(fit: Result, name: str) -> Table:
+    each = described.array(fit, name)
+    frame = each.frame.dropna(subset="value").drop_duplicates(each.axes[0]).drop(columns="year")
+    caption = "The same in every year." + f" {described.ARBITRARY}" * each.arbitrary
+    return Table(each.label, caption, _headed(fit, frame))
+
+
+def scenarios(project: Result) -> Table:
+    frame = described.table(project, "project_scenarios")
+    columns = ["title", "f", "ssb_reference", "rebuild_year", "probability_rebuilt", "year_rebuilt"]
+    flags = [
+        x
+        for x, sound in (("solved", True), ("unreachable", False))
+        if x in frame and frame[x].ne(sound).any()
+    ]
+    frame = _headed(project, frame, [*columns, "landings_gain", *flags])
+    caption = (
+        "F is that of the last year. Rebuilt means at or above the target by the rebuild year."
+    )
+    return Table("Scenarios", caption, frame)
+
+
 def parameters(fit: Result, *statuses: str, title: str) -> Table:
     frame = described.table(fit, "parameters", status=list(statuses))
     columns = ["parameter", "value", "se", "status", "start", "lower", "upper", "phase"]
@@ -122,12 +171,15 @@ def parameters(fit: Result, *statuses: str, title: str) -> Table:
 def correlations(fit: Result) -> Table:
     frame = described.table(fit, "correlations")
     strong = int((frame["correlation"].abs() > 0.9).sum())
-    caption = f"Pairs beyond ±0.9: {strong}. The data tell such pairs apart poorly."
+    caption = (
+        f"Beyond ±0.9, where the data tell two parameters apart poorly: {counted(strong, 'pair')}."
+    )
     return Table("Strongest correlations", caption, _headed(fit, frame.head(12)))
 
 
 def residual_checks(fit: Result, form: str) -> Table:
-    frame = described.table(fit, "residual_checks", form=form).drop(columns=["series", "form"])
+    rows = described.residual_checks(fit, form)
+    frame = rows.assign(source=rows["title"]).drop(columns=["series", "form", "kind", "title"])
     caption = "A runs test p under 0.05 means that the residuals drift."
     if form == "series":
         return Table("Residuals by series", f"{caption} RMSE is in logs.", _headed(fit, frame))
@@ -171,10 +223,13 @@ def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
 
 def provenance(run: Collection) -> Table:
     rows = []
-    for command, result in run.results.items():
+    for command, result in sorted(run.results.items(), key=lambda item: item[0] != "fit"):
+        if command == "assess":
+            continue
         record = result.summary.get("provenance", {})
         made = record.get("created", "").replace("T", " ").removesuffix("+00:00")
         digest = record.get("input_hash", "")[:12] + " (other inputs)" * run.is_foreign(result)
+        digest += " (its own data)" * ("model" not in result.summary)
         version = record.get("versions", {}).get("asapjax")
         counts = [result.summary.get(key) for key in ("n_runs", "draws", "replicates")]
         runs = next(filter(None, counts), None)
@@ -259,6 +314,8 @@ def selftest(selftest: Result) -> Table:
 def projection(project: Result) -> Table:
     frame = described.table(project, "project")
     names = ("f", "ssb", "landings", "discards")
+    titles = described.table(project, "project_scenarios").set_index("scenario")["title"]
+    frame = frame.assign(scenario=frame["scenario"].map(titles))
     medians = {name: frame[f"{name}_median"] for name in names if f"{name}_median" in frame}
     columns = ["scenario", "year", *names, "probability_rebuilt", "probability_overfishing"]
     caption = "Medians." if medians else "Deterministic values."

@@ -22,7 +22,12 @@ def rounded(value: Any, digits: int = 3) -> str:
 
 
 def amount(value: Any, units: str = "") -> str:
-    return f"{rounded(value)} {units}".strip()
+    return f"{rounded(value)} {after_number(units)}".strip()
+
+
+def after_number(units: str) -> str:
+    """Units such as "1000 lb" need a sign between them and a number."""
+    return f"\N{MULTIPLICATION SIGN} {units}" if units[:1].isdigit() else units
 
 
 def listed(names: Iterable[Any], most: int = 4) -> str:

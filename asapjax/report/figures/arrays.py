@@ -21,6 +21,8 @@ _AXIS_TITLES = {
     "length": "Length (mm)",
     "new_length": "New length (mm)",
 }
+_SELF_NAMING = ("fleet", "index", "curve", "growth")
+_PROPORTIONS = {"selectivity", "retention", "maturity", "moulting"}
 _MOST_LINES = len(canvas.COLOURS)
 
 
@@ -28,7 +30,7 @@ class _Panel(NamedTuple):
     """One line along `x`, or one for each label of the axis `lines`."""
 
     title: str
-    units: str
+    described: Described
     frame: pd.DataFrame
     x: str
     lines: str | None
@@ -39,16 +41,21 @@ def axis_title(name: str) -> str:
 
 
 @chart
-def curves(fit: Result, *names: str) -> Chart:
-    """Any of a fit's arrays by name, such as `curves(fit, "maturity", "moulting")`."""
+def curves(fit: Result, *names: str, title: str = "") -> Chart:
+    """Any of a fit's arrays by name, such as `curves(fit, "maturity", "moulting")`.
+
+    `title` names a figure of three or more.
+    """
     arrays = [array(fit, name) for name in names if has_array(fit, name) or len(names) == 1]
+    arrays = [each for each in arrays if each.frame["value"].fillna(0).any()]
     parts = [panel for each in arrays for panel in _split(each, alone=len(arrays) == 1)]
     figure, grid = canvas.panels(len(parts), height=2.8 if len(parts) == 1 else None)
     notes = [_draw(axes, panel) for axes, panel in zip(grid, parts, strict=True)]
-    title = listed([arrays[0].title, *(_in_sentence(each.title) for each in arrays[1:])], 3)
+    if len(arrays) <= 2 or not title:
+        title = listed([arrays[0].title, *(_in_sentence(each.title) for each in arrays[1:])], 3)
     shown = listed((each.label for each in arrays), 12)
     across = listed(axis_title(panel.x).lower() for panel in parts)
-    caption = " ".join(filter(None, dict.fromkeys(notes))) or f"As the model has it, by {across}."
+    caption = " ".join(filter(None, dict.fromkeys(notes))) or f"By {across}."
     if arbitrary := [each.title for each in arrays if each.arbitrary]:
         caption += f" {listed(arbitrary)}: {_in_sentence(ARBITRARY)}"
     return figure.describe(title, caption, f"Line charts of {shown} by {across}.")
@@ -56,6 +63,10 @@ def curves(fit: Result, *names: str) -> Chart:
 
 def _in_sentence(title: str) -> str:
     return title[0].lower() + title[1:] if title[1:2].islower() else title
+
+
+def _name(axis: str, label: object) -> str:
+    return str(label) if axis in _SELF_NAMING else f"{axis_title(axis)}: {label}"
 
 
 def _split(described: Described, alone: bool) -> Iterator[_Panel]:
@@ -66,16 +77,17 @@ def _split(described: Described, alone: bool) -> Iterator[_Panel]:
     numeric.sort(key=lambda axis: not axis.endswith("year"))
     x = (numeric or named).pop()
     lines = numeric.pop() if numeric else None
-    if lines is None and named and frame[named[-1]].nunique() <= _MOST_LINES:
+    own_scales = described.name == "catchability"
+    if lines is None and named and frame[named[-1]].nunique() <= _MOST_LINES and not own_scales:
         lines = named.pop()
     if not named + numeric:
-        yield _Panel(described.title, described.units, frame, x, lines)
+        yield _Panel(described.title, described, frame, x, lines)
         return
     for labels, rows in frame.groupby(named + numeric, sort=False):
-        which = ", ".join(map(str, labels))
+        which = ", ".join(map(_name, named + numeric, labels))
         if rows["value"].fillna(0).any():
             title = which if alone else f"{described.title}: {which}"
-            yield _Panel(title, described.units, rows, x, lines)
+            yield _Panel(title, described, rows, x, lines)
 
 
 def _draw(axes: Axes, panel: _Panel) -> str:
@@ -83,14 +95,19 @@ def _draw(axes: Axes, panel: _Panel) -> str:
     groups = {"": panel.frame} if panel.lines is None else _lines(panel.frame, panel.lines)
     few = len(groups) <= _MOST_LINES
     colours = canvas.COLOURS if few else canvas.shades(len(groups))
-    handles = []
+    handles, described = [], panel.described
+    named = bool(_PROPORTIONS & set(described.name.split("_")))
+    proportion = named and panel.frame["value"].max() <= 1
     for rows, colour in zip(groups.values(), colours, strict=False):
         x = rows[panel.x]
         x = x if pd.api.types.is_numeric_dtype(x) else x.map(canvas.printable)
         error = rows["se"] if len(groups) <= 3 else np.nan
-        style = {"color": colour, "linewidth": 1.6 if few else 0.8}
+        style = {"color": colour, "linewidth": 1.6 if few else 0.8, "proportion": proportion}
         handles.append(canvas.estimate_line(axes, x, rows["value"], error, **style))
-    canvas.label(axes, panel.title, axis_title(panel.x), sentence(panel.units))
+    unitless = (
+        "Proportion" if proportion else described.title * (described.title not in panel.title)
+    )
+    canvas.label(axes, panel.title, axis_title(panel.x), described.units or unitless)
     canvas.from_zero(axes, 1.6 * panel.frame["value"].max())
     if len(groups) > 1:
         shown = range(len(groups)) if few else [0, len(groups) // 2, len(groups) - 1]
@@ -101,9 +118,7 @@ def _draw(axes: Axes, panel: _Panel) -> str:
         box = {"frameon": True, "edgecolor": "none", "framealpha": 0.7}
         axes.legend([handles[i] for i in shown], labels, **look, **box)
     if not few:
-        return f"Where there are many lines, colour runs from the first {words(panel.lines)} " + (
-            "(dark) to the last (light)."
-        )
+        return f"Where there are many lines, they darken with {words(panel.lines)}."
     return "Shading is the 95% interval." if axes.collections else ""
 
 
@@ -112,8 +127,7 @@ def _lines(frame: pd.DataFrame, axis: str) -> dict[str, pd.DataFrame]:
     groups = [(key, rows) for key, rows in frame.groupby(axis, sort=False)]
     groups = [(key, rows) for key, rows in groups if rows["value"].notna().any()]
     if not axis.endswith("year"):
-        prefix = f"{words(axis)} " if pd.api.types.is_numeric_dtype(frame[axis]) else ""
-        return {f"{prefix}{key}": rows for key, rows in groups}
+        return {_name(axis, key): rows for key, rows in groups}
     values = np.nan_to_num([rows["value"].to_numpy() for _, rows in groups])
     changed = ~np.isclose(values[1:], values[:-1], rtol=1e-9, atol=0).all(axis=1)
     starts = [0, *(np.flatnonzero(changed) + 1)]
@@ -136,10 +150,10 @@ def heat_map(fit: Result, name: str) -> Chart:
     mesh = axes.pcolormesh(cells.columns, cells.index, cells, cmap="viridis", rasterized=True)
     box = axes.get_position()
     scale = figure.add_axes((box.x1 + 0.015, box.y0, 0.018, box.height))
-    figure.colorbar(mesh, scale, label=canvas.printable(sentence(described.units)))
+    figure.colorbar(mesh, scale, label=canvas.printable(described.units))
     canvas.label(axes, described.title, axis_title(x), axis_title(y))
     canvas.whole_rows(axes)
     across = f"{axis_title(x).lower()} and {axis_title(y).lower()}"
-    caption = f"By {across}. Lighter cells hold higher values."
+    caption = "Lighter cells hold higher values."
     caption += f" {ARBITRARY}" * described.arbitrary
     return figure.describe(described.title, caption, f"Heat map of {described.label} by {across}.")

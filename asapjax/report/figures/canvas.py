@@ -17,6 +17,7 @@ from typing import Any, ParamSpec
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
@@ -32,6 +33,7 @@ DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)))
 
 WIDTH = 9.0
 _LETTERS_PER_INCH = 13.5
+_IN_MILLIONS = {"t": "million tonnes", "thousands": "billions", "fish": "million fish"}
 
 _STYLE: Any = {
     **{
@@ -106,15 +108,29 @@ class Chart(Figure):
 class _Plain(Formatter):
     """Tick labels with thousands separators and no offset, short enough for the margin."""
 
+    suffix = "M"
+
     def __call__(self, value: float, position: int | None = None) -> str:
         return self.format_ticks([value])[0]
 
     def format_ticks(self, values: Any) -> list[str]:
-        largest = max(map(abs, values), default=0.0)
-        scale, suffix = (1e6, "M") if 2e6 <= largest < 1e11 else (1.0, "")
+        largest = float(np.abs(self.axis.get_view_interval()).max())  # type: ignore[union-attr]
+        scale, suffix = (1e6, self.suffix) if 1e6 <= largest < 1e11 else (1.0, "")
         form = ",.8g" if largest < 1e11 else ".3g"
         shown = [0.0 if abs(value) < 1e-9 * largest else value / scale for value in values]
         return [f"{value:{form}}{suffix * bool(value)}".replace("-", "\u2212") for value in shown]
+
+
+def _spell_units(axis: Axis) -> None:
+    """A lone "t" is easy to miss, and "5M thousands" is hard to read."""
+    text, formatter = axis.get_label_text(), axis.get_major_formatter()
+    units = text.rpartition("(")[2].removesuffix(")")
+    words = "tonnes" if text == "t" else units
+    is_large = 1e6 <= np.abs(axis.get_view_interval()).max() < 1e11
+    if units in _IN_MILLIONS and is_large and isinstance(formatter, _Plain):
+        words, formatter.suffix = _IN_MILLIONS[units], ""
+    if words != units:
+        axis.set_label_text(words if text == units else text.replace(f"({units})", f"({words})"))
 
 
 Arguments = ParamSpec("Arguments")
@@ -127,6 +143,9 @@ def chart(draw: Callable[Arguments, Chart]) -> Callable[Arguments, Chart]:
     def styled(*arguments: Arguments.args, **options: Arguments.kwargs) -> Chart:
         with mpl.rc_context(_STYLE), np.errstate(all="ignore"):
             figure = draw(*arguments, **options)
+            for axes in figure.axes:
+                _spell_units(axes.xaxis)
+                _spell_units(axes.yaxis)
             given = [*arguments, *options.values()]
             if any(isinstance(each, Result) and objection(each) for each in given):
                 stamp = {"color": VERMILION, "alpha": 0.3, "size": 30, "weight": "bold"}
@@ -165,15 +184,15 @@ def panels(
         box = (left + column * width, bottom, width - gap, height - 0.87)
         axes = figure.add_axes(tuple(np.divide(box, (WIDTH, total, WIDTH, total))))
         axes.yaxis.set_major_formatter(_Plain())
-        axes.yaxis.set_major_locator(MaxNLocator(max(3, int(box[3] * 2.6)), steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(max(4, int(box[3] * 3.4)), steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_formatter(_Plain())
-        axes.xaxis.set_major_locator(MaxNLocator(_across(axes, 1.1), steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(_across(axes, 1.5), steps=[1, 2, 5, 10]))
         grid.append(axes)
     return figure, grid
 
 
 def _across(axes: Axes, per_inch: float) -> int:
-    return max(3, int(inches(axes)[0] * per_inch))
+    return max(4, int(inches(axes)[0] * per_inch))
 
 
 def inches(axes: Axes) -> np.ndarray:
@@ -188,7 +207,7 @@ def label(axes: Axes, title: str = "", x: str = "", y: str = "", *, whole: bool 
     axes.set_xlabel(wrapped(x, width + 0.7, 1))
     axes.set_ylabel(wrapped(y, height + 0.75))
     if whole or x in ("Year", "Age", "Year class"):
-        locator = MaxNLocator(_across(axes, 1.7), steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        locator = MaxNLocator(_across(axes, 2.2), steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter("{x:.0f}")
 
@@ -248,19 +267,24 @@ def pen(i: int) -> dict[str, Any]:
 
 
 def shades(count: int) -> np.ndarray:
-    """(count, 4) colours for ordered things, such as ages or peels."""
-    return mpl.colormaps["viridis"](np.linspace(0.05, 0.88, count))
+    """(count, 4) colours from light to dark, for ordered things such as years or ages."""
+    return mpl.colormaps["viridis"](np.linspace(0.88, 0.05, count))
 
 
 def band(axes: Axes, x: Any, lower: Any, upper: Any, colour: Any = BLUE) -> Any:
     return axes.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
 
 
-def estimate_line(axes: Axes, x: Any, value: Any, error: Any, **style: Any) -> Any:
-    """A line, in its 95% interval where it has one."""
+def estimate_line(
+    axes: Axes, x: Any, value: Any, error: Any, *, proportion: bool = False, **style: Any
+) -> Any:
+    """A line, in its 95% interval where it has one. A proportion's stays between 0 and 1."""
     style = {"color": BLUE, "marker": "o" if len(x) == 1 else None, **style}
     if np.any(np.asarray(error, float) > 0):
-        band(axes, x, *interval(value, error), style["color"])
+        lower, upper = interval(value, error, signed=proportion)
+        if proportion:
+            lower, upper = lower.clip(0, 1), upper.clip(0, 1)
+        band(axes, x, lower, upper, style["color"])
     return axes.plot(x, value, **style)[0]
 
 

@@ -25,8 +25,7 @@ _BAR_LABELS = ["Observed", "Fitted"]
 
 def composition_title(rows: pd.DataFrame) -> str:
     first = rows.iloc[0]
-    kind = first["kind"] if first["kind"] == "tags" else f"{first['kind']} at {first['axis']}"
-    return series_title(kind, first["source"])
+    return series_title(first["kind"], first["source"], first["axis"])
 
 
 def _groups(fit: Result, name: str, series: Names) -> list[pd.DataFrame]:
@@ -71,19 +70,23 @@ def composition_years(fit: Result, series: str) -> Chart:
     heads, bins = rows.iloc[::width], rows.iloc[:width]
     columns = 4 if len(heads) <= 8 else 6 if width > 14 or len(heads) <= 30 else 8
     lines = math.ceil(len(heads) / columns)
-    figure, [axes] = canvas.panels(1, 1, 0.9 + 0.68 * lines, legend=_BAR_LABELS, left=0.3)
+    figure, [axes] = canvas.panels(
+        1, 1, 0.9 + (0.95 if lines <= 4 else 0.72) * lines, legend=_BAR_LABELS, left=0.3
+    )
     # All years share one set of axes, each in a unit cell: that draws many times faster.
     line, column = np.divmod(np.arange(len(heads)), columns)
     is_new_group = (bins["group"] != bins["group"].shift()).to_numpy()
     place = np.arange(width) + np.cumsum(is_new_group) - 0.5
-    step = 0.9 / (place[-1] + 0.5)
-    x, floor = column[:, None] + step * place, -1.0 - line[:, None]
+    step = 0.88 / (place[-1] + 0.5)
+    x, floor = column[:, None] + 0.03 + step * place, -1.0 - line[:, None]
     top = np.nanmax([observed, predicted])
     bars = np.stack([0 * observed, observed, observed, 0 * observed], -1).reshape(len(x), -1)
     corners = (x[..., None] + 0.45 * step * np.array([-1, -1, 1, 1])).reshape(len(x), -1)
-    outlines = np.stack([corners, floor + 0.76 * bars / top], -1)
+    outlines = np.stack([corners, floor + 0.72 * bars / top], -1)
+    cells = np.column_stack([column, floor])[:, None] + [(0, 0), (0, 0.92), (0.95, 0.92), (0.95, 0)]
+    axes.add_collection(PolyCollection(list(cells), facecolor="#F5F7F9", linewidth=0))
     axes.add_collection(PolyCollection(list(outlines), facecolor=_BAR, edgecolor=_BAR, lw=0.3))
-    curves = np.stack([x, floor + 0.76 * predicted / top], -1)
+    curves = np.stack([x, floor + 0.72 * predicted / top], -1)
     pieces = [part for each in curves for part in np.split(each, np.flatnonzero(is_new_group)[1:])]
     axes.add_collection(LineCollection(pieces, color=BLUE, linewidth=1.1))
     is_tags = heads["kind"].iloc[0] == "tags"
@@ -91,8 +94,9 @@ def composition_years(fit: Result, series: str) -> Chart:
         column, -line, heads["year"], heads["sample_size"], strict=True
     ):
         name = f"From {year:g}" if is_tags else f"{year:g}"
-        axes.text(left, base - 0.06, f"{name}  n={rounded(size, 2)}", size=7.5, va="top")
-    ticks = np.unique(np.linspace(0, width - 1, min(width, 24 // columns)).round().astype(int))
+        axes.text(left + 0.03, base - 0.11, f"{name}, n={rounded(size, 2)}", size=7.5, va="top")
+    room = 8.5 / columns / (0.16 + 0.06 * len(f"{bins['bin'].max():.0f}"))
+    ticks = np.flatnonzero(bins.groupby("group").cumcount() % math.ceil(width / room) == 0)
     shown = min(columns, len(heads))
     axes.set_xticks(x[:shown, ticks].ravel(), [f"{b:.0f}" for b in bins["bin"].iloc[ticks]] * shown)
     axes.tick_params(labelsize=7)
@@ -120,7 +124,7 @@ def _bubble_grid(fit: Result, series: Names, legend: list[str]) -> tuple[Chart, 
     longest = max((rows["year"].max() - rows["year"].min() for rows in parts), default=0)
     most = max((rows["bin"].nunique() for rows in parts), default=0)
     columns = 1 if longest > 50 or len(parts) == 1 else 2
-    height = float(np.clip(1.3 + 0.1 * most, 2.0, 2.9))
+    height = float(np.clip(1.4 + 0.1 * most, 2.2, 2.9))
     figure, grid = canvas.panels(len(parts), columns, height, legend=legend)
     for axes, rows in zip(grid, parts, strict=True):
         group = rows["group"].iloc[0]
@@ -137,7 +141,7 @@ def composition_residuals(fit: Result, series: Names = None) -> Chart:
     labels = ["More than fitted", "Fewer than fitted", "Residual of 1", "Residual of 3"]
     figure, grid, parts = _bubble_grid(fit, series, labels)
     cells = [canvas.cell_area(a, p["year"], p["bin"]) for a, p in zip(grid, parts, strict=True)]
-    unit = max(min(cells) / 2, 16)
+    unit = max(min(cells) / 2.8, 14)
     for axes, rows in zip(grid, parts, strict=True):
         area = unit * rows["residual"].clip(-6, 6)
         canvas.bubbles(axes, rows["year"], rows["bin"], area, color=BLUE, alpha=0.7)
@@ -150,8 +154,9 @@ def composition_residuals(fit: Result, series: Names = None) -> Chart:
     canvas.add_legend(figure, handles, labels)
     caption = "Pearson residuals, by area up to 6. Look for blocks of one colour, or bands along "
     caption += "a row or a year class."
-    names = listed(map(composition_title, parts), 3)
-    return figure.describe(f"Residuals of {names}", caption, f"Residual bubbles for {names}.")
+    names = listed(rows["source"].iloc[0] for rows in parts)
+    alt = f"Bubble plots of residuals by year for {names}."
+    return figure.describe(f"Composition residuals: {names}", caption, alt)
 
 
 @chart
@@ -164,8 +169,9 @@ def composition_bubbles(fit: Result, series: Names = None) -> Chart:
         canvas.bubbles(axes, rows["year"], rows["bin"], area, color=GREY, alpha=0.65)
     caption = "Area is the observed proportion, scaled within each panel. A strong year class "
     caption += "shows as a rising diagonal."
-    names = listed(map(composition_title, parts), 3)
-    return figure.describe(f"Observed {names}", caption, f"Bubble plots of the observed {names}.")
+    names = listed(rows["source"].iloc[0] for rows in parts)
+    alt = f"Bubble plots of observed proportions by year for {names}."
+    return figure.describe(f"Observed compositions: {names}", caption, alt)
 
 
 @chart

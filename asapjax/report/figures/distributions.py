@@ -26,6 +26,7 @@ from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, cha
 from asapjax.report.wording import amount, listed
 from asapjax.runs.results import Result
 
+_MOST_SHADED = 2
 _PROJECTED = ("ssb", "f", "landings", "discards", "recruits", "probability_rebuilt")
 
 
@@ -80,7 +81,7 @@ def _envelopes(result: Result, rows: pd.DataFrame) -> Chart:
     labels = ["Median", "Middle 95%", "Base fit"]
     figure, grid = canvas.panels(len(names), min(len(names), 2), legend=labels)
     for axes, name in zip(grid, names, strict=True):
-        part = rows[rows["name"] == name]
+        part = rows[rows["name"] == name].astype({"year": float})
         handles = [
             *axes.plot(part["year"], part["median"], color=BLUE),
             canvas.band(axes, part["year"], part["lower"], part["upper"]),
@@ -160,7 +161,7 @@ def projections(project: Result) -> Chart:
     figure, grid = canvas.panels(len(names), min(len(names), 2), 2.4, legend=labels)
     for axes, name in zip(grid, names, strict=True):
         handles = [
-            _scenario(axes, rows[rows["scenario"] == scenario], name, i, shaded=len(titles) <= 4)
+            _scenario(axes, rows[rows["scenario"] == scenario], name, i, len(titles))
             for i, scenario in enumerate(titles.index)
         ]
         canvas.label(axes, title_of(project, name), "Year", units_of(project, name))
@@ -171,14 +172,23 @@ def projections(project: Result) -> Chart:
     canvas.add_legend(figure, handles, labels)
     caption = "Deterministic projections."
     if "ssb_median" in rows:
-        caption = "Medians, with the middle 90% shaded." if len(titles) <= 4 else "Medians."
+        caption = "Lines are medians. " + (
+            "Shading is the middle 90%."
+            if len(titles) <= _MOST_SHADED
+            else "Bars are the last year's middle 90%."
+        )
     return figure.describe("Projections", caption, f"Projections under {listed(labels)}.")
 
 
-def _scenario(axes: Axes, rows: pd.DataFrame, name: str, i: int, shaded: bool) -> Line2D:
+def _scenario(axes: Axes, rows: pd.DataFrame, name: str, i: int, count: int) -> Line2D:
     style = canvas.pen(i)
-    if shaded and f"{name}_lower" in rows:
-        canvas.band(
-            axes, rows["year"], rows[f"{name}_lower"], rows[f"{name}_upper"], style["color"]
+    if f"{name}_lower" in rows:
+        years, lower, upper = (
+            rows[x].to_numpy() for x in ("year", f"{name}_lower", f"{name}_upper")
         )
+        if count <= _MOST_SHADED:
+            canvas.band(axes, years, lower, upper, style["color"])
+        else:
+            beside = years[-1] + 0.018 * len(years) * (i + 1)
+            axes.plot([beside] * 2, [lower[-1], upper[-1]], **style)
     return axes.plot(rows["year"], rows.get(f"{name}_median", rows[name]), **style)[0]

@@ -8,8 +8,10 @@ from matplotlib.lines import Line2D
 
 from asapjax.report.described import (
     MAIN_SERIES,
+    PROFILE_CUT_OFF,
     NothingToShow,
     label_of,
+    sentence,
     table,
     title_of,
     units_of,
@@ -21,7 +23,6 @@ from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, cha
 from asapjax.report.wording import counted, listed, rounded
 from asapjax.runs.results import Result
 
-_CUT_OFF = 1.92
 _MOST_COMPONENTS = 8
 
 
@@ -49,7 +50,7 @@ def retrospective(retro: Result) -> Chart:
         raise NothingToShow("the full fit did not converge")
     labels = [f"\N{MINUS SIGN}{counted(peel, 'year')}" if peel else "All years" for peel in peels]
     figure, grid = canvas.panels(2 * len(names), 2, 2.35, legend=labels)
-    colours, rho = [INK, *canvas.shades(len(peels))[1:]], retro.summary.get("mohns_rho", {})
+    colours, rho = [INK, *canvas.shades(len(peels))[-2::-1]], retro.summary.get("mohns_rho", {})
     for name, left, right in zip(names, grid[::2], grid[1::2], strict=True):
         for peel, colour in zip(peels.values(), colours, strict=True):
             values = peel[name].dropna()
@@ -67,7 +68,12 @@ def retrospective(retro: Result) -> Chart:
 
 
 def profiled_title(profile: Result) -> str:
-    return profile.summary.get("profiled_title") or words(profile.summary["parameter"])
+    summary = profile.summary
+    return (
+        summary["parameter"]
+        if summary["kind"] == "setting"
+        else sentence(summary["profiled_title"])
+    )
 
 
 @chart
@@ -86,7 +92,7 @@ def profile(profile: Result) -> Chart:
     right.plot(rows["value"], total, color=INK, linewidth=2)
     for i, name in enumerate(names):
         handles += right.plot(rows["value"], parts[name], linewidth=1.3, **canvas.pen(i))
-    left.axhline(_CUT_OFF, color=VERMILION, linestyle=canvas.DASHES[1], linewidth=1)
+    left.axhline(PROFILE_CUT_OFF, color=VERMILION, linestyle=canvas.DASHES[1], linewidth=1)
     title, (lower, upper) = (
         profiled_title(profile),
         map(summary["interval"].get, ("lower", "upper")),
@@ -99,10 +105,13 @@ def profile(profile: Result) -> Chart:
         )
         canvas.from_zero(axes)
     canvas.add_legend(figure, handles, labels)
-    ends = ["beyond the range tried" if end is None else rounded(end) for end in (lower, upper)]
-    caption = f"The dotted line is the base run's value, {rounded(summary['base_value'])}. The 95% "
-    caption += f"limits, where the total crosses the dashed line, are: lower, {ends[0]}; upper, "
-    caption += f"{ends[1]}. Components with their lowest points apart pull against each other."
+    caption = f"The dotted line is the base run's value, {rounded(summary['base_value'])}. "
+    if lower is None and upper is None:
+        caption += "The range tried gives no 95% interval."
+    else:
+        ends = ["an open end" if end is None else rounded(end) for end in (lower, upper)]
+        caption += f"The 95% interval, under the dashed line, runs from {ends[0]} to {ends[1]}."
+    caption += " Components whose lowest points lie apart pull against each other."
     if len(moving) > len(names):
         caption += f" The {len(names)} components that change most are drawn."
     alt = f"The objective and its components against {title}."
@@ -167,7 +176,7 @@ def selftest(selftest: Result) -> Chart:
     names = [name for name in MAIN_SERIES if name in set(rows["quantity"])]
     figure, grid = canvas.panels(len(names), height=2.5)
     for axes, name in zip(grid, names, strict=True):
-        part = rows[rows["quantity"] == name]
+        part = rows[rows["quantity"] == name].astype({"year": float})
         axes.axhline(0, color=GREY, linewidth=0.8)
         canvas.band(axes, part["year"], *100 * np.array(part[["error_q05", "error_q95"]]).T)
         axes.plot(part["year"], 100 * part["bias"], color=BLUE)

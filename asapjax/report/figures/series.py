@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from asapjax.report.described import NORMAL_95, NothingToShow, series_title, table
+from asapjax.report.described import NORMAL_95, NothingToShow, residual_checks, series_title, table
 from asapjax.report.figures import canvas
 from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, chart
 from asapjax.report.residual_limits import rmse_limits
@@ -33,28 +33,29 @@ def fitted_series(fit: Result, kind: str | None = None, series: Names = None) ->
 @chart
 def data_coverage(fit: Result) -> Chart:
     """The years in which each series and composition counts in the fit."""
-    years = {}
-    for name in ("series_fits", "composition_means"):
-        for _, rows in fit.tables.get(name, pd.DataFrame({"series": []})).groupby("series"):
-            first, rows = rows.iloc[0], rows.dropna(subset="log_sd") if "log_sd" in rows else rows
-            if first["kind"] != "tags" and len(rows):
-                form = f" at {first['axis']}" if "axis" in rows else ""
-                title = series_title(first["kind"] + form, first["source"])
-                years[first["kind"], rows.index[0] + 1e9 * bool(form), title] = rows["year"]
-    if not years:
+    parts = [
+        fit.tables[name] for name in ("series_fits", "composition_means") if name in fit.tables
+    ]
+    if not parts:
         raise NothingToShow("this fit lists no observations")
-    order = sorted(years)
-    figure, axes = canvas.row_panel([title for *_, title in order])
-    kinds = list(dict.fromkeys(kind for kind, *_ in order))
-    for row, key in enumerate(order):
-        colour = canvas.pen(kinds.index(key[0]))["color"]
-        face = "white" if key[1] >= 1e9 else colour
-        axes.plot(years[key], np.full(len(years[key]), row), "o", color=colour, mfc=face, ms=4.2)
+    rows = pd.concat(parts).reindex(columns=["series", "kind", "source", "axis", "year", "log_sd"])
+    rows = rows[(rows["kind"] != "tags") & rows[["log_sd", "axis"]].notna().any(axis=1)]
+    rows = rows.assign(axis=rows["axis"].astype(object).fillna("")).sort_values(
+        "kind", kind="stable"
+    )
+    sources = rows.groupby(["series", "kind", "source", "axis"], sort=False)["year"]
+    if rows.empty:
+        raise NothingToShow("no observation counts in this fit")
+    figure, axes = canvas.row_panel([series_title(*key[1:]) for key, _ in sources])
+    kinds = list(rows["kind"].unique())
+    for row, ((_, kind, _, axis), years) in enumerate(sources):
+        colour = canvas.pen(kinds.index(kind))["color"]
+        face = "white" if axis else colour
+        axes.plot(years, np.full(len(years), row), "o", color=colour, mfc=face, markersize=4.2)
     canvas.label(axes, "", "Year")
-    every = pd.concat(years.values())
     caption = "The years in which each source counts in the fit. Filled points are totals and "
     caption += "open points are compositions."
-    alt = f"Timeline of {len(years)} data sources over {span(every.min(), every.max())}."
+    alt = f"Timeline of {len(sources)} sources over {span(rows['year'].min(), rows['year'].max())}."
     return figure.describe("Data coverage", caption, alt)
 
 
@@ -82,6 +83,7 @@ def removals(fit: Result) -> Chart:
             look["hatch"] = ("", "////", "....", "xxxx")[i // len(canvas.COLOURS) % 4]
             handles[name], base = axes.stairs(top, edges, baseline=base, fill=True, **look), top
         canvas.label(axes, "Observed removals", "Year", str(units))
+        axes.set_xlim(rows["year"].min() - 1, rows["year"].max() + 1)
         canvas.from_zero(axes)
     canvas.add_legend(figure, [handles[name] for name in titles], list(titles.values()))
     alt = f"Stacked chart of removals by year for {listed(titles.values())}."
@@ -165,7 +167,9 @@ def _draw_fit(axes: Axes, rows: pd.DataFrame) -> None:
     fitted = rows[rows["predicted"] > 0]
     axes.plot(fitted["year"], fitted["predicted"], color=BLUE, marker="_" * (len(fitted) == 1))
     first = rows.iloc[0]
-    canvas.label(axes, series_title(first["kind"], first["source"]), "Year", first["units"])
+    canvas.label(
+        axes, series_title(first["kind"], first["source"]), "Year", first["units"] or first["kind"]
+    )
     canvas.from_zero(axes, 1.5 * rows[["observed", "predicted"]].max().max())
 
 
@@ -183,10 +187,9 @@ def draw_residuals(axes: Axes, x: pd.Series, residuals: pd.Series) -> None:
 @chart
 def residual_spread(fit: Result) -> Chart:
     """Each series' RMSE against the range that its number of observations allows."""
-    rows = table(fit, "residual_checks", form="series")
+    rows = residual_checks(fit, "series")
     labels = ["95% range if the assumed errors are right", "RMSE"]
-    titles = list(map(series_title, rows["kind"], rows["source"]))
-    figure, axes = canvas.row_panel(titles, labels)
+    figure, axes = canvas.row_panel(list(rows["title"]), labels)
     place = np.arange(len(rows))
     handles = [axes.hlines(place, *rmse_limits(rows["n"]), color=canvas.PALE, linewidth=7)]
     handles += axes.plot(rows["standardised_rmse"], place, "o", color=BLUE, markersize=5)

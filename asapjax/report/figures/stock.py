@@ -106,6 +106,8 @@ def biomass_names(fit: Result) -> list[str]:
 def biomass(fit: Result) -> Chart:
     """Total biomass beside the spawning, exploitable and other parts of it."""
     total = array(fit, "biomass")
+    if len(biomass_names(fit)) < 2:
+        return _history(fit, "biomass")
     parts = [array(fit, name) for name in dict.fromkeys(["biomass", *biomass_names(fit)])]
     labels = [each.title for each in parts]
     figure, [axes] = canvas.panels(legend=labels, height=3.0)
@@ -117,7 +119,8 @@ def biomass(fit: Result) -> Chart:
     canvas.from_zero(axes, 2 * max(each.frame["value"].max() for each in parts))
     canvas.add_legend(figure, handles, labels)
     alt = f"Line chart by year of {listed(labels)}, in {total.units}."
-    return figure.describe("Biomass", "Shading is the 95% interval of the total.", alt)
+    caption = "Shading is the 95% interval of the first. Each measure may use its own weights and "
+    return figure.describe("Biomass", caption + "time of year.", alt)
 
 
 @chart
@@ -134,7 +137,7 @@ def kobe(fit: Result) -> Chart:
     figure, [axes] = canvas.panels(height=4.7, legend=labels, left=1.9, right=1.6)
     across, up = interval(x[-1], end["se_x"]), interval(y[-1], end["se_y"])
     right, top = (
-        1.1 * np.nanmax([1.6, values.max(), np.minimum(limits[1], 2 * values.max())])
+        1.1 * np.nanmax([1.3, values.max(), np.minimum(limits[1], 2 * values.max())])
         for values, limits in ((x, across), (y, up))
     )
     tints = ("#CFE6F5", "#FBF3C9", "#F4CDB3")
@@ -145,7 +148,7 @@ def kobe(fit: Result) -> Chart:
     ):
         axes.fill_between(xs, *ys, color=tints[tint], linewidth=0)
     axes.plot(x, y, color=GREY, linewidth=0.8)
-    axes.scatter(x, y, 18, canvas.shades(len(x))[::-1], zorder=3, clip_on=False)
+    axes.scatter(x, y, 18, canvas.shades(len(x)), zorder=3, clip_on=False)
     axes.plot([*across, np.nan, x[-1], x[-1]], [y[-1], y[-1], np.nan, *up], color=INK, linewidth=1)
     axes.plot(x[-1], y[-1], "o", color="white", markeredgecolor=INK, markersize=8, zorder=4)
     axes.set(xlim=(0, right), ylim=(0, top))
@@ -155,7 +158,7 @@ def kobe(fit: Result) -> Chart:
     level, limit = scalar(fit, "ssb_reference"), scalar(fit, "ssb_limit")
     if level and limit and limit.usable and level.value > 0:
         axes.axvline(limit.value / level.value, linewidth=1.3, **_LEVEL_PENS["ssb_limit"])
-        caption += f" The dotted line is the limit: {limit.title}."
+        caption += f" The dotted line is the limit ({limit.title})."
     axes.grid(False)
     canvas.label(axes, "", stock.title, fishing.title)
     canvas.add_legend(figure, [Patch(color=tint) for tint in tints], labels)
@@ -168,7 +171,9 @@ def _mark_years(axes: Axes, x: np.ndarray, y: np.ndarray, years: np.ndarray) -> 
     places = axes.transData.transform(np.column_stack([x, y])) / axes.figure.dpi
     named: list[int] = []
     for i in [len(x) - 1, *range(len(x) - 1)]:
-        if all(np.any(np.abs(places[i] - places[j]) > (0.55, 0.3)) for j in named):
+        covers = np.all(np.abs(places - places[i] - (0.21, 0.09)) < (0.19, 0.08), axis=1).any()
+        crowds = np.all(np.abs(places[named] - places[i]) < (0.45, 0.25), axis=1).any()
+        if not named or not (covers or crowds):
             weight = "normal" if named else "bold"
             place = {"xytext": (4, 4), "textcoords": "offset points", "annotation_clip": False}
             axes.annotate(f"{years[i]:.0f}", (x[i], y[i]), size=7.5, weight=weight, **place)
@@ -179,9 +184,10 @@ def _spawners_and_recruits(fit: Result) -> pd.DataFrame:
     """Each year's recruits (`value_y`) beside the spawners that produced them (`value_x`)."""
     if has_array(fit, "spawners"):
         spawners = array(fit, "spawners").frame
+    elif has_array(fit, "recruitment_curve"):
+        spawners = array(fit, "ssb").frame.assign(year=lambda rows: rows["year"] + 1)
     else:
-        lag = array(fit, "numbers_at_age").frame["age"].min()
-        spawners = array(fit, "ssb").frame.assign(year=lambda rows: rows["year"] + lag)
+        raise NothingToShow("this model does not relate recruits to spawners")
     pairs = spawners.merge(array(fit, "recruits").frame, on="year")
     return pairs.dropna(subset=["value_x", "value_y"])
 
@@ -194,8 +200,9 @@ def stock_recruit(fit: Result) -> Chart:
         raise NothingToShow("no year has both spawners and recruits")
     x, y, years = (pairs[column].to_numpy() for column in ("value_x", "value_y", "year"))
     figure, [axes] = canvas.panels(height=4.0, left=1.5, right=1.0)
-    axes.scatter(x, y, 26, canvas.shades(len(x))[::-1], zorder=3, clip_on=False)
+    axes.scatter(x, y, 26, canvas.shades(len(x)), zorder=3, clip_on=False)
     caption = f"Points are named by the year of recruitment, from light ({years[0]}) to dark."
+    caption += " Spawners are those of the year before." * (not has_array(fit, "spawners"))
     right = 1.15 * x.max()
     if has_array(fit, "recruitment_curve") and has_array(fit, "recruitment_curve_ssb"):
         along = array(fit, "recruitment_curve_ssb").frame["value"]

@@ -1,0 +1,137 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import asapjax
+from asapjax.cli.main import main
+from tests.engine.toys import trend
+from tests.report.pages import Page, altered
+
+
+def status_of(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        main([str(each) for each in arguments])
+    return stop.value.code
+
+
+def test_a_users_own_model_gets_a_page(toy_folder):
+    page = Page.of(toy_folder)
+    assert list(page.sections)[1:] == [
+        *("summary-1", "data", "stock", "reference", "series", "parameters"),
+        *("retro", "profiles", "jitter", "sensitivity", "provenance"),
+    ]
+    assert not any("could not be made" in text for text in page.sections.values())
+    assert page.sections["profiles"].count("Profile:") == 2
+    summary = json.loads((toy_folder / "summary.json").read_text(encoding="utf-8"))
+    assert summary["converged"] and summary["mohns_rho"]["ssb"] and summary["failures"] == {}
+
+
+def test_assess_on_crab_adds_tags_advice_and_discards(tmp_path, capsys):
+    options = ["--peels", 0, "--runs", 0, "--profile", "none", "--workers", 1]
+    assert status_of("assess", "crab", "--out", tmp_path, *options) == 0
+    assert "Overfishing limit (OFL) for 2024: 0.715 million lb" in capsys.readouterr().out
+    page = Page.of(tmp_path)
+    assert {"tags", "discards", "sensitivity"} <= set(page.sections)
+    assert "Control rule" in page.sections["reference"]
+    assert "Distribution of the OFL" in page.sections["reference"]
+    assert not any("could not be made" in text for text in page.sections.values())
+
+
+def test_one_analysis_failing_loses_no_other(tmp_path, monkeypatch):
+    def broken(*arguments, **options):
+        raise MemoryError("no room")
+
+    monkeypatch.setattr(asapjax, "retro", broken)
+    result = asapjax.assess(trend(), out=tmp_path, runs=2, profiles=["nonsense"], workers=1)
+    assert list(result.failures) == ["retro", "profile_nonsense"]
+    page = Page.of(tmp_path)
+    assert "no room" in page.summary and "nonsense" in page.summary
+    assert "jitter" in page.sections
+
+
+def test_a_failed_fit_is_reported_and_exits_with_3(tmp_path, monkeypatch):
+    failing = trend({"sd": 0.0})
+    assess = asapjax.assess
+    monkeypatch.setattr(asapjax, "assess", lambda source, **options: assess(failing, **options))
+    assert status_of("assess", "toy", "--out", tmp_path, "--runs", 2, "--workers", 1) == 3
+    page = Page.of(tmp_path)
+    assert "This fit failed" in page.summary and "Stock status" not in page.summary
+    assert not {"reference", "retro"} & set(page.sections)
+    assert not any("could not be made" in text for text in page.sections.values())
+
+
+def test_report_loads_no_jax_or_pyplot_and_keeps_the_results(toy_folder, tmp_path):
+    folder = shutil.copytree(toy_folder, tmp_path / "copy")
+    (folder / "report.html").unlink()
+    before = {path.name: path.read_bytes() for path in folder.iterdir()}
+    script = "import asapjax, sys; asapjax.report(sys.argv[1]); print(*sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", script, folder], capture_output=True, text=True, check=True
+    )
+    assert not {"jax", "matplotlib.pyplot"} & set(done.stdout.split())
+    assert before == {name: (folder / name).read_bytes() for name in before}
+    assert Page.of(folder).sections == Page.of(toy_folder).sections
+
+
+def test_results_from_other_inputs_or_damaged_ones_are_named(toy_folder, tmp_path):
+    asapjax.load(toy_folder, "retro").save(tmp_path)
+    asapjax.load(toy_folder, "jitter").save(tmp_path)
+    (tmp_path / "jitter.csv").write_text("run\n", encoding="utf-8")
+    asapjax.fit(trend(seed=2), out=tmp_path)
+    assert len(asapjax.report(tmp_path).warnings) == 2
+    page = Page.of(tmp_path)
+    assert "made from other inputs" in page.sections["retro"]
+    assert "Mohn's rho" not in page.summary and "jitter result is left out" in page.summary
+
+
+def test_several_folders_are_compared(toy_folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fit = asapjax.load(toy_folder)
+    fit.save("a/results")
+    asapjax.load(toy_folder, "retro").save("apart")
+    asapjax.fit(trend({"sd": 0.3}), out="b/results")
+    altered(fit, {"converged": False}).save("failed")
+    result = asapjax.report("a/results", "b/results", "failed", "apart")
+    page = Page.of(tmp_path / "comparison-results")
+    results, inputs, *_ = result.tables.values()
+    assert list(results) == ["Result", "results (1)", "results (2)", "failed"]
+    assert results["failed"].iloc[-1] is None
+    assert inputs.set_index("Setting or file").loc["sd", "results (2)"] == "0.3"
+    assert "Left out, as failed: failed" in page.sections["comparison"]
+    assert "retro" in page.sections and result.warnings == []
+
+
+def test_an_analysis_alone_gives_a_page_and_its_files(toy_folder, tmp_path):
+    asapjax.load(toy_folder, "jitter").save(tmp_path)
+    (tmp_path / "figures").mkdir()
+    for name in ("figure_07_of_an_earlier_report.png", "mine.png"):
+        (tmp_path / "figures" / name).touch()
+    assert status_of("report", tmp_path, "--figures", "png", "--tables") == 0
+    assert "no fit" in Page.of(tmp_path).summary
+    assert sorted(path.name for path in tmp_path.glob("figures/*")) == [
+        "figure_01_jitter.png",
+        "mine.png",
+    ]
+    assert (tmp_path / "tables" / "table_01_distinct_optima.csv").is_file()
+
+
+def test_a_better_optimum_makes_the_headline_provisional(toy_folder):
+    fit, jitter = (asapjax.load(toy_folder, name) for name in ("fit", "jitter"))
+    better = altered(jitter, {"better_optimum": True, "best_objective": fit.objective - 2})
+    summary = Page(asapjax.report(fit, better).files["report.html"]).summary
+    assert "Provisional" in summary and "lower by 2.00" in summary
+
+
+def test_bad_requests_get_a_message(toy_folder, tmp_path, capsys):
+    for arguments, message in (
+        ([tmp_path / "absent"], "no such folder"),
+        ([tmp_path], "holds no saved results"),
+        ([toy_folder / "fit.json"], "is a file"),
+        ([toy_folder, "--figures", "gif"], "png or svg"),
+    ):
+        assert status_of("report", *arguments) == 2
+        assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())

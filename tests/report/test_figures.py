@@ -1,0 +1,95 @@
+import io
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import asapjax
+from asapjax.report import figures
+from asapjax.report.figures.cohorts import total_mortality
+from tests.engine.toys import trend
+from tests.report.pages import FLEETS
+
+
+def test_a_figure_draws_the_saved_numbers_with_units(sardine):
+    figure = figures.spawning_biomass(sardine)
+    [axes] = figure.axes
+    estimate, level = axes.lines
+    assert isinstance(figure, Figure) and figure.caption and figure.alt
+    assert np.array_equal(estimate.get_xydata(), np.column_stack([sardine.years, sardine.ssb]))
+    assert level.get_ydata()[0] == sardine.reference_points["ssb_msy"]
+    ticks = axes.yaxis.get_major_formatter().format_ticks([5e5, 1e6])
+    assert (axes.get_ylabel(), ticks) == ("million tonnes", ["0.5", "1"])
+
+
+def test_recruits_are_set_against_the_spawners_that_made_them(sardine):
+    [axes] = figures.stock_recruit(sardine).axes
+    spawners, recruits = np.array(axes.collections[0].get_offsets()).T
+    assert np.array_equal(recruits, sardine.recruits[1:])
+    on_curve = np.interp(spawners, *axes.lines[0].get_xydata().T)
+    assert on_curve[6:] == pytest.approx(sardine.time_series["expected_recruits"][7:], rel=0.01)
+
+
+def test_selectivity_has_a_line_for_each_period(sardine):
+    grid = figures.curves(sardine, "selectivity").axes
+    assert [len(axes.lines) for axes in grid] == [2, 1, 1]
+    assert grid[1].get_title("left") == FLEETS[1]
+    periods = [text.get_text().replace("\N{EN DASH}", "-") for text in grid[0].get_legend().texts]
+    assert periods == ["1982-1990", "1991-2005"]
+
+
+def test_drawing_neither_changes_nor_obeys_global_settings(sardine):
+    plain = figures.recruitment(sardine).image("svg")
+    with mpl.rc_context({"text.usetex": True, "font.size": 30, "axes.facecolor": "black"}):
+        before = dict(mpl.rcParams)
+        assert figures.recruitment(sardine).image("svg") == plain
+        assert dict(mpl.rcParams) == before
+
+
+def test_a_figure_saves_as_png(sardine):
+    buffer = io.BytesIO()
+    figures.kobe(sardine).savefig(buffer, format="png")
+    assert buffer.getvalue().startswith(b"\x89PNG")
+
+
+def test_a_figure_says_what_the_result_lacks(sardine):
+    with pytest.raises(figures.NothingToShow, match="no table 'retro'"):
+        figures.retrospective(sardine)
+
+
+def test_catch_curves_recover_total_mortality():
+    z = np.random.default_rng(3).uniform(0.2, 1.2, 20)
+    ages = np.arange(1, 9)
+    logs = pd.DataFrame(10 - np.outer(z, ages), columns=ages)
+    logs[1] -= 5  # not yet fully selected
+    logs.iloc[::3, 4] = np.nan
+    assert total_mortality(logs).to_numpy() == pytest.approx(z)
+
+
+def test_the_other_analyses_are_drawn(sardine):
+    options = {"workers": 1}
+    results = [
+        asapjax.ensemble(sardine, runs=6, **options),
+        asapjax.selftest(sardine, runs=3, **options),
+        asapjax.hindcast(sardine, peels=2, **options),
+        asapjax.cpue("tickets"),
+    ]
+    result = asapjax.report(results)
+    assert result.warnings == []
+    for title in (
+        "Ensemble distributions",
+        "Ensemble histories",
+        "Self-test",
+        "Hindcast",
+        "Standardised CPUE",
+    ):
+        assert f". {title}.</b>" in result.files["report.html"]
+
+
+def test_a_posterior_is_drawn():
+    result = asapjax.report(asapjax.mcmc(trend(), chains=2, draws=60, warmup=60, workers=1))
+    assert result.warnings == []
+    for title in ("Posterior distributions", "Posterior histories", "MCMC traces"):
+        assert f". {title}.</b>" in result.files["report.html"]

@@ -1,0 +1,106 @@
+"""The headline never says more than the fit supports."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from asapjax.report import checks, figures, status, tables
+from asapjax.report.described import interval
+from asapjax.report.folders import Collection
+from asapjax.report.residual_limits import rmse_limits
+from asapjax.report.wording import amount, rounded
+from asapjax.runs.results import Result
+from tests.report.pages import altered
+
+LOST = (0.5, np.nan)
+
+
+def with_limit(fit, share):
+    level = fit.quantities.set_index("quantity").loc["ssb_reference", "value"]
+    row = {"quantity": "ssb_limit", "value": share * level, "se": 1.0, "title": "", "units": ""}
+    quantities = pd.concat([fit.quantities, pd.DataFrame([row])], ignore_index=True)
+    return Result("fit", fit.summary, fit.tables | {"quantities": quantities})
+
+
+@pytest.mark.parametrize(
+    ("ratio", "verdict", "tone"),
+    [
+        ((0.3, 0.01), "Overfished: below its limit", "bad"),
+        ((0.48, 0.1), "Overfished: below its limit, but not clearly", "bad"),
+        ((0.52, 0.1), "Not overfished, but not clearly above its limit", "caution"),
+        ((0.8, 0.01), "Not overfished", "caution"),
+        ((1.5, 0.01), "Not overfished", "good"),
+    ],
+)
+def test_biomass_is_judged_against_its_limit(sardine, ratio, verdict, tone):
+    card = status.status_cards(with_limit(altered(sardine, stock_status=ratio), 0.5))[0]
+    assert (card.verdict, card.tone) == (verdict, tone)
+
+
+def test_nothing_is_called_overfished_without_a_limit(sardine):
+    stock, fishing = status.status_cards(
+        altered(sardine, stock_status=(0.1, 0.01), fishing_status=(1.05, 0.2))
+    )
+    assert stock.verdict == "Below its reference level"
+    assert fishing.verdict == "Above its reference level, but not clearly"
+
+
+@pytest.mark.parametrize("level", [(0.54321, np.nan), (np.nan, np.nan)])
+def test_an_unusable_reference_level_gives_no_status(sardine, level):
+    fit = altered(sardine, f_reference=level, fmsy=level, fishing_status=(level[0], np.nan))
+    card = status.status_cards(fit)[1]
+    assert card.verdict == "Status unknown"
+    assert "0.543" not in str(card)
+    row = tables.estimates(fit, "reference_points", "").frame.set_index("Quantity").loc["Fmsy"]
+    assert np.isnan(row["Estimate"]) and row["Note"]
+    assert len(figures.fishing_mortality(fit).axes[0].lines) == 1
+
+
+def test_the_kobe_plot_needs_identified_ratios(sardine):
+    with pytest.raises(figures.NothingToShow):
+        figures.kobe(altered(sardine, stock_status=LOST))
+
+
+def test_unidentified_advice_has_no_number(sardine):
+    advice = {"advice": {"msy": 1.0}}
+    assert status.advice_cards(altered(sardine, advice))[0].figure.startswith("98,3")
+    assert status.advice_cards(altered(sardine, advice, msy=LOST))[0].figure == "Not identified"
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [{"converged": False}, {"warnings": ["The catch is too big. Do not use these results."]}],
+)
+def test_a_failed_fit_gives_no_status_or_advice(sardine, fault):
+    fit = altered(sardine, fault | {"advice": {"msy": 1.0}})
+    assert status.status_cards(fit) == status.advice_cards(fit) == []
+    assert checks.checks(Collection("", {"fit": fit}))[0].outcome == checks.FAILED
+    figure = figures.spawning_biomass(fit)
+    assert [text.get_text() for text in figure.texts] == ["FAILED: DO NOT USE"]
+    assert len(figure.axes[0].lines) == 1
+
+
+@pytest.mark.parametrize(
+    ("rho", "outcome"), [(0.19, "Passed"), (0.21, "Failed"), (-0.16, "Failed"), (None, "Caution")]
+)
+def test_the_retrospective_is_judged_by_rho(rho, outcome):
+    retro = Result("retro", {"mohns_rho": {"ssb": rho}}, {})
+    assert checks.checks(Collection("", {"retro": retro}))[0].outcome == outcome
+
+
+def test_intervals_and_rmse_limits_hold_95_percent():
+    generator = np.random.default_rng(1)
+    draws = generator.lognormal(np.log(50), 0.4, 200_000)
+    cv = draws.std() / draws.mean()
+    assert interval(50, 50 * cv) == pytest.approx(np.quantile(draws, [0.025, 0.975]), rel=0.01)
+    assert interval(-1, 1) == pytest.approx((-2.96, 0.96), abs=1e-3)
+    rmse = np.sqrt(np.mean(generator.standard_normal((100_000, 12)) ** 2, axis=1))
+    assert rmse_limits(12) == pytest.approx(np.quantile(rmse, [0.025, 0.975]), rel=0.01)
+
+
+def test_rounding_keeps_three_digits():
+    generator = np.random.default_rng(2)
+    for value in generator.choice([-1, 1], 500) * 10 ** generator.uniform(-9, 15, 500):
+        assert float(rounded(value).replace(",", "")) == pytest.approx(value, rel=5e-3)
+    assert [rounded(x) for x in (0.99999, 118937.2, 0.0)] == ["1.00", "118,937", "0"]
+    assert amount(5, "1000 lb") == "5.00 \N{MULTIPLICATION SIGN} 1000 lb"
