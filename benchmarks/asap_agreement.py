@@ -33,7 +33,7 @@ SEARCH_ENDS = {"fmsy": 3.0, "fmax": 10.0, "f01": 5.0, "f30": 5.0, "f40": 5.0}
 """Where ASAP's bisections stop, in directed F at the most selected age."""
 BISECTION_STEP = 1e-5
 LARGEST_EXPONENTIAL = np.exp(60)
-"""ADMB flattens exp() beyond this, which only a stock-recruit scaler with no information reaches."""
+"""ADMB flattens exp() beyond this. Only a stock-recruit scaler without information gets there."""
 ASAP1_NAMES = {
     **{"Fmsy": "fmsy", "Fmax": "fmax", "F0.1": "f01", "F30%SPR": "f30", "F40%SPR": "f40"},
     **{"Foy": "foy", "Fcurrent": "fcurrent", "SSmsy": "ssb_msy", "MSY": "msy", "SSoy": "ssb_oy"},
@@ -114,7 +114,7 @@ def results_agreement(
 
 
 def _without_background_discards(model: AsapModel, results: Evaluation) -> tuple[Evaluation, str]:
-    """The advice as ASAP gives it, leaving out the dead discards of fleets that are not directed."""
+    """The advice as ASAP gives it: without the dead discards of fleets that are not directed."""
     data, equations, stock = model.data, model.equations, stock_of(results.predictions)
     assert stock is not None and isinstance(equations, AsapEquations)
     left_out = (1 - data.fleets.directed) @ (data.terminal @ results.predictions["discard_f"])

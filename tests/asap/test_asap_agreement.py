@@ -35,7 +35,7 @@ def test_sardine_agrees_to_the_fourth_figure():
 def test_the_comparison_notices_a_wrong_model():
     wrong = model_of(".").override({"natural_mortality": {"scale": 1.01}})
     names = {each.quantity for each in missed(asap_agreement(SARDINE, wrong, fit_model(wrong)))}
-    assert {"objective", "ssb", "msy"} <= names
+    assert {"objective", "ssb", "fmsy"} <= names
 
 
 @pytest.mark.parametrize("case", sorted(path.name for path in (SARDINE / "mixed").iterdir()))
@@ -74,7 +74,8 @@ def test_tables_12_and_13_population():
     millions = columns(table, [f"{age}_millions" for age in ages])
     np.testing.assert_allclose(values["numbers_at_age"] / 1000, millions, atol=0.5, rtol=2.4e-5)
     ssb, biomass = columns(table, ["ssb_t", "biomass_age1plus_t"]).T
-    np.testing.assert_allclose(values["ssb"], ssb, atol=0.5, rtol=2.4e-5)
+    rounding = np.where(ssb < 1e5, 0.5, 5.0)  # printed to five figures
+    assert (np.abs(values["ssb"] - ssb) <= rounding + 2.4e-5 * ssb).all()
     np.testing.assert_allclose(values["summary_biomass"], biomass, atol=0.5, rtol=6.2e-4)
 
 
