@@ -9,12 +9,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import asapjax
+from asapjax.analyses.jitter import jitter
+from asapjax.analyses.profile import profile
+from asapjax.analyses.profile_target import find_target
+from asapjax.analyses.retro import retro
+from asapjax.analyses.sensitivity import sensitivity
+from asapjax.analyses.study import whole_number
+from asapjax.discards.api import discards
 from asapjax.engine.errors import SettingError
 from asapjax.formats.errors import InputError
-from asapjax.formats.output import writable_folder
 from asapjax.formats.run_file import Overrides
 from asapjax.report.api import PAGE, check_image_format, report
+from asapjax.runs.fit import fit
 from asapjax.runs.fit_tables import stack
 from asapjax.runs.results import Result
 from asapjax.runs.run import Run, Source, open_run
@@ -54,23 +60,19 @@ def assess(
         figures, tables: As for `report`.
     """
     check_image_format(figures)
-    for name, count in (("peels", peels), ("runs", runs)):
-        if isinstance(count, bool) or not isinstance(count, int) or count < 0:
-            raise InputError(f"{name} must be a whole number of 0 or more, not {count!r}")
+    peels, runs = whole_number("peels", peels, least=0), whole_number("runs", runs, least=0)
     run = open_run(source, data, overrides)
-    if out is not None:
-        writable_folder(out)
-    fit = asapjax.fit(run, out=out, seed=seed, device=device, quiet=quiet)
+    base = fit(run, out=out, seed=seed, device=device, quiet=quiet)
     options = {"seed": seed, "device": device, "workers": workers, "scheduler": scheduler}
     steps = _steps(run, peels, runs, profiles, out, options | {"quiet": quiet})
-    results, log = _attempt(steps, fit.converged, quiet)
+    results, log = _attempt(steps, base.converged, quiet)
     failures = {row["analysis"]: row["message"] for row in log if row["message"]}
-    summary = fit.summary | {"command": "assess", "failures": failures}
+    summary = base.summary | {"command": "assess", "failures": failures}
     if "retro" in results:
         summary["mohns_rho"] = results["retro"].summary["mohns_rho"]
     log_table = {"assess": stack(log)} if log else {}
     record = Result("assess", summary, log_table, run=run).saved_to(out)
-    sources = [fit, *results.values(), record] if out is None else [out]
+    sources = [base, *results.values(), record] if out is None else [out]
     page = report(*sources, figures=figures, tables=tables, quiet=quiet)
     return Result("assess", summary, log_table, page.text, {PAGE: page.files[PAGE]}, run=run)
 
@@ -85,9 +87,9 @@ def _steps(
 ) -> dict[str, Callable[[], Result | None]]:
     steps: dict[str, Callable[[], Result | None]] = {}
     if peels:
-        steps["retro"] = partial(asapjax.retro, run, peels=peels, out=out, **options)
+        steps["retro"] = partial(retro, run, peels=peels, out=out, **options)
     if runs:
-        steps["jitter"] = partial(asapjax.jitter, run, runs=runs, out=out, **options)
+        steps["jitter"] = partial(jitter, run, runs=runs, out=out, **options)
     names = (
         KEY_PROFILES if profiles is None else [profiles] if isinstance(profiles, str) else profiles
     )
@@ -95,9 +97,9 @@ def _steps(
         command = "profile_" + "".join(x if x.isascii() and x.isalnum() else "_" for x in name)[:60]
         steps[command] = partial(_profile, run, name, command, profiles is None, out, options)
     if run.model.settings.get("sensitivity"):
-        steps["sensitivity"] = partial(asapjax.sensitivity, run, out=out, **options)
+        steps["sensitivity"] = partial(sensitivity, run, out=out, **options)
     if "discards" in run.model.settings:
-        steps["discards"] = lambda: asapjax.discards(run, out=out)
+        steps["discards"] = partial(discards, run, out=out)
     return steps
 
 
@@ -110,15 +112,13 @@ def _profile(
     options: dict[str, Any],
 ) -> Result | None:
     """A profile under a name of its own, so that several can share a folder."""
-    from asapjax.analyses.profile_target import find_target
-
     try:
         find_target(run.model, run.estimate(options["device"]), name, None)
     except InputError:
         if optional:
             return None
         raise
-    result = asapjax.profile(run, parameter=name, **options)
+    result = profile(run, parameter=name, **options)
     renamed = {key.replace("profile", command, 1): table for key, table in result.tables.items()}
     files = {key.replace("profile", command, 1): text for key, text in result.files.items()}
     warnings = [each.replace("--start profile", f"--start {command}") for each in result.warnings]

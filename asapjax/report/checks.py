@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from asapjax.report.described import (
+    CATCH_LIMITS,
     PROFILE_CUT_OFF,
     NothingToShow,
     arbitrary_scalars,
@@ -176,18 +177,18 @@ def _rejected(profile: Result) -> bool:
 def _sensitivity(sensitivity: Result) -> Outcome:
     rows = sensitivity.tables["sensitivity"].set_index("run")
     rows = rows[rows["converged"].eq(True)]
-    if "terminal_ssb" not in rows or len(rows) < 2:
-        text = f"{counted(len(rows) - 1, 'alternative run')} converged."
-        return CAUTION if _lost(sensitivity) else PASSED, text + _lost(sensitivity)
-    change = (rows["terminal_ssb"] / rows.loc["base", "terminal_ssb"] - 1).drop("base")
-    text = (
-        f"In {counted(len(change), 'alternative run')}, the latest biomass changes by "
-        f"{change.min():+.0%} to {change.max():+.0%}."
-    )
-    large = change.abs().max() > LARGE_CHANGE
-    if large:
-        text += f" The largest change is from: {rows.loc[change.abs().idxmax(), 'title']}."
-    return CAUTION if large or _lost(sensitivity) else PASSED, text + _lost(sensitivity)
+    runs, lost = counted(len(rows) - 1, "alternative run"), _lost(sensitivity)
+    subjects = {"terminal_ssb": "the latest biomass"}
+    subjects |= dict.fromkeys([x for x in CATCH_LIMITS if x in rows][:1], "the catch limit")
+    values = rows[[name for name in subjects if name in rows]].astype(float)
+    change = (values / values.loc["base"] - 1).drop("base").dropna(axis=1, how="all")
+    if change.empty:
+        return CAUTION if lost else PASSED, f"{runs} converged.{lost}"
+    ranges = (f"{subjects[x]} by {change[x].min():+.0%} to {change[x].max():+.0%}" for x in change)
+    text, largest = f"The {runs} changed {listed(ranges)}.", change.abs().max(axis=1)
+    if large := largest.max() > LARGE_CHANGE:
+        text += f" The largest change is from: {rows.loc[largest.idxmax(), 'title']}."
+    return CAUTION if large or lost else PASSED, text + lost
 
 
 def _hindcast(hindcast: Result) -> Outcome:

@@ -14,9 +14,10 @@ from asapjax.runs.results import Result
 NORMAL_95 = 1.959964
 ARBITRARY = "Some of these values are not identified: they are arbitrary, and have no interval."
 PROFILE_CUT_OFF = NORMAL_95**2 / 2
+CATCH_LIMITS = ("ofl", "abc", "harvest_guideline")
 MAIN_SERIES = ("ssb", "recruits", "f")
 _KEY_SCALARS = (
-    *("terminal_ssb", "terminal_f", "ofl", "abc", "harvest_guideline"),
+    *("terminal_ssb", "terminal_f", *CATCH_LIMITS),
     *("current_stock_status", "current_fishing_status", "ssb_reference", "f_reference"),
     *("msy", "depletion"),
 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -43,7 +44,7 @@ class Fold(NamedTuple):
     """Entries that stay hidden until the reader asks for them."""
 
     title: str
-    entries: list[Entry]
+    entries: Sequence[Entry]
 
 
 class Section(NamedTuple):
@@ -81,8 +82,10 @@ def _each(result: Any, *makers: Callable[..., Any]) -> list[Entry]:
 
 def _chunks(names: Sequence[str], most: int) -> list[list[str]]:
     """As few groups as will do, of about equal size."""
-    size = -(-len(names) // -(-len(names) // most)) if len(names) else 1
-    return [list(names[i : i + size]) for i in range(0, len(names), size)]
+    count = math.ceil(len(names) / most)
+    return [
+        list(names[i * len(names) // count : (i + 1) * len(names) // count]) for i in range(count)
+    ]
 
 
 class _Arrays:
@@ -141,7 +144,7 @@ def _stock_sections(fit: Result) -> Iterator[Section]:
         ],
     )
     steady = arrays.take(lambda name: name == "catchability" and tables.is_steady(fit, name))
-    gear = [
+    gear: list[Entry] = [
         *arrays.curves("Selectivity", *_GEAR),
         *(partial(tables.steady, fit, name) for name in steady),
     ]
@@ -163,7 +166,10 @@ def _stock_sections(fit: Result) -> Iterator[Section]:
     if not objection(fit):
         yield Section("reference", "Reference points and advice", advice)
         table = partial(tables.vectors, fit, projected, "Projection by year")
-        forecast = [partial(figures.curves, fit, *projected, title="Projection"), table]
+        forecast: list[Entry] = [
+            partial(figures.curves, fit, *projected, title="Projection"),
+            table,
+        ]
         yield Section("forecast", "The input's projection", forecast)
     yield Section("other", "Other results", arrays.curves("Other results"))
 
@@ -206,6 +212,7 @@ def _fit_sections(fit: Result) -> Iterator[Section]:
                 partial(
                     listing, "estimated", "on bound", "not identified", title="Estimated parameters"
                 ),
+                partial(tables.least_precise, fit),
                 partial(listing, "fixed", title="Fixed parameters"),
             ],
         ),
@@ -220,7 +227,10 @@ def _compositions(fit: Result) -> list[Entry | Fold]:
         return [partial(make, fit, group) for group in _chunks(names, most)]
 
     by_year: list[Entry] = [partial(figures.composition_years, fit, name) for name in names]
-    weights = [partial(tables.residual_checks, fit, "composition"), *grouped(figures.sample_sizes)]
+    weights: list[Entry] = [
+        partial(tables.residual_checks, fit, "composition"),
+        *grouped(figures.sample_sizes),
+    ]
     cohorts = [*grouped(figures.catch_curves), *grouped(figures.cohort_consistency)]
     return [
         *grouped(figures.composition_totals),

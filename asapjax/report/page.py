@@ -17,9 +17,16 @@ import tomli_w
 
 from asapjax.formats.output import csv_text
 from asapjax.report import checks, outline, status, tables
-from asapjax.report.described import NothingToShow, arbitrary_scalars, objection
+from asapjax.report.described import (
+    NothingToShow,
+    arbitrary_scalars,
+    has_array,
+    objection,
+    units_of,
+)
 from asapjax.report.figures import Chart
 from asapjax.report.folders import Collection
+from asapjax.report.tables import Table
 from asapjax.report.wording import MISSING, listed, rounded, span
 from asapjax.runs.results import Result
 from asapjax.version import __version__
@@ -104,10 +111,10 @@ class Page:
             **{"kind": "figure", "number": self.figure_count, "stem": stem},
             **{"title": figure.title, "caption": figure.caption, "alt": figure.alt},
             **{"width": round(width), "height": round(height)},
-            "address": _address("image/svg+xml", re.sub(rb">\s+<", b"><", drawing)),
+            "address": _address("image/svg+xml", _compact(drawing)),
         }
 
-    def _table(self, table: tables.Table) -> dict[str, Any]:
+    def _table(self, table: Table) -> dict[str, Any]:
         frame = table.frame
         if frame.empty:
             raise NothingToShow(table.title)
@@ -132,6 +139,15 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 
 def _stem(kind: str, number: int, title: str) -> str:
     return "_".join([kind, f"{number:02}", *re.findall("[a-z0-9]+", title.lower())[:6]])[:60]
+
+
+def _compact(drawing: bytes) -> bytes:
+    """An SVG file without its indentation, and with paths to a hundredth of a point."""
+
+    def shorten(path: re.Match[bytes]) -> bytes:
+        return re.sub(rb"(\.\d\d)\d+|\n", rb"\1", path[0])
+
+    return re.sub(rb'<path d="[^"]*"', shorten, re.sub(rb">\s+<", b"><", drawing))
 
 
 def _address(kind: str, content: bytes) -> str:
@@ -197,6 +213,7 @@ def _summary(run: Collection) -> dict[str, Any]:
         "provisional": checks.better_optimum(run),
         "status": status.status_cards(fit) if fit else [],
         "advice": status.advice_cards(fit) if fit else [],
+        "lacks_units": bool(fit and has_array(fit, "ssb") and not units_of(fit, "ssb")),
         "tier": fit.summary.get("advice", {}).get("tier") if fit else None,
         "probabilities": status.probabilities(run),
         "checks": checks.checks(run),

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from asapjax.report.described import Scalar, interval, latest, objection, scalar
+from asapjax.report.described import CATCH_LIMITS, Scalar, interval, latest, objection, scalar
 from asapjax.report.folders import Collection
 from asapjax.report.wording import after_number, amount, counted, listed, rounded
 from asapjax.runs.results import Result
 
-_CATCH_LIMITS = ("ofl", "abc", "harvest_guideline")
 _CHANCES = {
     "overfished": "the stock overfished",
     "below_reference": "biomass below its reference level",
@@ -38,7 +37,7 @@ def status_cards(fit: Result) -> list[Card]:
 def advice_cards(fit: Result) -> list[Card]:
     """The catch limits. A failed fit has none."""
     advice = {} if objection(fit) else fit.summary.get("advice", {})
-    names = [name for name in _CATCH_LIMITS if name in advice] or list(advice)[:3]
+    names = [name for name in CATCH_LIMITS if name in advice] or list(advice)[:3]
     when = f" for {advice['year']}" if advice.get("year") else ""
     return [
         _card(each.title.removesuffix(when) + when, each)

@@ -168,6 +168,15 @@ def parameters(fit: Result, *statuses: str, title: str) -> Table:
     return Table(title, "Lower and upper are the bounds.", _headed(fit, frame, columns))
 
 
+def least_precise(fit: Result) -> Table:
+    frame = described.table(fit, "parameters", status="estimated").dropna(subset="se")
+    columns = ["parameter", "value", "se", "lower", "upper"]
+    caption = "By standard error, which on a log scale is about the CV of what it stands for."
+    return Table(
+        "Least precise parameters", caption, _headed(fit, frame.nlargest(12, "se"), columns)
+    )
+
+
 def correlations(fit: Result) -> Table:
     frame = described.table(fit, "correlations")
     strong = int((frame["correlation"].abs() > 0.9).sum())
@@ -195,7 +204,7 @@ def quantiles(result: Result, name: str, title: str) -> Table:
     renamed = {"name": "quantity", "estimate": "base", "lower": "q025", "upper": "q975"}
     frame = frame.rename(columns=renamed).dropna(subset="median")
     columns = ["quantity", "base", "median", "sd", "q025", "q975", "r_hat", "ess_bulk"]
-    return Table(title, "", _headed(result, frame, columns))
+    return Table(title, "", _headed(result, frame, columns).drop_duplicates())
 
 
 def discard_methods(discards: Result, names: Mapping[str, str]) -> Table:
@@ -248,7 +257,10 @@ def compared_results(runs: Sequence[Collection]) -> Table:
     columns = {}
     for run in runs:
         fit = run.results["fit"]
-        column = {"Model": run.title, "Fit": "FAILED" if objection(fit) else "Converged"}
+        column: dict[str, Any] = {
+            "Model": run.title,
+            "Fit": "FAILED" if objection(fit) else "Converged",
+        }
         column |= {"Last year": str(fit.years[-1]), "Parameters": fit.n_parameters}
         column |= {"Objective": f"{fit.objective:,.3f}" if fit.objective is not None else None}
         names = fit.tables.get("quantities", {}).get("quantity", [])

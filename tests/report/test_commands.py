@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
@@ -44,7 +45,7 @@ def test_one_analysis_failing_loses_no_other(tmp_path, monkeypatch):
     def broken(*arguments, **options):
         raise MemoryError("no room")
 
-    monkeypatch.setattr(asapjax, "retro", broken)
+    monkeypatch.setattr(import_module("asapjax.report.assess"), "retro", broken)
     result = asapjax.assess(trend(), out=tmp_path, runs=2, profiles=["nonsense"], workers=1)
     assert list(result.failures) == ["retro", "profile_nonsense"]
     page = Page.of(tmp_path)

@@ -22,6 +22,8 @@ def test_a_figure_draws_the_saved_numbers_with_units(sardine):
     assert level.get_ydata()[0] == sardine.reference_points["ssb_msy"]
     ticks = axes.yaxis.get_major_formatter().format_ticks([5e5, 1e6])
     assert (axes.get_ylabel(), ticks) == ("million tonnes", ["0.5", "1"])
+    axes.set_ylim(0, 5e5)
+    assert axes.yaxis.get_major_formatter()(5e5) == "0.5"
 
 
 def test_recruits_are_set_against_the_spawners_that_made_them(sardine):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -114,8 +114,8 @@ def _draw(axes: Axes, panel: _Panel) -> str:
         labels = canvas.legend_labels(
             [list(groups)[i] for i in shown], canvas.inches(axes)[0] - 0.4
         )
-        look = {"fontsize": 7.5, "handlelength": 1.1, "labelspacing": 0.2, "borderpad": 0.2}
-        box = {"frameon": True, "edgecolor": "none", "framealpha": 0.7}
+        look: Any = {"fontsize": 7.5, "handlelength": 1.1, "labelspacing": 0.2, "borderpad": 0.2}
+        box: Any = {"frameon": True, "edgecolor": "none", "framealpha": 0.7}
         axes.legend([handles[i] for i in shown], labels, **look, **box)
     if not few:
         return f"Where there are many lines, they darken with {words(panel.lines)}."

@@ -108,14 +108,15 @@ class Chart(Figure):
 class _Plain(Formatter):
     """Tick labels with thousands separators and no offset, short enough for the margin."""
 
-    suffix = "M"
+    in_millions = False  # once the axis label says so, it must hold at any zoom
 
     def __call__(self, value: float, position: int | None = None) -> str:
         return self.format_ticks([value])[0]
 
     def format_ticks(self, values: Any) -> list[str]:
         largest = float(np.abs(self.axis.get_view_interval()).max())  # type: ignore[union-attr]
-        scale, suffix = (1e6, self.suffix) if 1e6 <= largest < 1e11 else (1.0, "")
+        scale = 1e6 if self.in_millions or 1e6 <= largest < 1e11 else 1.0
+        suffix = "M" * (scale > 1 and not self.in_millions)
         form = ",.8g" if largest < 1e11 else ".3g"
         shown = [0.0 if abs(value) < 1e-9 * largest else value / scale for value in values]
         return [f"{value:{form}}{suffix * bool(value)}".replace("-", "\u2212") for value in shown]
@@ -128,7 +129,7 @@ def _spell_units(axis: Axis) -> None:
     words = "tonnes" if text == "t" else units
     is_large = 1e6 <= np.abs(axis.get_view_interval()).max() < 1e11
     if units in _IN_MILLIONS and is_large and isinstance(formatter, _Plain):
-        words, formatter.suffix = _IN_MILLIONS[units], ""
+        words, formatter.in_millions = _IN_MILLIONS[units], True
     if words != units:
         axis.set_label_text(words if text == units else text.replace(f"({units})", f"({words})"))
 
@@ -197,7 +198,7 @@ def _across(axes: Axes, per_inch: float) -> int:
 
 def inches(axes: Axes) -> np.ndarray:
     """The width and height of a panel."""
-    return axes.bbox.size / axes.figure.dpi
+    return np.divide(axes.bbox.size, axes.figure.dpi)
 
 
 def label(axes: Axes, title: str = "", x: str = "", y: str = "", *, whole: bool = False) -> None:
@@ -207,7 +208,9 @@ def label(axes: Axes, title: str = "", x: str = "", y: str = "", *, whole: bool 
     axes.set_xlabel(wrapped(x, width + 0.7, 1))
     axes.set_ylabel(wrapped(y, height + 0.75))
     if whole or x in ("Year", "Age", "Year class"):
-        locator = MaxNLocator(_across(axes, 2.2), steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+        locator = MaxNLocator(
+            _across(axes, 2.0) + 1, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1
+        )
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter("{x:.0f}")
 
@@ -252,7 +255,11 @@ def _legend_shape(labels: Sequence[str]) -> tuple[int, int]:
 def add_legend(figure: Chart, handles: Sequence[Any], labels: Sequence[str]) -> None:
     """A legend in the room that `panels` left for it."""
     if labels:
-        place = {"loc": "upper center", "ncols": _legend_shape(labels)[0], "borderaxespad": 0.3}
+        place: Any = {
+            "loc": "upper center",
+            "ncols": _legend_shape(labels)[0],
+            "borderaxespad": 0.3,
+        }
         figure.legend(handles, legend_labels(labels, 4.1), columnspacing=1.4, **place)
 
 
@@ -306,12 +313,10 @@ def bubbles(axes: Axes, x: Any, y: Any, area: Any, **style: Any) -> None:
 def cell_area(axes: Axes, x: Any, y: Any) -> float:
     """Set limits round a grid of points, and give the marker area that about fills one cell."""
     sides = []
-    for values, size, set_limits in zip(
-        (x, y), inches(axes), (axes.set_xlim, axes.set_ylim), strict=True
-    ):
+    for values, size, limits in zip((x, y), inches(axes), ("xlim", "ylim"), strict=True):
         levels = np.unique(values)
         step = np.diff(levels).min() if len(levels) > 1 else 1.0
-        set_limits(levels[0] - 0.8 * step, levels[-1] + 0.8 * step)
+        axes.set(**{limits: (levels[0] - 0.8 * step, levels[-1] + 0.8 * step)})
         sides.append(72 * size * step / (levels[-1] - levels[0] + 1.6 * step))
     return float(np.clip(min(np.prod(sides), 2.5 * min(sides) ** 2), 30, 500))
 

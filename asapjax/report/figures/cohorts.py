@@ -62,11 +62,9 @@ def cohort_consistency(fit: Result, series: Names = None) -> Chart:
     groups, labels = _by_cohort(fit, series), ["Observed", "Fitted"]
     figure, grid = canvas.panels(len(groups), legend=labels)
     for axes, (title, cells) in zip(grid, groups.items(), strict=True):
-        for logs, style in zip(
-            cells, ({"color": canvas.INK, "marker": "o", "ls": ""}, {}), strict=True
-        ):
-            next_age = np.diag(logs.corr(min_periods=_FEWEST_POINTS + 1), 1)
-            axes.plot(logs.columns[:-1], next_age, **{"color": BLUE, **style})
+        observed, fitted = (np.diag(x.corr(min_periods=_FEWEST_POINTS + 1), 1) for x in cells)
+        axes.plot(cells[0].columns[:-1], observed, "o", color=canvas.INK)
+        axes.plot(cells[1].columns[:-1], fitted, color=BLUE)
         axes.axhline(0, color=canvas.GREY, linewidth=0.8)
         axes.set_ylim(-1.05, 1.05)
         canvas.label(axes, title, "Age", "Correlation")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def sensitivity_series(sensitivity: Result) -> Chart:
     for axes, name in zip(grid, names, strict=True):
         handles = []
         for i, run in enumerate(titles.index):
-            style = {"color": INK, "linewidth": 2, "zorder": 3}
+            style: Any = {"color": INK, "linewidth": 2, "zorder": 3}
             style = style if run == "base" else {"linewidth": 1.2, **canvas.pen(i - 1)}
             handles += axes.plot("year", name, data=rows[rows["run"] == run], **style)
         canvas.label(axes, title_of(sensitivity, name), "Year", units_of(sensitivity, name))

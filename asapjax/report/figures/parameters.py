@@ -10,7 +10,7 @@ from asapjax.report.figures.canvas import BLUE, GREY, VERMILION, Chart, chart
 from asapjax.report.wording import rounded
 from asapjax.runs.results import Result
 
-_MOST_ROWS = 30
+_MOST_ROWS, _MOST_PINNED = 30, 8
 
 
 @chart
@@ -48,7 +48,9 @@ def parameter_bounds(fit: Result) -> Chart:
     if rows.empty:
         raise NothingToShow("no estimated parameter has two bounds")
     count = len(rows)
-    rows = rows.loc[(rows["place"] - 0.5).abs().nlargest(_MOST_ROWS).index].sort_index()
+    nearest = rows.loc[(rows["place"] - 0.5).abs().sort_values(ascending=False).index]
+    pinned = nearest["status"] == "on bound"
+    rows = nearest[~pinned | (pinned.cumsum() <= _MOST_PINNED)].head(_MOST_ROWS).sort_index()
     labels = ["Estimate, with 95% interval", "On a bound", "Not identified", "Starting value"]
     figure, axes = canvas.row_panel(list(rows["parameter"]), labels)
     row = np.arange(len(rows))
@@ -63,9 +65,14 @@ def parameter_bounds(fit: Result) -> Chart:
     axes.set_xlim(-0.03, 1.06)
     axes.vlines([0, 1], -1, len(rows), color=GREY, linewidth=0.8, zorder=1)
     canvas.add_legend(figure, handles, labels)
-    which = "Each estimate" if count == len(rows) else f"The {len(rows)} of {count} estimates"
-    caption = f"{which}{'' if count == len(rows) else ' nearest to a bound'}, placed between its "
-    caption += "bounds."
+    caption = "Each estimate is placed between its bounds."
+    if len(rows) < count:
+        caption += f" Of {count}, these {len(rows)} are nearest to one"
+        caption += (
+            f", with {_MOST_PINNED} of the {pinned.sum()} on one."
+            if pinned.sum() > _MOST_PINNED
+            else "."
+        )
     return figure.describe("Parameters and bounds", caption, "Dot plot of estimates within bounds.")
 
 

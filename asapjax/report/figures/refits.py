@@ -129,10 +129,10 @@ def jitter(jitter: Result) -> Chart:
     above = rows["objective"] - jitter.summary["base_objective"]
     grid[0].axhline(0, color=GREY, linewidth=0.8)
     grid[0].plot(rows["run"], above, "o", color=BLUE)
-    reach = max(above.abs().max(), 1)
-    grid[0].set_ylim(
-        min(above.min(), 0) - 0.15 * reach, max(above.max(), 0.5 * reach) + 0.1 * reach
-    )
+    if above.abs().max() > 20:  # a far worse optimum must not hide a slightly better one
+        grid[0].set_yscale("symlog", linthresh=1)
+        grid[0].yaxis.set_major_formatter("{x:,g}")
+    grid[0].set_ylim(1.3 * min(above.min(), -0.4), 1.3 * max(above.max(), 0.8))
     canvas.label(grid[0], "Objective", "Run", "Above the base fit", whole=True)
     if labels:
         lines = [

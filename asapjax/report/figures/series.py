@@ -82,7 +82,7 @@ def removals(fit: Result) -> Chart:
             look = {"facecolor": canvas.pen(i)["color"], "edgecolor": "white", "linewidth": 0}
             look["hatch"] = ("", "////", "....", "xxxx")[i // len(canvas.COLOURS) % 4]
             handles[name], base = axes.stairs(top, edges, baseline=base, fill=True, **look), top
-        canvas.label(axes, "Observed removals", "Year", str(units))
+        canvas.label(axes, "Observed removals", "Year", str(units) or "units of the input")
         axes.set_xlim(rows["year"].min() - 1, rows["year"].max() + 1)
         canvas.from_zero(axes)
     canvas.add_legend(figure, [handles[name] for name in titles], list(titles.values()))
@@ -104,8 +104,7 @@ def index_trends(fit: Result) -> Chart:
     names = groups["source"].first()
     figure, axes = canvas.row_panel(list(names))
     cells = cells.reindex(index=names.index, columns=years)
-    look = {"cmap": "PuOr_r", "vmin": -2.5, "vmax": 2.5, "rasterized": True}
-    axes.set_facecolor("white")
+    look: Any = {"cmap": "PuOr_r", "vmin": -2.5, "vmax": 2.5, "rasterized": True}
     mesh = axes.pcolormesh(years, np.arange(len(names)), cells, **look)
     box = axes.get_position()
     axes.set_position((box.x0, box.y0, box.width - 0.08, box.height))
@@ -191,7 +190,9 @@ def residual_spread(fit: Result) -> Chart:
     labels = ["95% range if the assumed errors are right", "RMSE"]
     figure, axes = canvas.row_panel(list(rows["title"]), labels)
     place = np.arange(len(rows))
-    handles = [axes.hlines(place, *rmse_limits(rows["n"]), color=canvas.PALE, linewidth=7)]
+    handles: list[Any] = [
+        axes.hlines(place, *rmse_limits(rows["n"]), color=canvas.PALE, linewidth=7)
+    ]
     handles += axes.plot(rows["standardised_rmse"], place, "o", color=BLUE, markersize=5)
     axes.axvline(1, color=GREY, linewidth=0.8)
     axes.set_xlim(left=0)

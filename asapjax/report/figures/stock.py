@@ -27,7 +27,7 @@ from asapjax.report.wording import amount, listed, rounded, span
 from asapjax.runs.results import Result
 
 _LEVELS = {"ssb": ("ssb_reference", "ssb_limit"), "f": ("f_reference",)}
-_LEVEL_PENS = {
+_LEVEL_PENS: dict[str, dict[str, Any]] = {
     "ssb_reference": {"color": GREEN, "linestyle": canvas.DASHES[1]},
     "ssb_limit": {"color": VERMILION, "linestyle": canvas.DASHES[2]},
     "f_reference": {"color": VERMILION, "linestyle": canvas.DASHES[1]},
@@ -46,7 +46,7 @@ def reference_levels(fit: Result, name: str) -> dict[str, tuple[float, dict[str,
 def draw_series(axes: Axes, series: Described) -> Any:
     frame = series.frame
     line = canvas.estimate_line(axes, frame["year"], frame["value"], frame["se"])
-    canvas.label(axes, series.title, "Year", series.units)
+    canvas.label(axes, series.title, "Year", series.units or "units of the input")
     canvas.from_zero(axes, 2 * frame["value"].max())
     return line
 
@@ -115,7 +115,7 @@ def biomass(fit: Result) -> Chart:
     for i, each in enumerate(parts[1:], start=1):
         style = canvas.pen(i) | {"linestyle": canvas.DASHES[i % 4]}
         handles += axes.plot(each.frame["year"], each.frame["value"], **style)
-    canvas.label(axes, "Biomass", "Year", total.units)
+    canvas.label(axes, "Biomass", "Year", total.units or "units of the input")
     canvas.from_zero(axes, 2 * max(each.frame["value"].max() for each in parts))
     canvas.add_legend(figure, handles, labels)
     alt = f"Line chart by year of {listed(labels)}, in {total.units}."
@@ -175,7 +175,7 @@ def _mark_years(axes: Axes, x: np.ndarray, y: np.ndarray, years: np.ndarray) -> 
         crowds = np.all(np.abs(places[named] - places[i]) < (0.45, 0.25), axis=1).any()
         if not named or not (covers or crowds):
             weight = "normal" if named else "bold"
-            place = {"xytext": (4, 4), "textcoords": "offset points", "annotation_clip": False}
+            place: Any = {"xytext": (4, 4), "textcoords": "offset points", "annotation_clip": False}
             axes.annotate(f"{years[i]:.0f}", (x[i], y[i]), size=7.5, weight=weight, **place)
             named.append(i)
 
@@ -254,11 +254,11 @@ def structure(fit: Result, name: str | None = None) -> Chart:
     canvas.label(upper, described.label, "Year", axis_title(axis))
     canvas.whole_rows(upper)
     shares = cells.div(cells.sum(axis=1), axis=0).fillna(0)
-    edges = {"edgecolor": "white", "linewidth": 0.3}
+    edges: Any = {"edgecolor": "white", "linewidth": 0.3}
     layers = lower.stackplot(cells.index, shares.T, colors=canvas.shades(cells.shape[1]), **edges)
     step = -(-len(layers) // 10)
     names = [f"{each:g}" for each in cells.columns[::step]]
-    place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "labelspacing": 0.25}
+    place: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "labelspacing": 0.25}
     lower.legend(layers[::step], names, title=axis_title(axis), reverse=True, **place)
     lower.set(xlim=upper.get_xlim(), ylim=(0, 1))
     canvas.label(lower, f"Share by {axis}", "Year", "Proportion")
