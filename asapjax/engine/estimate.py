@@ -55,9 +55,9 @@ class Uncertainty:
         hessian: (entry, entry), zero outside the free entries.
         factor: (entry, direction); `factor @ factor.T` is the covariance in the identified
             directions, and `vector + factor @ normal` a draw that keeps the sums at zero.
-        flat: (entry, direction), the directions that the data do not inform, each the length
-            of an ordinary step.
-        downhill: (entry, direction), likewise, in which the objective curves downwards.
+        flat: (entry, direction), the directions that the data do not inform, each a few
+            ordinary steps long.
+        downhill: (entry, direction), each one step long, in which the objective curves downwards.
         standard_errors: (entry,) NaN where fixed, on a bound or not identified.
         on_bound, unidentified: (entry,) masks.
         confounded: The positions in each group of entries that move together unseen.

@@ -15,7 +15,7 @@ MOST_PARAMETERS = 10_000
 
 @dataclass(frozen=True)
 class FitSettings:
-    """`max_iterations` counts Hessians in each phase. `start_file` is a `.par` or `.pin`."""
+    """`max_iterations` counts Hessians in the last phase. `start_file` is a `.par` or `.pin`."""
 
     optimizer: Literal["newton", "lbfgs"] = "newton"
     max_iterations: Annotated[int, Range(0)] = 200

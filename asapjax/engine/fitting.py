@@ -11,10 +11,11 @@ from threadpoolctl import ThreadpoolController
 
 from asapjax.engine import programs as kinds
 from asapjax.engine.devices import Device
-from asapjax.engine.estimate import Estimate, Evaluation, Optimum
+from asapjax.engine.estimate import Estimate, Evaluation, Optimum, Uncertainty
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
 from asapjax.engine.programs import programs_for
+from asapjax.engine.restarts import MOST_RESTARTS, improves, restart
 from asapjax.engine.search import search
 from asapjax.engine.uncertainty import assess, delta_method
 from asapjax.engine.verdict import verdict
@@ -38,17 +39,16 @@ def fit_model(
     optimum = optimise(model, start, device=device, progress=progress)
     if progress:
         progress("Standard errors")
-    estimate = estimate_at(model, optimum, device=device)
-    for _ in range(SADDLE_ESCAPES):
-        downhill = estimate.uncertainty.downhill
-        if not (estimate.optimum.converged and downhill.size):
+    uncertainty = uncertainty_at(model, optimum, device=device)
+    for _ in range(MOST_RESTARTS):
+        again = restart(model.parameters, optimum, uncertainty)
+        if again is None:
             break
-        nudged = estimate.optimum.vector + 0.1 * downhill[:, 0]
-        optimum = optimise(model, nudged, phased=False, device=device)
-        if not optimum.objective < estimate.optimum.objective:
+        second = optimise(model, again, phased=False, device=device)
+        if not improves(second, optimum):
             break
-        estimate = estimate_at(model, optimum, device=device)
-    return estimate
+        optimum, uncertainty = second, uncertainty_at(model, second, device=device)
+    return estimate_at(model, optimum, uncertainty, device=device)
 
 
 def optimise(
@@ -94,15 +94,28 @@ def evaluate(model: Model, vector: np.ndarray, *, device: str | Device = "cpu") 
     return programs.evaluate(model, np.asarray(vector, float), programs.place(context_of(model)))
 
 
-def estimate_at(model: Model, optimum: Optimum, *, device: str | Device = "cpu") -> Estimate:
+def uncertainty_at(model: Model, optimum: Optimum, *, device: str | Device = "cpu") -> Uncertainty:
+    """The Hessian at an optimum, and what it says about the parameters."""
+    programs, entries = programs_for(model, device), np.flatnonzero(optimum.free)
+    placed = programs.place(context_of(model, held=~optimum.free))
+    with single_threaded(), np.errstate(all="ignore"):
+        hessian = np.zeros((model.parameters.size,) * 2)
+        hessian[np.ix_(entries, entries)] = programs.hessian(optimum.vector, placed, entries)
+        return assess(model.parameters, optimum, hessian)
+
+
+def estimate_at(
+    model: Model,
+    optimum: Optimum,
+    uncertainty: Uncertainty | None = None,
+    *,
+    device: str | Device = "cpu",
+) -> Estimate:
     """Everything about an optimum: results, standard errors by the delta method, and verdict."""
     programs, parameters = programs_for(model, device), model.parameters
     placed = programs.place(context_of(model, held=~optimum.free))
-    entries = np.flatnonzero(optimum.free)
-    with single_threaded(), np.errstate(all="ignore"):
-        hessian = np.zeros((parameters.size, parameters.size))
-        hessian[np.ix_(entries, entries)] = programs.hessian(optimum.vector, placed, entries)
-        uncertainty = assess(parameters, optimum, hessian)
+    uncertainty = uncertainty or uncertainty_at(model, optimum, device=device)
+    with np.errstate(all="ignore"):
         directions = np.hstack([uncertainty.factor, uncertainty.flat]).T
         results, slopes = programs.differentiate(model, optimum.vector, placed, directions)
         errors, factors, arbitrary = delta_method(results.quantities, slopes, uncertainty)

@@ -15,8 +15,14 @@ import numpy as np
 from asapjax.engine.steps import InverseHessian, damped_inverse
 
 LEAST_DAMPING = 1e-10
+MOST_STALLS = 6
 LONGEST_STEP = 2.0
 """In units of each parameter's scale."""
+
+
+CAUTION = 10.0
+"""Curvature added to a borrowed Hessian. Without it the first steps can throw a weakly
+determined parameter over a ridge, while the others are still catching up with new data."""
 
 
 class Need(NamedTuple):
@@ -44,6 +50,11 @@ class Box:
     upper: np.ndarray
     scale: np.ndarray
 
+    def around(self, position: np.ndarray) -> Box:
+        """With scales that suit `position`, which may lie far from the start if bounds allow."""
+        is_wide = self.upper - self.lower > 1000 * self.scale
+        return Box(self.lower, self.upper, np.maximum(self.scale, is_wide * np.abs(position) / 4))
+
     def pressed(self, point: Point) -> np.ndarray:
         """Mask of the entries on a bound that would go further if they could."""
         at, slope = point.position, point.gradient
@@ -70,7 +81,6 @@ def newton_search(
     start: np.ndarray,
     box: Box,
     tolerance: float,
-    enough_progress: float = 0.0,
     metric: np.ndarray | None = None,
     max_hessians: int = 200,
 ) -> Generator[Need, Any, tuple[Point, str]]:
@@ -80,36 +90,40 @@ def newton_search(
 
     Args:
         tolerance: The largest projected gradient to accept.
-        enough_progress: Also stop once the steps gain less than this, as early phases may.
         metric: A Hessian from nearby, which saves computing the first one.
     """
     point = Point(start, *(yield Need(start)))
     if not point.is_finite:
         return point, "undefined"
-    damping, stalls = 1.0 if metric is None else 1e-4, 0
+    damping, stalls = 1.0 if metric is None else LEAST_DAMPING, 0
     for _ in range(max_hessians):
         if np.abs(box.projected_gradient(point)).max(initial=0.0) < tolerance:
             return point, "converged"
-        steps = 10 + len(start) // 8
+        box, steps = box.around(point.position), 12 + len(start) // 8
         if metric is None:
             hessian = yield Need(point.position, hessian=True)
         else:
-            hessian, metric, steps = metric, None, 8 * steps
+            hessian, metric, steps = metric + np.diag(CAUTION / box.scale**2), None, 8 * steps
         inverse, damping = damped_inverse(hessian, box.pressed(point), box.scale, damping)
         before = point
         point, first_length = yield from _descend(point, box, inverse, tolerance, steps)
-        damping = max(damping / 10, LEAST_DAMPING) if first_length == 1 else damping * 2
+        damping = max(damping / 100, LEAST_DAMPING) if first_length == 1 else damping * 2
         if first_length < 0.1:
             damping = max(damping * 5, 1e-4)
-        gain = before.value - point.value
-        if gain < enough_progress:
-            return point, "converged"
-        slopes = [np.abs(box.projected_gradient(each)).max() for each in (before, point)]
-        stalls = 0 if gain > 10 * _noise(point) or slopes[1] < 0.5 * slopes[0] else stalls + 1
-        if stalls >= 6 and slopes[1] >= tolerance:
-            return point, "stalled"
+        stalls = _count_stalls(stalls, box, before, point)
+        if stalls >= MOST_STALLS:
+            break
     done = np.abs(box.projected_gradient(point)).max(initial=0.0) < tolerance
-    return point, "converged" if done else "exhausted"
+    return point, "converged" if done else "stalled" if stalls >= MOST_STALLS else "exhausted"
+
+
+def _count_stalls(stalls: int, box: Box, before: Point, after: Point) -> int:
+    """Rounds in a row without progress. No gain on a steep slope marks a kink, and counts twice."""
+    gain = before.value - after.value
+    old_slope, slope = (np.abs(box.projected_gradient(each)).max() for each in (before, after))
+    if slope > 1e-3 and gain < 1e-6:
+        return stalls + 2
+    return 0 if gain > 10 * _noise(after) or slope < 0.5 * old_slope else stalls + 1
 
 
 def _descend(

@@ -17,9 +17,6 @@ from asapjax.engine.parameters import Parameters
 TOLERANCE = 1e-6
 """The largest projected gradient of a converged fit."""
 
-EARLY_PROGRESS = 1.0
-"""An early phase only steers: it ends once a round of steps gains less than this."""
-
 
 class Request(NamedTuple):
     """What the search needs at `vector` (entry,) in `phase`.
@@ -42,7 +39,10 @@ def search(
     phased: bool = True,
     progress: Callable[[str], None] | None = None,
 ) -> Generator[Request, Any, Optimum]:
-    """A generator of `Request`s that returns the `Optimum`. See `fitting.optimise`."""
+    """A generator of `Request`s that returns the `Optimum`. See `fitting.optimise`.
+
+    An early phase only steers, so it gets one Hessian and the steps that follow from it.
+    """
     parameters, settings = model.parameters, fit_settings(model)
     held = np.zeros(parameters.size, bool) if held is None else held
     vector = parameters.start.copy()
@@ -69,9 +69,8 @@ def search(
             begin,
             box,
             TOLERANCE if is_last else 1e-2,
-            enough_progress=0.0 if is_last else EARLY_PROGRESS,
             metric=None if metric is None else metric[np.ix_(entries, entries)],
-            max_hessians=settings.max_iterations,
+            max_hessians=settings.max_iterations if is_last else min(settings.max_iterations, 1),
         )
         point, reason = yield from _relay(steps, vector, phase, entries, counts)
         vector[entries] = point.position

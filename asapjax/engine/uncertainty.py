@@ -10,11 +10,14 @@ from asapjax.engine.estimate import Optimum, Uncertainty
 from asapjax.engine.parameters import Parameters
 from asapjax.engine.search import box_of, centred
 
-FLAT_EIGENVALUE = 1e-9
-"""In the Hessian scaled to a unit diagonal, an eigenvalue this small is rounding error."""
+FLAT_CURVATURE = 1e-3
+"""In units of the parameters' scales: a standard error of over 30 ordinary steps is no estimate."""
 
-LARGEST_ERROR = 30.0
-"""In units of a parameter's scale. A larger standard error means that the data are silent."""
+STIFFEST = 1e6
+"""Stiffer parameters are rescaled, so that rounding in their terms cannot pass for curvature."""
+
+FLAT_REACH = 4.0
+"""How far a flat direction is taken to wander, in ordinary steps."""
 
 FLAT_SHARE = 0.1
 """A result is not identified if the flat directions move it by this share of its standard error."""
@@ -29,7 +32,7 @@ def assess(parameters: Parameters, optimum: Optimum, hessian: np.ndarray) -> Unc
     box, at = box_of(parameters, entries), optimum.vector[entries]
     on_bound, scale = np.zeros(size, bool), np.ones(size)
     on_bound[entries] = np.minimum(at - box.lower, box.upper - at) <= 1e-7 * box.scale
-    scale[entries] = box.scale
+    scale[entries] = box.around(at).scale
     inner = np.flatnonzero(optimum.free & ~on_bound)
     block = hessian[np.ix_(inner, inner)] * np.outer(scale[inner], scale[inner])
     is_finite = bool(np.isfinite(block).all() and np.isfinite(optimum.objective))
@@ -90,22 +93,22 @@ def _is_unidentified(error: np.ndarray, drift: np.ndarray, size: np.ndarray) -> 
 
 def _split_directions(hessian: np.ndarray) -> list[np.ndarray]:
     """The covariance factor, flat directions and downhill directions of a scaled Hessian."""
-    floor = LARGEST_ERROR**-2
-    spread = np.sqrt(np.maximum(np.abs(np.diagonal(hessian)), floor))
-    curvature, vectors = np.linalg.eigh(hessian / np.outer(spread, spread))
-    vectors = vectors / spread[:, None]
-    reach = np.abs(vectors).max(axis=0, initial=0.0)
-    is_flat = np.abs(curvature) < np.maximum(FLAT_EIGENVALUE, floor * reach**2)
-    upward = ~is_flat & (curvature > 0)
-    factor = vectors[:, upward] / np.sqrt(curvature[upward])
-    return [factor, (vectors / reach)[:, is_flat], (vectors / reach)[:, ~upward & ~is_flat]]
+    shrink = np.sqrt(STIFFEST / np.maximum(np.abs(np.diagonal(hessian)), STIFFEST))
+    curvature, vectors = np.linalg.eigh(hessian * np.outer(shrink, shrink))
+    vectors *= shrink[:, None]
+    upward, downhill = curvature >= FLAT_CURVATURE, curvature <= -FLAT_CURVATURE
+    return [
+        vectors[:, upward] / np.sqrt(curvature[upward]),
+        FLAT_REACH * np.linalg.qr(vectors[:, ~upward & ~downhill])[0],
+        vectors[:, downhill] / np.abs(vectors[:, downhill]).max(axis=0, initial=0.0),
+    ]
 
 
 def _groups(flat: np.ndarray) -> list[np.ndarray]:
     """Sets of entries that the flat directions (entry, direction) tie to one another."""
     basis = np.linalg.qr(flat)[0]
     share = np.sum(basis**2, axis=1)
-    involved = np.flatnonzero(share > 1e-4)
+    involved = np.flatnonzero(share > 1e-3)
     rows = basis[involved] / np.sqrt(share[involved, None])
     linked = np.abs(rows @ rows.T) > 0.05
     group = np.arange(len(involved))

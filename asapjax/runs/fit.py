@@ -110,6 +110,7 @@ def _summary(run: Run, estimate: Estimate, descriptions: dict[str, Quantity]) ->
     summary["facts"] = run.model.facts
     summary["descriptions"] = {
         name: {"title": each.title, "units": each.units, "table": tables[name]}
+        | {"has_error": name in errors}
         for name, each in descriptions.items()
     }
     return summary

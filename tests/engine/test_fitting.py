@@ -130,6 +130,46 @@ def test_a_saddle_is_left():
     assert estimate.converged and estimate.objective == pytest.approx(-0.25)
 
 
+@dataclass(frozen=True)
+class Plateau(Equations):
+    """Phase 1 drives `x` far from the well at 0 that the last phase adds."""
+
+    def components(self, values, data, stage):
+        x = values["x"]
+        return {"x": jnp.where(stage.is_last, -jnp.exp(-(x**2)), (x - 9) ** 2) + values["y"] ** 2}
+
+
+class Stray(Model):
+    equations = Plateau()
+
+    def prepare(self):
+        return Setup({}, [Parameter("x", 0.5, -20, 20), Parameter("y", 1.0, phase=2)], [1])
+
+
+def test_a_parameter_that_strays_onto_a_plateau_is_brought_back():
+    assert optimise(Stray(None)).objective == pytest.approx(0)
+    assert fit_model(Stray(None)).objective == pytest.approx(-1)
+
+
+@dataclass(frozen=True)
+class Distant(Equations):
+    def components(self, values, data, stage):
+        return {"x": 0.5 * ((values["x"] - 1e6) / 1e3) ** 2}
+
+
+class Unbounded(Model):
+    equations = Distant()
+
+    def prepare(self):
+        return Setup({}, [Parameter("x", 0.0)], [1])
+
+
+def test_an_unbounded_parameter_travels_far_and_keeps_its_error():
+    estimate = fit_model(Unbounded(None))
+    assert estimate.values["x"] == pytest.approx(1e6)
+    assert estimate.uncertainty.standard_errors[0] == pytest.approx(1e3)
+
+
 def test_a_kink_is_said():
     estimate = fit_model(Surface((3, [1.0, 1.0])))
     assert "kink" in estimate.warnings[0]
