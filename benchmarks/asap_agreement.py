@@ -136,7 +136,7 @@ def _reference_points(
     model: AsapModel, results: Evaluation, expected: dict[str, float]
 ) -> Iterator[Difference]:
     """ASAP's misreports are reproduced from the multipliers, so that those are still checked."""
-    known = results.values | results.predictions | results.quantities
+    known: dict[str, Any] = results.values | results.predictions | results.quantities
     multipliers = dict(zip(POINTS, known["reference_multiplier"], strict=True))
     stock = stock_of(results.predictions)
     assert stock is not None

@@ -27,4 +27,5 @@ def with_recruits(numbers: Array, recruits: ArrayLike) -> Array:
 def f_for_landings(stock: Stock, numbers: Array, landings: ArrayLike, largest_f: float) -> Array:
     """The rate that lands this weight, or `largest_f` if that rate lands less."""
     zero = jnp.zeros(jnp.broadcast_shapes(numbers.shape[:-1], jnp.shape(landings)))
-    return find_root(lambda f: landings - fish(stock, numbers, f).landings, zero, zero + largest_f)
+    wanted = jnp.asarray(landings)
+    return find_root(lambda f: wanted - fish(stock, numbers, f).landings, zero, zero + largest_f)

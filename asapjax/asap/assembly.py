@@ -77,9 +77,10 @@ class Assembly(Generic[Record]):
         record, ages = self.record, self.fleet_ages[:, None].astype(float)
         released = record.release_proportion
         dying = released * record.release_mortality[:, None, None]
-        shares = (1 - released, dying) if released.any() else (None, None)
+        landed_share, dying_share = (1 - released, dying) if released.any() else (None, None)
         directed = (record.directed == 1).astype(float)
-        return Fleets(ages, ages * landed_weight, ages * discard_weight, *shares, directed, ceiling)
+        weights = (ages * landed_weight, ages * discard_weight)
+        return Fleets(ages, *weights, landed_share, dying_share, directed, ceiling)
 
     def surveys(
         self, first_month: int, weights: np.ndarray, age_units: np.ndarray | None = None
@@ -109,7 +110,7 @@ class Assembly(Generic[Record]):
         rule, target = record.projection_rule, record.projection_target
         landings = target * (rule == LANDINGS_RULE) if LANDINGS_RULE in rule else None
         rows = (rule, target, record.projection_recruits, record.projection_nondirected, landings)
-        return Outlook(*rows) if len(rule) else None
+        return Outlook(*rows) if len(rule) and (record.directed == 1).any() else None
 
     def guessed(
         self,

@@ -107,7 +107,7 @@ class Dynamics(Equations):
         multiplier = _walk(values["log_Fmult_year1"], values["log_Fmult_devs"])
         landed_f = caught_f = multiplier[..., None] * selectivity
         discard_f = jnp.zeros(caught_f.shape)
-        if fleets.landed_share is not None:
+        if fleets.landed_share is not None and fleets.dying_share is not None:
             landed_f, discard_f = caught_f * fleets.landed_share, caught_f * fleets.dying_share
         total_f = jnp.sum(landed_f + discard_f, axis=0)
         mortality = total_f + biology.natural_mortality

@@ -93,7 +93,7 @@ class AsapModel(Model):
         data = Data(
             in_use=assembly.in_use.astype(float),
             terminal=(assembly.record.years == assembly.years[-1]).astype(float),
-            guideline=rule and guideline_of(rule, assembly.years, assembly.ages, weights),
+            guideline=guideline_of(rule, assembly.years, assembly.ages, weights) if rule else None,
             status_point=np.array([float(name == settings.status_reference) for name in POINTS]),
             **{name: getattr(parts, name) for name in Parts._fields if name in Data._fields},
         )

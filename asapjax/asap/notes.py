@@ -85,7 +85,7 @@ def solution_warnings(assembly: Assembly[Any], data: Data, evaluation: Evaluatio
     missing = [POINT_TITLES[name] for name in POINTS[:5] if np.isnan(values[name])]
     if missing and np.isfinite(evaluation.objective):
         found.append(
-            f"This stock has no {' and no '.join(missing)} with directed F between 0 and 10, so "
+            f"This stock has no {' or '.join(missing)} with directed F between 0 and 10, so "
             "results that depend on that are blank. ASAP prints the end of its search instead."
         )
     if data.outlook is not None:

@@ -40,9 +40,17 @@ class Totals:
     def series(self, predicted: np.ndarray, variance: np.ndarray, units: str) -> list[Series]:
         """The sources that have a positive observation."""
         rows = self.rows
-        columns = (rows.years, self.observed, predicted, np.sqrt(variance))
         return [
-            Series(name, rows.kind, rows.sources[i], *(each[i, listed] for each in columns), units)
+            Series(
+                name=name,
+                kind=rows.kind,
+                source=rows.sources[i],
+                years=rows.years[i, listed],
+                observed=self.observed[i, listed],
+                predicted=predicted[i, listed],
+                log_sd=np.sqrt(variance[i, listed]),
+                units=units,
+            )
             for i, name, listed in rows.named()
             if self.observed[i].any()
         ]

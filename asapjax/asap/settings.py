@@ -12,7 +12,7 @@ from asapjax.advice.harvest import HarvestRule
 from asapjax.asap.inputs import Asap1Input, Asap3Input
 from asapjax.asap.inputs.building import edit_asap
 from asapjax.asap.inputs.record import entries
-from asapjax.engine.errors import SettingError, suggestion
+from asapjax.engine.errors import Key, SettingError, suggestion
 from asapjax.engine.settings import NonNegative, Positive, Range
 from asapjax.formats.errors import InputError
 
@@ -106,7 +106,7 @@ def _edit(record: Record, section: str, changes: dict[str, Any]) -> Record:
     try:
         return edit_asap(record, **changes)
     except InputError as error:
-        found = []
+        found: list[tuple[Key, str]] = []
         for problem in error.problems:
             name, _, place = (problem.field or "").partition(" ")
             if section == "inputs" and name in changes:

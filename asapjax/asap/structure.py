@@ -43,7 +43,10 @@ class Multinomial(NamedTuple):
 
 
 class Biology(NamedTuple):
-    """(year, age) arrays. The weights are those of the stock and of all fleets together."""
+    """(year, age) arrays. The weights are those of the stock and of all fleets together.
+
+    `spawning_fraction` is a scalar, or None where spawning opens the year.
+    """
 
     natural_mortality: Any
     maturity: Any
@@ -51,7 +54,7 @@ class Biology(NamedTuple):
     stock_weight: Any
     landed_weight: Any
     discard_weight: Any
-    spawning_fraction: Any | None
+    spawning_fraction: Any
 
 
 class Fleets(NamedTuple):

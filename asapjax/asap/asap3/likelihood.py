@@ -128,7 +128,7 @@ class Likelihood:
         weight = curves.weight * (self.estimated[name] & (curves.start > 0))
         return self._lognormal(weight, curves.start, curves.cv, curves.phase != 0)
 
-    def _walk(self, name: str, field: str, chosen: Any, live: ArrayLike) -> Normal:
+    def _walk(self, name: str, field: str, chosen: Any, live: np.ndarray | bool) -> Normal:
         """Steps of a random walk. One with no steps has its constant if any walk is estimated."""
         weight, cv = (getattr(self.record, field + suffix)[chosen] for suffix in ("_lambda", "_cv"))
         estimated, present = self.estimated[name], self.present[name]

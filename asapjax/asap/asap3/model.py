@@ -93,7 +93,6 @@ class Asap3Model(AsapModel):
             return record.weights[getattr(record, f"{pointer}_weight_matrix") - 1]
 
         output = record.maturity * (1.0 if record.fecundity_option == 1 else weights("spawning"))
-        totals = (weights(pointer) for pointer in ("january", "total_catch", "total_discard"))
         age_units = record.index_composition_units if "index" in assembly.proportions else None
         own = _own_arrays(assembly, table, likelihood)
         ages, weighting = (
@@ -109,7 +108,13 @@ class Asap3Model(AsapModel):
             )
         return Parts(
             biology=Biology(
-                record.natural_mortality, record.maturity, output, *totals, record.spawning_fraction
+                natural_mortality=record.natural_mortality,
+                maturity=record.maturity,
+                spawning_output=output,
+                stock_weight=weights("january"),
+                landed_weight=weights("total_catch"),
+                discard_weight=weights("total_discard"),
+                spawning_fraction=record.spawning_fraction,
             ),
             fleets=assembly.fleets(weights("catch"), weights("discard"), record.maximum_f),
             surveys=assembly.surveys(1, weights("index")[assembly.indices], age_units),

@@ -60,7 +60,7 @@ def parameters(assembly: Assembly[Asap3Input]) -> list[Parameter]:
     blocks = np.arange(1, len(fleet.form) + 1)
     kept = np.isin(blocks, record.selectivity_block[:, assembly.in_use])
     fished = kept | ~np.isin(blocks, record.selectivity_block)
-    surveyed = assembly.totals["index"].weight.any(axis=1)
+    surveyed = assembly.totals["index"].weight.sum(axis=1) > 0
     if "index" in assembly.proportions:
         surveyed |= assembly.proportions["index"].counts.any(axis=(1, 2))
     fleet_informed = fished[:, None] | (fleet.weight > 0)
