@@ -69,9 +69,9 @@ FORECAST_COLUMNS = {  # the slides' column, and its multiple of ours
     "recruits": ("R.{}", 1e-3),
     "f": ("F.{}", 1.0),
     "ssb": ("S.{}(1e8)", 1.0),
-    "landed_numbers": ("L.{}(n)", 1.0),
+    "landed_numbers": ("L.{}(n)", 1e-3),
     "landings": ("L.{}(w)", 1.0),
-    "discarded_numbers": ("D.{}(n)", 1.0),
+    "discarded_numbers": ("D.{}(n)", 1e-3),
     "discards": ("D.{}(w)", 1.0),
 }
 PUBLISHED = {"share culled": 0.08, "P(SSB < SSB at F30%)": 0.978, "P(F > F30%)": 0.998}

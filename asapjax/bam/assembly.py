@@ -239,7 +239,7 @@ def _reporting(structure: Structure) -> arrays.Reporting:
     require_within(("benchmarks", "current_years"), own.current_years, np.array([1, last + 1]))
     require_within(("benchmarks", "exploitation_age"), own.exploitation_age, ages)
     kept = years <= structure.last_year
-    average = np.zeros(len(years))
+    average = np.zeros_like(kept)
     if own.recruits == "average":
         first, end = own.average_years or (years[0], years[-1])
         average = kept & (years >= first) & (years <= end)

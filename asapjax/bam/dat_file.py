@@ -128,9 +128,10 @@ class _Reader:
 
     def read_parameter(self, arguments: list[str], with_prior: bool = True) -> None:
         for name in arguments:
-            start, lower, upper, phase, *prior = self.numbers(name, 7).tolist()
+            start, lower, upper, phase, mean, variance, code = self.numbers(name, 7).tolist()
             row = self.bounded(start, lower, upper, phase)
-            self.parameters[name] = dataclasses.replace(row, prior=self.prior(*prior, with_prior))
+            prior = self.prior(mean, variance, code, with_prior)
+            self.parameters[name] = dataclasses.replace(row, prior=prior)
 
     def read_parameter_without_prior(self, arguments: list[str]) -> None:
         self.read_parameter(arguments, with_prior=False)

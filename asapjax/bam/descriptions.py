@@ -17,8 +17,8 @@ def describe(structure: Structure, points: Points) -> dict[str, Quantity]:
     weight, numbers, ssb = settings.units.weight, settings.units.numbers, ssb_units(structure)
     year = {"year": structure.years[structure.years <= structure.last_year]}
     age, steps = {"age": ages}, np.arange(CURVE_POINTS)
-    fleet = {"fleet": [removal.name for removal in structure.removals]}
-    index = {"index": [each.owner for each in structure.indices]}
+    fleet = {"fleet": np.array([removal.name for removal in structure.removals])}
+    index = {"index": np.array([each.owner for each in structure.indices])}
     f = {"f": np.round(settings.benchmarks.maximum_f * steps / steps[-1], 10)}
     reference = _label(points.reference)
     return _benchmarks(structure, points) | {
@@ -42,14 +42,16 @@ def describe(structure: Structure, points: Points) -> dict[str, Quantity]:
         "selectivity": Quantity("Selectivity", "", fleet | year | age),
         **(
             {"index_selectivity": Quantity("Index selectivity", "", index | year | age)}
-            if index["index"]
+            if structure.indices
             else {}
         ),
         "selectivity_curves": Quantity(
-            "Selectivity curves", "", {"curve": [*structure.curves]} | age
+            "Selectivity curves", "", {"curve": np.array([*structure.curves])} | age
         ),
         "natural_mortality_at_age": Quantity("Natural mortality", RATE, age),
-        "length_at_age": Quantity("Mid-year length", "mm", {"growth": [*settings.growth]} | age),
+        "length_at_age": Quantity(
+            "Mid-year length", "mm", {"growth": np.array([*settings.growth])} | age
+        ),
         "weight_at_age": Quantity("Mid-year weight in the population", "kg", age),
         "spawning_output": Quantity("Spawning output per fish", ssb, age),
         "yield_per_recruit": Quantity("Landings per recruit", weight, f),

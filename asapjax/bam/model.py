@@ -101,7 +101,7 @@ class BamModel(Model):
 
         structure = self.structure
         return BamEquations(
-            series=tuple(each.name for each in [*structure.sources, *structure.compositions]),
+            series=tuple(self.series_names),
             curve=structure.settings.recruitment.curve,
             likelihoods=tuple(sorted({each.likelihood for each in structure.compositions})),
             points=self.points,

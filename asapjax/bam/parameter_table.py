@@ -18,7 +18,7 @@ from asapjax.bam.observed import FittedSamples, FittedTotals
 from asapjax.bam.settings import FALLING, WEIGHT_UNITS, Prior
 from asapjax.bam.structure import Structure
 from asapjax.engine.errors import SettingError, suggestion
-from asapjax.engine.parameters import Parameter, Parameters
+from asapjax.engine.parameters import Axes, Parameter, Parameters
 from asapjax.formats.errors import InputError
 
 ALIASES = {"initial_f": "F_init"}
@@ -194,7 +194,7 @@ def _add_fishing(table: _Table) -> None:
         structure.by_year(s, row.start) for s, row in zip(structure.removals, each, strict=True)
     ]
     lower, upper, phase = np.transpose([[[row.lower, row.upper, row.phase] for row in each]])
-    axes = {"series": names, "year": structure.years}
+    axes: Axes = {"series": names, "year": structure.years}
     fields = (start * fished, lower, upper, phase)
     table.blocks.append(Parameter("log_f_deviation", *fields, axes, fished, sum_to_zero=True))
 

@@ -149,7 +149,7 @@ def _benchmarks(
     found = np.array([FMSY, *range(FIRST_RATIO, len(rates.f))])
     reference, count = points.names.index(points.reference), len(found)
     origin = np.array([*range(count), *[reference] * len(points.yield_percents)])
-    shares = np.array([100] * count + [*points.yield_percents]) / 100
+    shares = jnp.array([100] * count + [*points.yield_percents]) / 100
     f = on_grid(shares * on_grid(rates.f[found[origin]], reporting.f_step), reporting.f_step)
 
     each, ages = per_recruit(stock, f), reporting.exploited_ages
@@ -208,7 +208,7 @@ def _status(series: Arrays, benchmarks: Arrays, points: Points, reporting: Repor
 
 
 def _curves(stock: Stock, reporting: Reporting, ssb: Array, unfished_ssb: Array) -> Arrays:
-    steps = np.linspace(0, 1, CURVE_POINTS)
+    steps = jnp.arange(CURVE_POINTS) / (CURVE_POINTS - 1)
     each = per_recruit(stock, reporting.maximum_f * steps)
     recruits = replacement_recruits(stock, each.ssb)
     spawners = steps * jnp.maximum(unfished_ssb, jnp.max(ssb * reporting.kept_years))
