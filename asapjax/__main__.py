@@ -1,6 +1,33 @@
-"""`python -m asapjax` is the `asapjax` command."""
+"""The `asapjax` process, trimmed for a short life. `python -m asapjax` starts it too."""
 
-from asapjax.cli.main import main
+import atexit
+import gc
+import os
+import sys
+
+
+def run() -> None:
+    """Run one command and end the process."""
+    gc.set_threshold(200_000, 20, 100)  # imports make many objects and almost no garbage
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    status: list[int] = []
+    atexit.register(_leave, status)
+    from asapjax.cli.main import main
+
+    try:
+        main()
+    except SystemExit as end:
+        status += [end.code] if isinstance(end.code, int) else []
+        raise
+
+
+def _leave(status: list[int]) -> None:
+    """The last exit handler to run: skip taking JAX's modules apart, which only costs time."""
+    if status:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status[0])
+
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -3,7 +3,6 @@
 import io
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -56,8 +55,7 @@ def application(only: str | None = None) -> typer.Typer:
     app.callback()(_options)
     homes = {name: module for module, names in COMMANDS.items() for name in names}
     for name in [only] if only in homes else homes:
-        if find_spec(f"asapjax.cli.{homes[name]}"):
-            app.command(name)(getattr(import_module(f"asapjax.cli.{homes[name]}"), name))
+        app.command(name)(getattr(import_module(f"asapjax.cli.{homes[name]}"), name))
     return app
 
 

@@ -127,10 +127,10 @@ def _count_stalls(stalls: int, box: Box, before: Point, after: Point) -> int:
 
 
 def _descend(
-    point: Point, box: Box, inverse: InverseHessian, tolerance: float, steps: int
+    point: Point, box: Box, matrix: np.ndarray, tolerance: float, steps: int
 ) -> Generator[Need, Any, tuple[Point, float]]:
-    """Quasi-Newton steps from one Hessian. Also returns how much of the first was taken."""
-    first_length = 0.0
+    """Quasi-Newton steps from one inverse Hessian. Also returns how much of the first was taken."""
+    inverse, first_length = InverseHessian(matrix, steps), 0.0
     for count in range(steps):
         step = inverse.bounded_step(point.gradient, *box.limits(point.position))
         found, length = yield from line_search(point, step, box)

@@ -1,23 +1,23 @@
-"""The linear algebra of a bounded Newton step."""
+"""The linear algebra of a bounded Newton step. It uses NumPy alone: SciPy is slow to import."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 
 class InverseHessian:
-    """A positive definite approximation to the inverse Hessian, improved by BFGS updates."""
+    """A positive definite inverse Hessian, with room for `updates` BFGS corrections.
 
-    def __init__(self, lower_triangle: np.ndarray) -> None:
-        self.triangle = np.array(lower_triangle, order="F")
+    It is held as `matrix + left.T @ right`, to which each update adds two rows.
+    """
+
+    def __init__(self, matrix: np.ndarray, updates: int = 0) -> None:
+        self.matrix = matrix
+        self._rows = np.empty((2, 2 * updates, len(matrix)))
+        self.left, self.right = self._rows[:, :0]
 
     def times(self, vector: np.ndarray) -> np.ndarray:
-        return blas.dsymv(1.0, self.triangle, vector, lower=1)
-
-    def columns(self, chosen: np.ndarray) -> np.ndarray:
-        below = np.arange(len(self.triangle))[:, None] >= chosen
-        return np.where(below, self.triangle[:, chosen], self.triangle[chosen].T)
+        return self.matrix @ vector + (self.right @ vector) @ self.left
 
     def update(self, step: np.ndarray, gradient_change: np.ndarray) -> None:
         """The BFGS update, skipped where the objective does not curve upwards along `step`."""
@@ -25,8 +25,12 @@ class InverseHessian:
         image = self.times(gradient_change)
         expected = gradient_change @ image
         if curvature > 1e-8 * expected > 0:
-            other = (0.5 * (1 + expected / curvature) * step - image) / curvature
-            blas.dsyr2(1.0, step, other, a=self.triangle, lower=1, overwrite_a=1)
+            rows, used = self._rows, len(self.left)
+            rows[0, used] = rows[1, used + 1] = step
+            rows[1, used] = rows[0, used + 1] = (
+                0.5 * (1 + expected / curvature) * step - image
+            ) / curvature
+            self.left, self.right = rows[:, : used + 2]
 
     def bounded_step(self, gradient: np.ndarray, down: np.ndarray, up: np.ndarray) -> np.ndarray:
         """The step between `down` and `up` that minimises the quadratic model.
@@ -34,19 +38,19 @@ class InverseHessian:
         A primal-dual active-set iteration: entries that overshoot are pinned to their limit,
         and released again if the force that holds them there has the wrong sign.
         """
-        newton = -self.times(gradient)
-        side = (newton > up).astype(np.int8) - (newton < down)
-        step = newton
+        step = newton = -self.times(gradient)
+        side = np.subtract(newton > up, newton < down, dtype=np.int8)
         for round_number in range(12):
-            pinned = np.flatnonzero(side)
+            pinned = side.nonzero()[0]
             if not len(pinned):
                 break
-            columns = self.columns(pinned)
-            limits = np.where(side[pinned] > 0, up[pinned], down[pinned])
-            _, force, failed = lapack.dposv(columns[pinned], limits - newton[pinned])
-            if failed:
+            rows = self.matrix[pinned] + self.right[:, pinned].T @ self.left
+            limits = np.where(side > 0, up, down)[pinned]
+            try:
+                force = np.linalg.solve(rows[:, pinned], limits - newton[pinned])
+            except np.linalg.LinAlgError:
                 break
-            step = newton + columns @ force
+            step = newton + force @ rows
             step[pinned] = limits
             revised = side + (step > up) - (step < down)
             if round_number < 6:  # pinning alone cannot cycle
@@ -59,21 +63,33 @@ class InverseHessian:
 
 def damped_inverse(
     hessian: np.ndarray, pressed: np.ndarray, scale: np.ndarray, damping: float
-) -> tuple[InverseHessian, float]:
+) -> tuple[np.ndarray, float]:
     """The inverse of H + damping D, and the damping that made that positive definite.
 
     D mixes H's diagonal with 1 / scale², so a flat direction is damped too. Entries `pressed`
     against a bound are cut loose from the rest, since their curvature need not be positive.
     """
-    matrix = np.nan_to_num(hessian, nan=0.0, posinf=0.0, neginf=0.0)
-    diagonal = np.abs(np.diagonal(matrix))
+    matrix = np.where(np.abs(hessian) < 1e150, hessian, 0.0)
+    diagonal = np.diagonal(matrix)
+    base = np.where(pressed, np.abs(diagonal), diagonal)
     matrix[pressed, :] = matrix[:, pressed] = 0.0
-    matrix[pressed, pressed] = diagonal[pressed]
-    weights = 0.01 * diagonal + 1 / scale**2
-    base = np.diagonal(matrix).copy()
+    weights = 0.01 * np.abs(base) + 1 / scale**2
     while True:
         np.fill_diagonal(matrix, base + damping * weights)
-        factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0)
-        if not failed:
-            return InverseHessian(lapack.dpotri(factor, lower=1, overwrite_c=1)[0]), damping
-        damping = max(4 * damping, 1e-6) if damping > 1e-4 else 30 * damping
+        try:
+            root = _triangular_inverse(np.linalg.cholesky(matrix))
+        except np.linalg.LinAlgError:
+            damping *= 4 if damping > 1e-4 else 30
+        else:
+            return root.T @ root, damping
+
+
+def _triangular_inverse(lower: np.ndarray) -> np.ndarray:
+    """By halves, which takes a fraction of the time of a general inverse."""
+    if len(lower) <= 48:
+        return np.linalg.inv(lower)
+    half, inverse = len(lower) // 2, np.zeros_like(lower)
+    inverse[:half, :half] = first = _triangular_inverse(lower[:half, :half])
+    inverse[half:, half:] = second = _triangular_inverse(lower[half:, half:])
+    inverse[half:, :half] = -second @ lower[half:, :half] @ first
+    return inverse

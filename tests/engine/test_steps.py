@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 
-from asapjax.engine.steps import InverseHessian
+from asapjax.engine.steps import InverseHessian, damped_inverse
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -18,6 +18,16 @@ def test_the_bounded_step_solves_the_quadratic_programme(seed):
 
 def test_an_update_meets_the_secant_equation():
     step, change = np.array([1.0, 2.0, -1.0]), np.array([0.5, 3.0, 0.2])
-    inverse = InverseHessian(np.eye(3))
+    inverse = InverseHessian(np.eye(3), updates=1)
     inverse.update(step, change)
     assert_allclose(inverse.times(change), step)
+
+
+def test_damping_is_raised_only_until_the_inverse_is_positive_definite():
+    design = np.random.default_rng(0).normal(size=(300, 120))
+    hessian, free, scale = design.T @ design, np.zeros(120, bool), np.ones(120)
+    assert_allclose(
+        damped_inverse(hessian, free, scale, 1e-14)[0] @ hessian, np.eye(120), atol=1e-9
+    )
+    inverse, damping = damped_inverse(hessian - 100 * np.eye(120), free, scale, 1e-14)
+    assert 1 < damping < 100 and np.linalg.eigvalsh(inverse).min() > 0
