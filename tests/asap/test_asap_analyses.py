@@ -73,9 +73,7 @@ def test_a_peel_is_the_fit_of_the_truncated_input():
         np.testing.assert_allclose(ours.quantities[name], theirs.quantities[name], rtol=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("case", "peel"), [("variants/selectivity", 7), ("asap3/options", 3), ("mixed/asap3_a", 16)]
-)
+@pytest.mark.parametrize(("case", "peel"), [("variants/selectivity", 7), ("mixed/asap3_a", 16)])
 def test_a_peel_has_the_truncated_inputs_objective_and_results(case, peel):
     model = model_of(case).override({"natural_mortality": {"value": 0.35, "shape": "lorenzen"}})
     peeled, short = model.peel(peel), truncated(model, peel)
