@@ -133,7 +133,7 @@ def _descend(
     inverse, first_length = InverseHessian(matrix, steps), 0.0
     for count in range(steps):
         step = inverse.bounded_step(point.gradient, *box.limits(point.position))
-        found, length = yield from line_search(point, step, box)
+        found, length = yield from _line_search(point, step, box)
         if not length:
             break
         first_length = first_length if count else length
@@ -148,7 +148,7 @@ def _descend(
     return point, first_length
 
 
-def line_search(
+def _line_search(
     point: Point, step: np.ndarray, box: Box
 ) -> Generator[Need, Any, tuple[Point, float]]:
     """Backtrack along `step` to a lower point. Returns it and the share of the step taken.
@@ -170,8 +170,13 @@ def line_search(
             rise = 0.5 * length * (slope + trial.gradient @ step)
         if rise <= 1e-4 * length * slope:
             return trial, length
-        length *= min(0.5, max(0.1, -0.5 * length * slope / (rise - length * slope)))
+        length *= shortening(length * slope, rise)
     return point, 0.0
+
+
+def shortening(expected: float, rise: float) -> float:
+    """The share of a failed step to try next: where a parabola through what is known is lowest."""
+    return min(0.5, max(0.1, -0.5 * expected / (rise - expected))) if rise > expected else 0.1
 
 
 def _noise(point: Point) -> float:

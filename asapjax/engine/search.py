@@ -10,6 +10,7 @@ import numpy as np
 
 from asapjax.engine.estimate import Optimum
 from asapjax.engine.fit_settings import fit_settings
+from asapjax.engine.lbfgs import lbfgs_search
 from asapjax.engine.model import Model
 from asapjax.engine.newton import Box, Need, Point, newton_search
 from asapjax.engine.parameters import Parameters
@@ -41,7 +42,8 @@ def search(
 ) -> Generator[Request, Any, Optimum]:
     """A generator of `Request`s that returns the `Optimum`. See `fitting.optimise`.
 
-    An early phase only steers, so it gets one Hessian and the steps that follow from it.
+    An early phase only steers, so it gets one Hessian and the steps that follow from it, or
+    else a run of L-BFGS. Newton steps always finish the last phase.
     """
     parameters, settings = model.parameters, fit_settings(model)
     held = np.zeros(parameters.size, bool) if held is None else held
@@ -60,11 +62,11 @@ def search(
         box, is_last = box_of(parameters, entries), phase == phases[-1]
         vector = centred(parameters, vector, parameters.active(phase) & ~held)
         begin = np.clip(vector[entries], box.lower, box.upper)
-        if settings.optimizer == "lbfgs" and len(entries):
-            from asapjax.engine.lbfgs import lbfgs_search
-
-            approach = lbfgs_search(begin, box, 1e-2, 10 * settings.max_iterations)
-            begin = yield from _relay(approach, vector, phase, entries, counts)
+        if settings.optimizer == "lbfgs" and phased and len(entries):
+            approach = lbfgs_search(begin, box, 3 * settings.max_iterations)
+            begin = vector[entries] = yield from _relay(approach, vector, phase, entries, counts)
+            if not is_last:
+                continue
         steps = newton_search(
             begin,
             box,
