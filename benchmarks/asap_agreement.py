@@ -1,16 +1,14 @@
 """How closely a fit agrees with ASAP's own results for the same input.
 
 A case is a folder with `input.dat`, `expected.json`, `admb.par` and `admb.rep`.
-`python -m benchmarks.asap_agreement CASE ...` fits each and prints what does not agree.
 """
 
 from __future__ import annotations
 
 import json
 import re
-import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +21,9 @@ from asapjax.asap.equations import AsapEquations
 from asapjax.asap.model import AsapModel
 from asapjax.asap.structure import FMSY_RULE, MSY_RULE, OY_RULE, POINTS
 from asapjax.engine.estimate import Estimate, Evaluation
-from asapjax.engine.fitting import evaluate, fit_model
+from asapjax.engine.fitting import evaluate
 from asapjax.formats.admb import read_parameter_file
-from asapjax.runs.run import open_run
+from benchmarks.differences import Difference
 
 TOLERANCE = 1e-3
 ERROR_TOLERANCES = {"asap1": 0.01, "asap3": 0.02}
@@ -42,20 +40,6 @@ ASAP1_NAMES = {
     "steepness": "SRR_steepness",
 }
 NEED_FMSY = ("foy", "ssb_msy", "msy", "ssb_oy", "oy", "ssb_msy_ratio", "fmsy_ratio")
-
-
-@dataclass(frozen=True)
-class Difference:
-    """The largest difference in one item. `note` says where the comparison is not direct."""
-
-    quantity: str
-    difference: float
-    tolerance: float
-    note: str = ""
-
-    @property
-    def passed(self) -> bool:
-        return bool(self.difference <= self.tolerance)
 
 
 def asap_agreement(case: Path, model: AsapModel, estimate: Estimate) -> list[Difference]:
@@ -205,18 +189,3 @@ def report_table(report: str, heading: str) -> np.ndarray:
     if match is None:
         raise ValueError(f"the report has no table under '{heading}'")
     return np.loadtxt(match[1].splitlines(), ndmin=2)
-
-
-def main(cases: list[str]) -> int:
-    failures = 0
-    for case in map(Path, cases):
-        model: Any = open_run(case / "input.dat").model
-        found = asap_agreement(case, model, fit_model(model))
-        missed = [each for each in found if not each.passed]
-        failures += bool(missed)
-        print(f"{case.name}: {len(found) - len(missed)} of {len(found)} agree", *missed, sep="\n  ")
-    return int(failures > 0)
-
-
-if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))

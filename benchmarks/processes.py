@@ -56,9 +56,9 @@ class Command:
         """The wall time of the whole command, writing to a fresh folder."""
         return self._run(arguments, watch=False)[0]
 
-    def peak_gigabytes(self, *arguments: str | Path) -> float:
-        """The largest total resident memory of the command and its workers."""
-        return self._run(arguments, watch=True)[1]
+    def measure(self, *arguments: str | Path) -> tuple[float, float]:
+        """Wall seconds, and the peak gigabytes resident in the command and its workers."""
+        return self._run(arguments, watch=True)
 
     def _run(self, arguments: Sequence[str | Path], watch: bool) -> tuple[float, float]:
         with tempfile.TemporaryDirectory() as folder:
@@ -81,3 +81,9 @@ def run_process(command: list[str], variables: dict[str, str], watch: bool) -> t
     if process.communicate() and process.returncode:
         raise RuntimeError(f"exit status {process.returncode} from {' '.join(command)}")
     return time.perf_counter() - start, peak / 1e9
+
+
+def imports_jax(arguments: list[str]) -> bool:
+    command = [sys.executable, "-X", "importtime", "-m", "asapjax", *arguments]
+    log = subprocess.run(command, capture_output=True, check=True).stderr
+    return any(line.split(b"|")[-1].strip() == b"jax" for line in log.splitlines())

@@ -17,6 +17,7 @@ from asapjax.runs.sources import bundled_folder
 from benchmarks.processes import Admb, Command
 
 SARDINE = bundled_folder() / "data" / "sardine" / "sardine.dat"
+HEADER = ["Work", "ADMB, s", "asapjax, s", "Ratio", "Target", "Met"]
 ADMB_SAMPLE = 3
 """Runs per core from which the time of a batch of ADMB fits is scaled up."""
 
@@ -26,12 +27,19 @@ class Timing(NamedTuple):
     admb: float | None
     ours: float | None
     ratio: float | None
-    target: float | None
+    target: float
+
+    def row(self) -> list[str]:
+        seconds = ["-" if each is None else f"{each:,.2f}" for each in (self.admb, self.ours)]
+        if self.ratio is None:
+            return [self.work, *seconds, "-", f"{self.target:g}x", "-"]
+        met = "yes" if self.ratio >= self.target else "NO"
+        return [self.work, *seconds, f"{self.ratio:.3g}x", f"{self.target:g}x", met]
 
 
 @dataclass(frozen=True)
 class Bench:
-    """Where things are. Work whose input is missing is left out; without ADMB, only ours is timed."""
+    """Work whose input is missing is left out. Without ADMB, only ours is timed."""
 
     executables: dict[str, Path | None]
     reference: Path

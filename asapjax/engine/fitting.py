@@ -32,11 +32,15 @@ def fit_model(
     device: str | Device = "cpu",
     progress: Progress = None,
 ) -> Estimate:
-    """Fit through all phases, with standard errors and a verdict. A failure is not raised."""
+    """Fit, with standard errors and a verdict. A failure is marked, not raised.
+
+    From the model's own starting values it goes through the phases; from `start` (entry,), which
+    early phases would only lead away from, it goes straight to the last.
+    """
     if progress:
         progress("Compiling, or loading from the cache")
     programs_for(model, device).start(kinds.hessian, kinds.gradient, kinds.derivatives)
-    optimum = optimise(model, start, device=device, progress=progress)
+    optimum = optimise(model, start, phased=start is None, device=device, progress=progress)
     if progress:
         progress("Standard errors")
     uncertainty = uncertainty_at(model, optimum, device=device)

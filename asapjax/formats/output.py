@@ -74,9 +74,12 @@ def _cells(column: Any) -> list[Any]:
 
 
 def writable_folder(folder: str | Path) -> Path:
-    """The folder, made if need be. Call it before long work, so that none is lost."""
+    """Refuse a folder that could not be written. Call it before long work, so none is lost."""
     path = Path(folder)
+    is_new = not path.exists()
     write_files(path, {})
+    if is_new:
+        path.rmdir()
     return path
 
 

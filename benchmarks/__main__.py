@@ -1,0 +1,111 @@
+"""The benchmark commands. Each prints Markdown tables, row by row as they are measured."""
+
+import compileall
+import platform
+import re
+import sys
+import tempfile
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import asapjax
+from asapjax.runs.screen import number
+from benchmarks import accuracy, scale, speed
+from benchmarks.bam_agreement import bam_agreement
+from benchmarks.crab_agreement import crab_agreement
+from benchmarks.processes import CORES, imports_jax
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
+
+REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+Reference = Annotated[Path, typer.Option(help="Folder that holds asap3/, bam/ and crab/.")]
+Device = Annotated[str, typer.Option(metavar="cpu|gpu")]
+Executable = Annotated[
+    Path | None, typer.Option(exists=True, dir_okay=False, help="ADMB executable to time.")
+]
+
+
+@app.command("accuracy")
+def show_accuracy(
+    folders: Annotated[
+        list[Path] | None, typer.Argument(help="Folders of ASAP cases, in place of all models.")
+    ] = None,
+    reference: Reference = REFERENCE,
+    device: Device = "cpu",
+) -> None:
+    """Differences from ADMB's results. Exits with status 1 if any is out of tolerance."""
+    missed: list[str] = []
+    cases = accuracy.find_cases(folders or [accuracy.SHIPPED, reference / "asap3"])
+    if not cases:
+        raise typer.BadParameter("no folder there holds an expected.json")
+    _show(accuracy.CASE_HEADER, accuracy.case_rows(cases, device, missed))
+    for model, compare, folder in (
+        ("crab", crab_agreement, reference),
+        ("bam", bam_agreement, reference / "bam"),
+    ):
+        if not folders and (reference / model).is_dir():
+            _show(accuracy.DIFFERENCE_HEADER, accuracy.difference_rows(compare(folder), missed))
+    print(f"Missed: {', '.join(missed) or 'none'}")
+    raise typer.Exit(int(bool(missed)))
+
+
+@app.command("speed")
+def show_speed(
+    asap1: Executable = None,
+    asap3: Executable = None,
+    bam: Executable = None,
+    only: Annotated[list[str] | None, typer.Option(help=" | ".join(speed.WORK))] = None,
+    repeats: Annotated[int, typer.Option(min=1, help="Rounds, of which the median counts.")] = 3,
+    reference: Reference = REFERENCE,
+    device: Device = "cpu",
+) -> None:
+    """Seconds beside ADMB's, interleaved on the same cores."""
+    if set(only or ()) - set(speed.WORK):
+        raise typer.BadParameter(f"--only takes {', '.join(speed.WORK)}")
+    _prepare(device)
+    with tempfile.TemporaryDirectory() as scratch:
+        executables = {"asap1": asap1, "asap3": asap3, "bam": bam}
+        bench = speed.Bench(executables, reference, Path(scratch), device, repeats)
+        timings = (each for name in only or speed.WORK for each in speed.WORK[name](bench))
+        _show(speed.HEADER, (each.row() for each in timings))
+    for arguments in (["--help"], ["check", "sardine"]):
+        print(f"`asapjax {' '.join(arguments)}` imports JAX: {imports_jax(arguments)}")
+
+
+@app.command("scale")
+def show_scale(device: Device = "cpu") -> None:
+    """Time and memory at ten times the usual size."""
+    _prepare(device)
+    _show(scale.SIZE_HEADER, scale.sizes(device))
+    _show(scale.MEMORY_HEADER, scale.memory(device))
+
+
+def _prepare(device: str) -> None:
+    """Compile the package's bytecode, as installing it would, and describe the machine."""
+    compileall.compile_dir(Path(asapjax.__file__).parent, quiet=1)
+    info = Path("/proc/cpuinfo")
+    found = info.exists() and re.search(r"model name\s*: (.*)", info.read_text(encoding="utf-8"))
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("jax", "jaxlib", "numpy"))
+    print(
+        f"{found.group(1) if found else platform.processor()}, {CORES} cores, "
+        f"{platform.system()} {platform.machine()}, device {device}; "
+        f"Python {platform.python_version()}, asapjax {asapjax.__version__}, {libraries}\n"
+    )
+
+
+def _show(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(number, row)) + " |", flush=True)
+    print()
+
+
+if __name__ == "__main__":
+    try:
+        app()
+    except (asapjax.InputError, asapjax.SettingError) as error:
+        sys.exit(f"error: {error}")
