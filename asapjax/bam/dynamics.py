@@ -18,7 +18,7 @@ from asapjax.primitives.likelihoods import proportions
 from asapjax.primitives.mortality import charnov, lorenzen, mean_survival
 from asapjax.primitives.population import numbers_at_age, numbers_from_recruits
 from asapjax.primitives.recruitment import beverton_holt_coefficients
-from asapjax.primitives.selectivity import logistic, scaled_to_peak
+from asapjax.primitives.selectivity import logistic, scaled_to_rounded_peak
 
 if TYPE_CHECKING:
     from asapjax.engine.model import Arrays
@@ -128,7 +128,7 @@ def selectivity_curves(values: Arrays, curves: Curves, ages: Array) -> Array:
     own = curves.original @ jnp.stack([values[name] for name in names], axis=1)
     a50, slope, offset, falling_slope = jnp.split(own, len(names), axis=1)
     rising = logistic(ages, a50, slope)
-    dome = scaled_to_peak(rising * logistic(ages, a50 + offset, -falling_slope))
+    dome = scaled_to_rounded_peak(rising * logistic(ages, a50 + offset, -falling_slope))
     shaped = jnp.where(curves.is_dome, dome, rising)
     held = jnp.sum(jnp.where(ages == curves.hold_age, shaped, 0.0), axis=1, keepdims=True)
     shaped = jnp.where(ages > curves.hold_age, held, shaped)

@@ -19,3 +19,14 @@ def double_logistic(
 def scaled_to_peak(selectivity: Array) -> Array:
     """Each curve divided by its largest value."""
     return selectivity / jnp.max(selectivity, axis=-1, keepdims=True)
+
+
+def scaled_to_rounded_peak(selectivity: Array, width: float = 1e-4) -> Array:
+    """As `scaled_to_peak`, and equal to it unless a second age is within `width` of the peak.
+
+    Where the peak moves from one age to the next, the plain maximum has a kink, on which an
+    optimum can sit with a gradient that never vanishes. A cubic rounds it off, by `width` / 6.
+    """
+    scaled = scaled_to_peak(selectivity)
+    nearness = jnp.maximum(1 - (1 - scaled) / width, 0.0)
+    return scaled / (1 + width / 6 * (jnp.sum(nearness**3, axis=-1, keepdims=True) - 1))

@@ -9,6 +9,7 @@ from asapjax.primitives.gamma import log_gamma
 from asapjax.primitives.growth import age_length_key
 from asapjax.primitives.mortality import charnov, lorenzen
 from asapjax.primitives.population import numbers_from_recruits
+from asapjax.primitives.selectivity import scaled_to_rounded_peak
 
 
 def test_log_gamma_and_three_derivatives():
@@ -44,3 +45,14 @@ def test_mortality_from_size():
     assert lorenzen(0.001) == pytest.approx(3.69)
     assert lorenzen(1.0) == pytest.approx(0.4488, abs=1e-4)
     assert charnov(np.array([800.0, 200.0]), 800.0, 0.2) == pytest.approx([0.2, 1.6])
+
+
+def test_a_rounded_peak_has_no_kink_and_is_otherwise_exact():
+    def first_age(rival):
+        return scaled_to_rounded_peak(np.array([0.2, 0.8, 0.0]) + np.array([0, 0, 1]) * rival)[0]
+
+    rivals = np.array([0.5, 0.7999, 0.8 - 1e-12, 0.8 + 1e-12, 0.9])
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(first_age)))(rivals)
+    np.testing.assert_allclose(values[np.array([0, 1, 4])], [0.25, 0.25, 0.2 / 0.9], rtol=1e-14)
+    assert values[2] == pytest.approx(0.25, rel=2e-5)
+    assert slopes[2] == pytest.approx(slopes[3], rel=1e-4)
