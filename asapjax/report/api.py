@@ -12,7 +12,7 @@ from asapjax.report.checks import checks
 from asapjax.report.described import objection
 from asapjax.report.folders import Collection, gather
 from asapjax.report.page import Page, csv_bytes
-from asapjax.report.status import advice_cards, status_cards
+from asapjax.report.status import advice_cards, status_cards, weak_reference
 from asapjax.runs.progress import status
 from asapjax.runs.results import Result
 from asapjax.runs.screen import bullets
@@ -102,5 +102,6 @@ def _text(run: Collection) -> str:
             + f". {card.verdict}" * bool(card.verdict)
             for card in (*status_cards(run.fit), *advice_cards(run.fit))
         ]
+        lines += filter(None, [weak_reference(run.fit)])
     found = bullets(f"{each.outcome}: {each.name}. {each.text}" for each in checks(run))
     return "\n".join(lines) + f"\n\nChecks\n{found}" * bool(found)

@@ -143,7 +143,8 @@ def has_unidentified(fit: Result) -> bool:
 def objection(result: Result) -> str:
     """Why a result must not be used at all; empty if it may be."""
     for warning in result.summary.get("warnings", ()):
-        if "do not use" in warning.lower():
+        # An analysis may quote these words of one member, which it leaves out.
+        if result.command == "fit" and "do not use" in warning.lower():
             return warning
     if result.summary.get("converged") is False:
         return next(iter(result.summary.get("warnings", ())), "It did not converge.")

@@ -214,6 +214,7 @@ def _summary(run: Collection) -> dict[str, Any]:
         "status": status.status_cards(fit) if fit else [],
         "advice": status.advice_cards(fit) if fit else [],
         "lacks_units": bool(fit and has_array(fit, "ssb") and not units_of(fit, "ssb")),
+        "weak_reference": status.weak_reference(fit) if fit else "",
         "tier": fit.summary.get("advice", {}).get("tier") if fit else None,
         "probabilities": status.probabilities(run),
         "checks": checks.checks(run),

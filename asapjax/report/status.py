@@ -10,6 +10,7 @@ from asapjax.report.folders import Collection
 from asapjax.report.wording import after_number, amount, counted, listed, rounded
 from asapjax.runs.results import Result
 
+LOWEST_REFERENCE_SHARE = 0.2
 _CHANCES = {
     "overfished": "the stock overfished",
     "below_reference": "biomass below its reference level",
@@ -31,7 +32,28 @@ class Card(NamedTuple):
 
 def status_cards(fit: Result) -> list[Card]:
     """Spawning biomass and F against their reference levels. A failed fit has none."""
-    return [] if objection(fit) else list(filter(None, [_stock(fit), _fishing(fit)]))
+    cards = [] if objection(fit) else list(filter(None, [_stock(fit), _fishing(fit)]))
+    if weak_reference(fit):
+        return [card._replace(tone="caution") if card.tone == "good" else card for card in cards]
+    return cards
+
+
+def weak_reference(fit: Result) -> str:
+    """Why the reference levels may flatter the stock; empty if there is no sign that they do."""
+    names = ("ssb_reference", "unfished_ssb", "f_reference", "fmax")
+    found = [scalar(fit, name) for name in names]
+    level, unfished, f, fmax = (each.value if each and each.usable else math.nan for each in found)
+    faults = []
+    if level < LOWEST_REFERENCE_SHARE * unfished:
+        faults.append(f"the reference biomass is only {level / unfished:.0%} of the unfished one")
+    if f >= 0.99 * fmax:
+        faults.append(
+            "the reference F is Fmax, which assumes that fishing never lowers recruitment"
+        )
+    if not faults:
+        return ""
+    why = ", and ".join(faults)
+    return f"This status may flatter the stock: {why}. Consider a proxy such as F40%."
 
 
 def advice_cards(fit: Result) -> list[Card]:

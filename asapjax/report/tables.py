@@ -118,7 +118,11 @@ def time_series(fit: Result) -> Table:
                 columns[f"SE of {described.title_of(fit, name)}"] = frame[f"{name}_se"]
     if len(columns) == 1:
         return saved(fit, "time_series", "Estimates by year")
-    return Table("Estimates by year", "", pd.DataFrame(columns))
+    if objection(fit):
+        return Table("Failed fit: values by year", "Do not use them.", pd.DataFrame(columns))
+    arrays = [described.array(fit, x) for x in described.MAIN_SERIES if described.has_array(fit, x)]
+    caption = described.ARBITRARY * any(each.arbitrary for each in arrays)
+    return Table("Estimates by year", caption, pd.DataFrame(columns))
 
 
 def vectors(fit: Result, names: Sequence[str], title: str) -> Table:
@@ -159,7 +163,7 @@ def scenarios(project: Result) -> Table:
     caption = (
         "F is that of the last year. Rebuilt means at or above the target by the rebuild year."
     )
-    return Table("Scenarios", caption, frame)
+    return Table("Scenarios", caption, frame.rename(columns={"Run": "Scenario"}))
 
 
 def parameters(fit: Result, *statuses: str, title: str) -> Table:

@@ -56,6 +56,23 @@ def test_an_unusable_reference_level_gives_no_status(sardine, level):
     assert len(figures.fishing_mortality(fit).axes[0].lines) == 1
 
 
+def test_a_lenient_reference_level_draws_a_caution(sardine):
+    assert status.weak_reference(sardine) == ""
+    low = altered(sardine, ssb_reference=(25_000, 1), unfished_ssb=(1e6 / 2, 1))
+    assert "only 5% of the unfished" in status.weak_reference(low)
+    assert [card.tone for card in status.status_cards(low)] == ["caution", "caution"]
+    assert "Fmax" in status.weak_reference(
+        altered(sardine, f_reference=(0.8, 0.1), fmax=(0.8, 0.1))
+    )
+
+
+def test_one_failed_member_does_not_fail_its_analysis():
+    summary = {"converged": True, "mohns_rho": {"ssb": 0.1}, "n_runs": 5, "n_failed": 1}
+    retro = Result("retro", summary | {"warnings": ["peel 2: do not use its results."]}, {})
+    [check] = checks.checks(Collection("", {"retro": retro}))
+    assert (check.outcome, check.text[-21:]) == ("Caution", "1 of 5 refits failed.")
+
+
 def test_the_kobe_plot_needs_identified_ratios(sardine):
     with pytest.raises(figures.NothingToShow):
         figures.kobe(altered(sardine, stock_status=LOST))

@@ -74,13 +74,15 @@ def sensitivity_changes(sensitivity: Result) -> Chart:
 
 @chart
 def comparison(fits: Mapping[str, Result]) -> Chart:
-    """The history of the stock in several fits, given by name. Failed fits are left out."""
+    """The history of the stock in several fits, given by name.
+
+    Failed fits are left out, and so are series that are not identified.
+    """
     sound = {name: fit for name, fit in fits.items() if not objection(fit)}
     groups: dict[tuple[str, str], list] = {}
     for name in (*_SERIES, "fishing_status", "biomass"):
         for i, fit in enumerate(sound.values()):
-            if has_array(fit, name):
-                series = array(fit, name)
+            if has_array(fit, name) and not (series := array(fit, name)).arbitrary:
                 groups.setdefault((name, series.units), []).append((i, series))
     figure, grid = canvas.panels(len(groups), min(len(groups), 2), legend=list(sound))
     handles = {}

@@ -249,7 +249,8 @@ def structure(fit: Result, name: str | None = None) -> Chart:
     cells = frame.pivot(index="year", columns=axis, values="value").dropna(how="all").fillna(0)
     figure, [upper, lower] = canvas.panels(2, 1, 2.9, right=1.0)
     largest = frame["value"].max()
-    area = 1.6 * canvas.cell_area(upper, frame["year"], frame[axis]) * frame["value"] / largest
+    full = max(1.6 * canvas.cell_area(upper, frame["year"], frame[axis]), 130)
+    area = full * frame["value"] / largest
     canvas.bubbles(upper, frame["year"], frame[axis], area, color=BLUE, alpha=0.55)
     canvas.label(upper, described.label, "Year", axis_title(axis))
     canvas.whole_rows(upper)
