@@ -1,16 +1,15 @@
 """How closely the crab model reproduces an independent implementation and the published results.
 
-`python -m benchmarks.crab_agreement REFERENCE` prints the comparisons. REFERENCE is the folder that
-holds `crab/attainable.json`, `crab/published/` and the unrounded inputs in `crab/external/`.
+The reference folder holds `crab/attainable.json`, `crab/published/` and the unrounded
+inputs in `crab/external/`.
 """
 
 from __future__ import annotations
 
 import csv
 import json
-import sys
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +22,7 @@ from asapjax.engine.fitting import evaluate, fit_model
 from asapjax.engine.model import Model
 from asapjax.formats.tables import Table
 from asapjax.runs.run import open_run
+from benchmarks.differences import Difference
 
 RUNS = {"21.0": "crab", "23.0": "crab-23.0"}
 _CURVES = ("ret1", "ret2", "winter_ret")
@@ -48,26 +48,6 @@ _NAMES = {
 """The reference's name for each entry of a parameter block, where the two differ."""
 
 
-@dataclass(frozen=True)
-class Difference:
-    """One comparison. For a series, `value` and `expected` are those of the worst year."""
-
-    case: str
-    quantity: str
-    value: float
-    expected: float
-    tolerance: float
-    relative: bool = False
-
-    @property
-    def difference(self) -> float:
-        return abs(self.value - self.expected) / (abs(self.expected) if self.relative else 1)
-
-    @property
-    def passed(self) -> bool:
-        return bool(self.difference <= self.tolerance)
-
-
 def crab_agreement(reference: Path) -> list[Difference]:
     """Models 21.0 and 23.0, on the bundled and the unrounded inputs, against both references."""
     folder = Path(reference) / "crab"
@@ -82,7 +62,7 @@ def crab_agreement(reference: Path) -> list[Difference]:
         }
         for data, model in models.items():
             estimate, case = fit_model(model), f"{number} {data}"
-            found.append(Difference(case, "converged", estimate.converged, True, 0))
+            found.append(Difference(f"{case}: converged", float(not estimate.converged), 0))
             found += _against_independent(
                 f"{case}, independent", model, estimate, fits[data][number]
             )
@@ -143,13 +123,13 @@ def _against_independent(
 ) -> Iterator[Difference]:
     there = evaluate(model, reference_vector(model, expected["parameters"]))
     total, results = expected["total_nll"], estimate.quantities
-    yield Difference(case, "objective at its parameters", there.objective, total, 1e-5)
+    yield _worst(case, "objective at its parameters", there.objective, total, 1e-5, False)
     components = there.components | {"tag": there.components["tags"]}
     names, values = zip(*expected["components"].items(), strict=True)
     yield _worst(
         case, "components there", [components[name] for name in names], values, 1e-5, False
     )
-    yield Difference(case, "objective", estimate.objective, total, 0.02)
+    yield _worst(case, "objective", estimate.objective, total, 0.02, False)
     yield _worst(case, "MMB 2024", results["terminal_ssb"], expected["mmb_2024"], 0.002)
     yield _worst(case, "OFL", results["ofl"], expected["ofl_total"], 0.002)
     errors = estimate.quantity_errors["ssb"]
@@ -163,7 +143,7 @@ def _against_published(
     case, suffix = f"{number} {data}, published", number.replace(".", "_")
     results, is_exact = estimate.quantities, data == "external"
     total = float(_rows(folder / "likelihood.csv")[0][f"model_{suffix}"])
-    yield Difference(case, "objective", estimate.objective, total, 0.3 if is_exact else 4)
+    yield _worst(case, "objective", estimate.objective, total, 0.3 if is_exact else 4, False)
     printed = {row["quantity"]: row[f"model_{suffix}"] for row in _rows(folder / "management.csv")}
     for title, name, key, rounded in (
         ("MMB 2024", "terminal_ssb", "mmb_2024", 0.04),
@@ -186,9 +166,12 @@ def _against_published(
 def _worst(
     case: str, quantity: str, values: Any, expected: Any, tolerance: float, relative: bool = True
 ) -> Difference:
-    pairs = zip(np.ravel(values).tolist(), np.ravel(expected).tolist(), strict=True)
-    each = [Difference(case, quantity, *pair, tolerance, relative) for pair in pairs]
-    return max(each, key=lambda found: (not found.passed, found.difference))
+    """The largest difference; for a series, that of its worst year."""
+    ours, theirs = np.ravel(values), np.ravel(expected)
+    gaps = np.abs(ours - theirs) / (np.abs(theirs) if relative else 1)
+    worst = np.argmax(gaps)
+    note = f"{ours[worst]:.6g} against {theirs[worst]:.6g}"
+    return Difference(f"{case}: {quantity}", float(gaps[worst]), tolerance, note)
 
 
 def _rows(file: Path) -> list[dict[str, str]]:
@@ -201,11 +184,3 @@ def _find(table: Table, row: dict[str, str], *keys: str) -> int:
     wanted = {key: row[key] if key == "survey" else float(row[key]) for key in keys if key in table}
     same = [table[key] == value for key, value in wanted.items()]
     return int(np.flatnonzero(np.all(same, axis=0)).item())
-
-
-if __name__ == "__main__":
-    for each in crab_agreement(Path(sys.argv[1])):
-        print(
-            f"{each.case:42}{each.quantity:29}{each.value:11.5f}{each.expected:11.5f}"
-            f"{each.difference:9.1e} of {each.tolerance:<7g}{'' if each.passed else 'MISSED'}"
-        )
