@@ -20,7 +20,7 @@ def attainable(reference):
 
 def test_every_difference_is_within_its_tolerance(reference):
     found = crab_agreement(reference)
-    assert len({each.case for each in found if "published" in each.case}) == 4
+    assert len({each.quantity.split(":")[0] for each in found if "published" in each.quantity}) == 4
     assert [each for each in found if not each.passed] == []
 
 
