@@ -14,7 +14,7 @@ from asapjax.analyses.ensemble_settings import EnsembleSettings, check_ensemble,
 from asapjax.analyses.records import SERIES, Gathered, joined, record_of, scalars_of, series_of
 from asapjax.analyses.study import Options, Study, whole_number
 from asapjax.engine.batch.members import Job, Member, random_stream
-from asapjax.engine.batch.refit import Origin, refit
+from asapjax.engine.batch.refit import Origin, is_costly, refit
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Evaluation, Optimum
 from asapjax.engine.fitting import evaluate
@@ -47,7 +47,7 @@ def ensemble(source: Source, *, runs: int | None = None, **options: Unpack[Optio
         exempt[model.parameters.find(selector)] = True
     recipe = Recipe(model, settings, study.seed, study.evaluation, study.origin, exempt)
     with study.batch() as batch:
-        batch.begin(Job(recipe.member, (model,)), len(numbers))
+        batch.begin(Job(recipe.member, model), len(numbers))
         members = Gathered(batch.run(numbers), "scalars", "series", "arrays", "culling")
         drawn = [recipe.draws(run) for run in numbers]
         draws = {name: np.array([each[name] for each in drawn]) for name in settings.enabled}
@@ -71,7 +71,7 @@ class Recipe:
 
     def member(self, run: int, device: str) -> Member:
         model = edited_model(self.model, self.settings, self.base, self.seed, run)
-        optimum = yield from refit(model, self.origin, device)
+        optimum = yield from refit(model, self.origin, device, compare=not is_costly(model))
         evaluation = evaluate(model, optimum.vector, device=device)
         arrays = {n: each for n, each in evaluation.predictions.items() if n.startswith("stock.")}
         arrays |= {"vector": optimum.vector} | series_of(model, evaluation, ["expected_recruits"])

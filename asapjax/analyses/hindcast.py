@@ -53,7 +53,7 @@ def hindcast(
     with study.run.locating():
         models = [withheld(model, observations, int(year)) for year in last_years]
     with study.batch(ahead) as batch:
-        batch.begin(Job(partial(_member, study.origin), (model,)), peels)
+        batch.begin(Job(partial(_member, study.origin), model), peels)
         records = list(batch.run(models))
         base = {"converged": study.base.converged, "predicted": _predicted(model, study.base)}
         runs = list(zip([years.max(), *last_years], [base, *records], strict=True))

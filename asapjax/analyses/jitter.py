@@ -45,7 +45,7 @@ def jitter(
     names = headline(model, scalars_of(model, base))
     member = partial(_member, model, study.seed, spread, study.origin.cold, names)
     with study.batch(float(spread)) as batch:
-        batch.begin(Job(member, (model,)), runs)
+        batch.begin(Job(member, model), runs)
         records = batch.run(numbers)
         members = Gathered(records, "scalars")
         optimum, leaders = _optima(members)

@@ -71,8 +71,8 @@ class Profiler:
     @property
     def job(self) -> Job:
         is_derived = self.target.kind == "quantity"
-        sprung = [Sprung(self.model, self.target, 0.0, 1.0)] if is_derived else []
-        return Job(self.member, (self.model, *sprung))
+        sprung = Sprung(self.model, self.target, 0.0, 1.0) if is_derived else None
+        return Job(self.member, self.model, searched=sprung)
 
     def member(self, point: Point, device: str) -> Member:
         target, model = self.target, self.model
@@ -111,7 +111,8 @@ class Profiler:
             metric = self.origin.metric + curvature * np.outer(normal, normal)
             sprung = Sprung(self.model, target, centre, curvature)
             search = Search(sprung, vector, None, metric if normal.any() else None, phased=False)
-            optimum = (yield from minimum(search, device)) if pull else (yield search)
+            factor = self.origin.factor
+            optimum = (yield from minimum(search, device, factor)) if pull else (yield search)
             vector = optimum.vector
             quantities = evaluate(self.model, vector, device=device).quantities
             reached = float(quantities[target.key].flat[target.position])

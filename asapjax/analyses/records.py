@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 import warnings
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -116,9 +117,10 @@ class Gathered:
         if not len(failed):
             return []
         names = ", ".join(str(self.labels[row]) for row in failed[:8]) + ", ..." * (len(failed) > 8)
+        cause = textwrap.shorten(self.message[failed[0]].partition(". ")[0].rstrip("."), 240)
         return [
             f"{len(failed):,} of {len(self.converged):,} runs failed ({names}). They are marked in "
-            f"the tables and count in no statistic. The first: {self.message[failed[0]]}"
+            f"the tables and count in no statistic. The first: {cause}."
         ]
 
 

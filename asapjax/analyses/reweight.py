@@ -66,7 +66,7 @@ def reweight(
         raise InputError("this model fits no composition with enough years to be reweighted")
     record = record_of(model, base.optimum, base) | {"multipliers": multipliers}
     with study.batch(method) as batch:
-        batch.begin(Job(partial(_member, model, study.origin.cold, method), (model,)), 1)
+        batch.begin(Job(partial(_member, model, study.origin.cold, method), model), 1)
         steps = _iterate(batch, first, record | {"converged": base.converged}, most)
         weights, last = next((step for step in steps[::-1] if step[1]["converged"]), steps[0])
         table = stack(
@@ -107,7 +107,7 @@ def _member(
 ) -> Member:
     """Each refit is made as `fit` would make it, so that the run file reproduces it."""
     model = _weighted(base, weights)
-    optimum = yield from minimum(Search(model, start), device)
+    optimum = yield from minimum(Search(model, start, phased=start is None), device)
     evaluation = evaluate(model, optimum.vector, device=device)
     multipliers = _multipliers(method, model, evaluation)
     return record_of(model, optimum, evaluation) | {"multipliers": multipliers}

@@ -10,7 +10,7 @@ import numpy as np
 from asapjax.analyses.records import Gathered, full_record, joined, statistic
 from asapjax.analyses.study import Options, Study, whole_number
 from asapjax.engine.batch.members import Job, Member, random_stream
-from asapjax.engine.batch.refit import Origin, refit
+from asapjax.engine.batch.refit import Origin, is_costly, refit
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.fitting import estimate_at
 from asapjax.engine.model import Model
@@ -42,7 +42,7 @@ def selftest(source: Source, *, runs: int = 100, **options: Unpack[Options]) -> 
         raise InputError("this model lists no observations, so none can be simulated")
     member = partial(_member, model, study.evaluation, study.origin, study.seed)
     with study.batch() as batch:
-        batch.begin(Job(member, (model,), evaluates=False), runs)
+        batch.begin(Job(member, model, evaluates=False), runs)
         members = Gathered(batch.run(numbers), "scalars", "series", "errors")
         parts = _recoveries(model, base["scalars"] | base["series"], members)
         judged = [name for name in JUDGED if name in parts] or list(parts)
@@ -72,7 +72,7 @@ def _member(
     model: Model, truth: Evaluation, origin: Origin, seed: int, run: int, device: str
 ) -> Member:
     simulated = model.simulate(truth, random_stream(seed, run))
-    optimum = yield from refit(simulated, origin, device)
+    optimum = yield from refit(simulated, origin, device, compare=not is_costly(model))
     return full_record(simulated, estimate_at(simulated, optimum, device=device))
 
 

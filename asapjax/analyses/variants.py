@@ -20,7 +20,7 @@ def fit_variants(study: Study, batch: Batch, models: Sequence[Model]) -> list[Re
 
     Each is fitted both from the base optimum and from its own starting values.
     """
-    batch.begin(Job(partial(_member, study.origin), (study.model,), evaluates=False), len(models))
+    batch.begin(Job(partial(_member, study.origin), study.model, evaluates=False), len(models))
     return [full_record(study.model, study.base), *batch.run(models)]
 
 

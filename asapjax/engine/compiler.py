@@ -59,7 +59,7 @@ class Program:
         self._inputs = jax.tree.structure((tuple(range(len(arguments))), {}))
         self._call: Callable[..., list[jax.Array]] | None = None
         shapes = [(np.shape(each), str(np.result_type(each))) for each in arguments]
-        self._pointer = identity and self._key(identity, shapes, _source_hash())
+        self._pointer = identity and self._key(identity, shapes, source_hash())
         pointer = cache.read(self._pointer) if self._pointer else None
         if pointer:
             key, self.notes, outputs = json.loads(pointer)
@@ -81,7 +81,7 @@ class Program:
             self.notes = json.loads(json.dumps(notes))
             return outputs
 
-        place = jax.sharding.SingleDeviceSharding(self.device)
+        place = jax.device_put(0, self.device).sharding
         abstract = [jax.ShapeDtypeStruct(*each, sharding=place) for each in shapes]
         lowered, text = xla.lower(program, abstract, self._one_kernel)
         outputs = lowered.out_tree.num_leaves
@@ -119,7 +119,7 @@ def digest(*parts: object) -> str:
 
 
 @remembered
-def _source_hash() -> str:
+def source_hash() -> str:
     package = Path(__file__).parents[1]
     return digest(*(hashlib.sha256(p.read_bytes()).digest() for p in sorted(package.rglob("*.py"))))
 

@@ -22,8 +22,6 @@ from asapjax.engine.verdict import verdict
 
 Progress = Callable[[str], None] | None
 
-SADDLE_ESCAPES = 3
-
 
 def fit_model(
     model: Model,

@@ -39,7 +39,7 @@ def test_changed_code_is_never_served_an_old_program():
     assert run(lambda a, b: 3 * b)[0] == [30, 60]
 
 
-@pytest.mark.parametrize("part", ["_environment", "_source_hash"])
+@pytest.mark.parametrize("part", ["_environment", "source_hash"])
 def test_another_machine_or_release_misses(monkeypatch, part):
     run(lambda a, b: a + b, "name")
     monkeypatch.setattr(f"asapjax.engine.compiler.{part}", lambda: "other")

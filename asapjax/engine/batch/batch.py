@@ -95,7 +95,7 @@ class Batch:
             from asapjax.engine.batch.vectorised import chunk_width, serve_vectorised
 
             devices = find_devices(self.device)
-            width = chunk_width(job.models[0], devices, size, self.workers)
+            width = chunk_width(job.searched or job.model, devices, size, self.workers)
             servers = [partial(serve_vectorised, job, self.work, each, width) for each in devices]
         else:
             job.load_programs()  # here first, so that the workers find them in the cache

@@ -12,8 +12,8 @@ from asapjax.engine.batch.journal import encode
 from asapjax.engine.batch.members import Job, failure
 from asapjax.engine.batch.processes import pack
 from asapjax.engine.batch.work import Work
+from asapjax.engine.compiler import source_hash
 from asapjax.engine.errors import SettingError
-from asapjax.version import __version__
 
 GPU_TASK = 256
 """Members in each task for a worker with GPUs. A CPU takes them one by one."""
@@ -50,7 +50,7 @@ def serve_cluster(job: Job, work: Work, client: Any, device: str) -> None:
                 room, counted = 3 * max(sum(client.nthreads().values()), 1), time.monotonic()
             while len(running) < room and (items := _take(work, device, wait=not running)):
                 numbers, tasks = zip(*items, strict=True)
-                arguments = (payload, f"{name} {__version__}", pack(tasks), device)
+                arguments = (payload, f"{name} {source_hash()}", pack(tasks), device)
                 running[client.submit(_run, *arguments, pure=False)] = list(numbers)
             try:
                 done = wait(list(running), 0.5, "FIRST_COMPLETED").done if running else ()
@@ -83,8 +83,8 @@ def _run(payload: bytes, label: str, packed: bytes, device: str) -> list[bytes]:
     """On a worker: the records of some tasks. The job is unpacked once."""
     with _loading:
         if label not in _jobs:
-            if (wanted := label.split()[1]) != __version__:
-                raise RuntimeError(f"a worker has asapjax {__version__}, not {wanted}")
+            if label.split()[1] != source_hash():
+                raise RuntimeError("a worker has another version of asapjax: install this one")
             _jobs.clear()
             _jobs[label] = pickle.loads(payload)
         job = _jobs[label]

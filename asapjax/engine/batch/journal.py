@@ -36,6 +36,8 @@ class Journal:
     def __init__(self, path: Path | None, identity: str) -> None:
         self.path = path
         self._places: dict[int, int] = {}
+        if path:
+            path.parent.mkdir(parents=True, exist_ok=True)
         self._file: IO[bytes] = path.open("a+b") if path else tempfile.TemporaryFile()  # noqa: SIM115
         header = f"asapjax batch {identity}\n".encode()
         self._file.seek(0)

@@ -45,26 +45,29 @@ class Job:
 
     Attributes:
         member: Makes a member from its task (often just its number) and the kind of device.
-        models: Those whose programs most members use.
-        evaluates: The members also call `evaluate` on the first of them.
+        model: The base model, whose programs most members use.
+        evaluates: The members call `evaluate`.
+        searched: Another model whose gradient the members need.
     """
 
     member: Callable[[Any, str], Member]
-    models: tuple[Model, ...]
+    model: Model
     evaluates: bool = True
+    searched: Model | None = None
 
     def load_programs(self) -> None:
         """Compile the programs, or load them from the cache, and wait until they are ready."""
-        for model in self.models:
-            kinds.programs_for(model).start(kinds.hessian, kinds.gradient)
+        models = [self.model] if self.searched is None else [self.searched, self.model]
+        start = self.model.parameters.start
+        kinds.programs_for(models[0]).start(kinds.gradient)
         if self.evaluates:
-            evaluate(self.models[0], self.models[0].parameters.start)
-        for model in self.models:
-            programs, start = kinds.programs_for(model), model.parameters.start
+            evaluate(self.model, start)
+        for model in models:
+            programs = kinds.programs_for(model)
             placed = programs.place(context_of(model))
-            with np.errstate(all="ignore"):
-                programs.gradient(start, placed)
-                programs.hessian(start, placed, np.arange(1))
+            programs.gradient(start, placed)
+        with np.errstate(all="ignore"):
+            programs.hessian(start, placed, np.arange(1))
 
     def run(self, task: Any) -> bytes:
         """One member's encoded record, computed on this process's CPU. A failure is a record."""

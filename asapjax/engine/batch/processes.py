@@ -28,10 +28,7 @@ FIRST_LOOK = 0.2
 
 RESTARTS = 2
 
-_ONE_THREAD = {
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "PJRT_NPROC", "NPROC"), "1"),
-    "JAX_CPU_ENABLE_ASYNC_DISPATCH": "false",
-}
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def core_count() -> int:

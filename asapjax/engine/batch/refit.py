@@ -8,20 +8,20 @@ from typing import Self
 import numpy as np
 
 from asapjax.engine.batch.members import Search, Searching
-from asapjax.engine.estimate import Estimate, Optimum, Uncertainty
-from asapjax.engine.fitting import SADDLE_ESCAPES
+from asapjax.engine.estimate import Estimate, Optimum
+from asapjax.engine.fitting import uncertainty_at
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
 from asapjax.engine.parameters import Layout
 from asapjax.engine.programs import programs_for
+from asapjax.engine.restarts import MOST_RESTARTS, improves, restart
 from asapjax.engine.search import box_of
-from asapjax.engine.uncertainty import assess
 
 SAME_OBJECTIVE = 1e-4
 """Two fits whose objectives are closer than this have found the same optimum."""
 
 COSTLY_HESSIAN = 200
-"""With more free entries than this, a warm refit is probed before its Hessian is computed."""
+"""With more free entries than this, big batches trust a warm refit that passes a probe."""
 
 PROBES = 8
 
@@ -34,6 +34,7 @@ class Origin:
         cold: (entry,) the starting values, if they are not the model's own.
         warm: (entry,) a point near the optimum, or None if the base fit failed.
         metric, factor: The base fit's `Uncertainty.hessian` and `Uncertainty.factor`.
+        phased: A cold fit goes through the phases, as it does unless a file gave its start.
     """
 
     layout: Layout
@@ -41,13 +42,18 @@ class Origin:
     warm: np.ndarray | None
     metric: np.ndarray
     factor: np.ndarray
+    phased: bool = True
 
     @classmethod
     def of(cls, model: Model, base: Estimate, cold: np.ndarray | None = None) -> Self:
         warm = base.optimum.vector if base.converged else None
-        return cls(
-            model.parameters.layout, cold, warm, base.uncertainty.hessian, base.uncertainty.factor
-        )
+        metric, factor = base.uncertainty.hessian, base.uncertainty.factor
+        return cls(model.parameters.layout, cold, warm, metric, factor, phased=cold is None)
+
+
+def is_costly(model: Model) -> bool:
+    """Whether a cold fit for every member of a big batch would take too long."""
+    return bool(model.parameters.estimated.sum() > COSTLY_HESSIAN)
 
 
 def refit(
@@ -58,7 +64,7 @@ def refit(
     held: np.ndarray | None = None,
     compare: bool = False,
 ) -> Searching:
-    """Fit from the base optimum, and if that fails, from the starting values through all phases.
+    """Fit from the base optimum, and if that fails, cold: as `fit_model` would.
 
     Args:
         held: (entry,) mask of the entries to hold at the origin's values.
@@ -66,11 +72,12 @@ def refit(
     """
     if model.parameters.layout != origin.layout:
         return (yield from minimum(Search(model), device))
-    cold_search = Search(model, origin.cold, held)
+    cold_search = Search(model, origin.cold, held, phased=origin.phased)
     if origin.warm is None:
         return (yield from minimum(cold_search, device))
     warm_search = Search(model, origin.warm, held, origin.metric, phased=False)
-    warm = yield from minimum(warm_search, device, None if compare else origin.factor)
+    factor = origin.factor if is_costly(model) and not compare else None
+    warm = yield from minimum(warm_search, device, factor)
     if warm.converged and not compare:
         return warm
     cold = yield from minimum(cold_search, device)
@@ -78,27 +85,24 @@ def refit(
 
 
 def minimum(search: Search, device: str, factor: np.ndarray | None = None) -> Searching:
-    """Search, and step off any saddle. An optimum that is not a minimum has not converged.
+    """Search, with the restarts of `fit_model`. An optimum that is no minimum has not converged.
 
-    With `factor`, a nearby covariance factor, a large model is only probed for a saddle.
+    With `factor`, a nearby covariance factor, a probe that finds no saddle saves the Hessian.
     """
-    optimum = yield search
-    for escapes in range(SADDLE_ESCAPES + 1):
-        if not optimum.converged:
-            return optimum
-        may_probe = factor is not None and optimum.free.sum() > COSTLY_HESSIAN
-        if factor is not None and may_probe and _curves_up(search.model, optimum, factor, device):
-            return optimum
-        uncertainty = _curvature(search.model, optimum, device)
-        if uncertainty.hessian_ok:
-            return optimum
-        if escapes == SADDLE_ESCAPES or not uncertainty.downhill.size:
+    model, optimum = search.model, (yield search)
+    if factor is not None and optimum.converged and _curves_up(model, optimum, factor, device):
+        return optimum
+    uncertainty = uncertainty_at(model, optimum, device=device)
+    for _ in range(MOST_RESTARTS):
+        again = restart(model.parameters, optimum, uncertainty)
+        if again is None:
             break
-        nudged = optimum.vector + 0.1 * uncertainty.downhill[:, 0]
-        lower = yield Search(search.model, nudged, search.held, phased=False)
-        if not lower.objective < optimum.objective:
+        second = yield Search(model, again, search.held, phased=False)
+        if not improves(second, optimum):
             break
-        optimum = lower
+        optimum, uncertainty = second, uncertainty_at(model, second, device=device)
+    if not optimum.converged or uncertainty.hessian_ok:
+        return optimum
     message = "The gradient is small, but this is not a minimum: the Hessian does not curve up."
     return replace(optimum, converged=False, message=message)
 
@@ -118,14 +122,6 @@ def _better(warm: Optimum, cold: Optimum) -> Optimum:
     return cold
 
 
-def _curvature(model: Model, optimum: Optimum, device: str) -> Uncertainty:
-    programs, entries = programs_for(model, device), np.flatnonzero(optimum.free)
-    placed = programs.place(context_of(model, held=~optimum.free))
-    hessian = np.zeros((len(optimum.vector),) * 2)
-    hessian[np.ix_(entries, entries)] = programs.hessian(optimum.vector, placed, entries)
-    return assess(model.parameters, optimum, hessian)
-
-
 def _curves_up(model: Model, optimum: Optimum, factor: np.ndarray, device: str) -> bool:
     """Whether a few Lanczos steps find no downward curvature, from differences of gradients.
 
@@ -136,12 +132,13 @@ def _curves_up(model: Model, optimum: Optimum, factor: np.ndarray, device: str) 
     box = box_of(model.parameters, np.arange(len(at)))
     inside = optimum.free & (np.minimum(at - box.lower, box.upper - at) > 1e-4 * box.scale)
     slope, step = programs.gradient(at, placed)[1], 1e-5
-    basis, images = np.zeros((2, PROBES, factor.shape[1]))
+    basis, images = np.zeros((2, min(PROBES, factor.shape[1]), factor.shape[1]))
     direction = np.random.default_rng(0).standard_normal(factor.shape[1])
-    for k in range(PROBES):
+    for k in range(len(basis)):
         basis[k] = direction / np.linalg.norm(direction)
         change = programs.gradient(at + step * inside * (factor @ basis[k]), placed)[1] - slope
         images[k] = np.where(inside, change / step, 0.0) @ factor
         direction = images[k] - basis.T @ (basis @ images[k])
     projected = basis @ images.T
-    return bool(np.isfinite(projected).all() and np.linalg.eigvalsh(projected).min() > -1e-4)
+    is_usable = projected.size and np.isfinite(projected).all()
+    return bool(is_usable and np.linalg.eigvalsh(projected).min() > -1e-4)
