@@ -72,8 +72,8 @@ def test_forecasts_are_the_slides(folder, run):
 
 @pytest.mark.parametrize(("year", "peel"), agreement.PEELS.items())
 def test_a_peels_own_file_is_the_masked_model(folder, run, year, peel):
-    masked, own, base = run.model.peel(peel), agreement.snapper(folder, year).model, run.estimate()
-    optimum = optimise(masked, base.optimum.vector, metric=base.uncertainty.hessian, phased=False)
+    masked, own = run.model.peel(peel), agreement.snapper(folder, year).model
+    optimum = optimise(masked)
     path = folder / "red_snapper" / "peels" / f"endyr{year}-expected.json"
     expected = json.loads(path.read_text(encoding="utf-8"))
     components, _ = terms(own, carried(optimum.vector, masked, own))

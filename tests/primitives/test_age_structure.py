@@ -52,7 +52,7 @@ def test_a_rounded_peak_has_no_kink_and_is_otherwise_exact():
         return scaled_to_rounded_peak(np.array([0.2, 0.8, 0.0]) + np.array([0, 0, 1]) * rival)[0]
 
     rivals = np.array([0.5, 0.7999, 0.8 - 1e-12, 0.8 + 1e-12, 0.9])
-    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(first_age)))(rivals)
-    np.testing.assert_allclose(values[np.array([0, 1, 4])], [0.25, 0.25, 0.2 / 0.9], rtol=1e-14)
+    values, slopes = np.array(jax.jit(jax.vmap(jax.value_and_grad(first_age)))(rivals))
+    np.testing.assert_allclose(values[[0, 1, 4]], [0.25, 0.25, 0.2 / 0.9], rtol=1e-14)
     assert values[2] == pytest.approx(0.25, rel=2e-5)
     assert slopes[2] == pytest.approx(slopes[3], rel=1e-4)
