@@ -7,7 +7,7 @@ importing the package is quick and changes nothing. Fitting turns on JAX's 64-bi
 import sys
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from asapjax.version import __version__
 
@@ -25,6 +25,7 @@ _PUBLIC = {
     "analyses.hindcast": ["hindcast"],
     "analyses.reweight": ["reweight"],
     "analyses.mcmc": ["mcmc"],
+    "analyses.mcmc_arviz": ["to_arviz"],
     "analyses.project": ["project"],
     "discards.api": ["discards"],
     "cpue.api": ["cpue"],
@@ -42,6 +43,10 @@ _PUBLIC = {
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
 
 __all__ = ["__version__", *_HOMES]
+
+if TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any: ...
 
 
 class _CommandPackage(ModuleType):

@@ -56,7 +56,7 @@ def lbfgs_search(start: np.ndarray, box: Box, evaluations: int) -> Generator[Nee
     latest = np.zeros((3, size + -size % SIZE_STEP))
     program, state = _program(latest.shape[1]), _empty_state(latest.shape[1])
     for _ in range(evaluations):
-        slope = gradient @ step
+        slope = float(gradient @ step)
         if not slope < -1e-6:
             break
         new_value, new_gradient = yield from scale.evaluate(at + step)

@@ -201,7 +201,7 @@ def as_evaluation(model: Model, names: list[list[str]], outputs: list[Any]) -> E
         elif section == "values":
             sections[section][name] = np.asarray(output)
         elif section in sections:
-            sections[section][name] = np.asarray(output)[(*_labelled(model, name), ...)]
+            sections[section][name] = np.asarray(np.asarray(output)[_labelled(model, name)])
     return Evaluation(**sections)
 
 

@@ -24,8 +24,7 @@ _NEEDS_RUNTIME = re.compile(
 
 def configure() -> None:
     """Set what must be set for the whole process. Only 64-bit mode takes effect once JAX runs."""
-    if not jax.config.jax_enable_x64:
-        jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_enable_x64", True)
     flags = os.environ.get("XLA_FLAGS", "")
     if "xla_backend_extra_options" not in flags:
         os.environ["XLA_FLAGS"] = f"{flags} {NO_UNROLLING}".strip()

@@ -31,7 +31,8 @@ def describe(model: Model, estimate: Estimate) -> dict[str, Quantity]:
 
 def table_names(descriptions: dict[str, Quantity]) -> dict[str, str]:
     """Where each array goes. Scalars share a table, and so do vectors on the same axis."""
-    names, labels_of = {}, {}
+    names: dict[str, str] = {}
+    labels_of: dict[str, list[Any]] = {}
     for name, description in descriptions.items():
         names[name] = name if description.axes else "quantities"
         if len(description.axes) == 1:

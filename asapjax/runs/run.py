@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -26,9 +26,8 @@ from asapjax.runs.sources import load_settings
 if TYPE_CHECKING:
     from asapjax.asap.inputs import Asap1Input, Asap3Input
 
-    Source = str | Path | Model | Result | Asap1Input | Asap3Input | "Run"
-else:
-    Source = Any
+
+Source: TypeAlias = "str | Path | Model | Result | Asap1Input | Asap3Input | Run"
 
 MODELS = {
     "asap1": "asapjax.asap.asap1.model:Asap1Model",
