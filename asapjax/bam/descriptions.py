@@ -17,8 +17,9 @@ def describe(structure: Structure, points: Points) -> dict[str, Quantity]:
     weight, numbers, ssb = settings.units.weight, settings.units.numbers, ssb_units(structure)
     year = {"year": structure.years[structure.years <= structure.last_year]}
     age, steps = {"age": ages}, np.arange(CURVE_POINTS)
-    fleet = {"fleet": np.array([removal.name for removal in structure.removals])}
-    index = {"index": np.array([each.owner for each in structure.indices])}
+    parts = {"catch": "landings", "discards": "discards"}
+    fleet = {"fleet": np.array([f"{each.title} {parts[each.kind]}" for each in structure.removals])}
+    index = {"index": np.array([each.title for each in structure.indices])}
     f = {"f": np.round(settings.benchmarks.maximum_f * steps / steps[-1], 10)}
     reference = _label(points.reference)
     return _benchmarks(structure, points) | {

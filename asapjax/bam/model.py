@@ -127,7 +127,7 @@ class BamModel(Model):
         years = source.totals.years[fitted.kept]
         log_sd = np.divide(1, np.sqrt(precision), np.full(len(years), np.inf), where=precision > 0)
         return Series(
-            *(source.name, source.kind, source.owner, years, fitted.values[fitted.kept]),
+            *(source.name, source.kind, source.title, years, fitted.values[fitted.kept]),
             *(predicted[years - self.years[0]], log_sd, series_units(self.structure, source)),
         )
 
@@ -139,7 +139,7 @@ class BamModel(Model):
             size = (size > 0) * (1 + theta * size) / (1 + theta)
         bins = self.inputs.ages if sampled.axis == "age" else self.inputs.lengths
         return Composition(
-            *(sampled.name, sampled.source.kind, sampled.source.owner, sampled.samples.years[kept]),
+            *(sampled.name, sampled.source.kind, sampled.source.title, sampled.samples.years[kept]),
             *(sampled.axis, bins[: predicted.shape[1]], fitted.proportions[kept], predicted[kept]),
             sample_size=size,
         )

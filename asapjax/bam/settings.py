@@ -163,6 +163,7 @@ class Stream:
     growth: Names | None = None
     block_ends: list[int] | None = None
     bootstrap_cv: NonNegative | None = None
+    title: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

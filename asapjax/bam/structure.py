@@ -47,6 +47,11 @@ class Source:
     def name(self) -> str:
         return f"{self.kind}_{self.owner}"
 
+    @property
+    def title(self) -> str:
+        """The fleet or survey as results and figures show it."""
+        return self.settings.title or self.owner
+
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
