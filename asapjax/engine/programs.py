@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
 
@@ -25,6 +26,8 @@ BLOCK = 16
 Outputs = tuple[list[Array], Any]
 Placed = list[Array]
 """A packed context, on the device."""
+
+_second_thread = ThreadPoolExecutor(thread_name_prefix="asapjax-hessian")
 
 
 def gradient(objective: Objective, context: Context, vector: Array) -> Outputs:
@@ -134,8 +137,11 @@ class Programs:
         """The Hessian among the positions `entries`."""
         program = self._program(hessian)
         padded = np.resize(entries, -(-len(entries) // BLOCK) * BLOCK).astype(np.int32)
-        blocks = [program(vector, rows, *placed)[0] for rows in padded.reshape(-1, BLOCK)]
-        matrix = np.concatenate([np.empty((0, self.size)), *blocks])[: len(entries), entries]
+        blocks = _side_by_side(
+            lambda rows: np.asarray(program(vector, rows, *placed)[0])[:, entries],
+            padded.reshape(-1, BLOCK),
+        )
+        matrix = np.concatenate([np.empty((0, len(entries))), *blocks])[: len(entries)]
         return (matrix + matrix.T) / 2
 
     def evaluate(self, model: Model, vector: np.ndarray, placed: Placed) -> Evaluation:
@@ -203,6 +209,15 @@ def as_evaluation(model: Model, names: list[list[str]], outputs: list[Any]) -> E
         elif section in sections:
             sections[section][name] = np.asarray(np.asarray(output)[_labelled(model, name)])
     return Evaluation(**sections)
+
+
+def _side_by_side(function: Callable[[Any], Any], items: np.ndarray) -> list[Any]:
+    """`function` of each item, the later half on a second thread: compiled code frees the lock."""
+    if len(items) < 4:
+        return [function(item) for item in items]
+    half = (len(items) + 1) // 2
+    later = _second_thread.submit(lambda: [function(item) for item in items[half:]])
+    return [function(item) for item in items[:half]] + later.result()
 
 
 def _labelled(model: Model, name: str) -> tuple[slice, ...]:
