@@ -73,7 +73,7 @@ class Proportions:
         return self.sample_size[..., None] * self.observed
 
     def compositions(self, predicted: np.ndarray, labels: np.ndarray) -> list[Composition]:
-        """The sources that have a sample. A negative rounding artefact is shown as zero."""
+        """The sources that have a sample. A negative entry is shown as zero."""
         rows = self.rows
         return [
             Composition(

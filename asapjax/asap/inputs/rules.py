@@ -16,8 +16,8 @@ from asapjax.asap.inputs.record import entries
 from asapjax.asap.inputs.review import Mask, Review
 
 STEEPNESS_BOUNDS = (0.20001, 1.0)
-ROUNDING_SHARE = 0.01
-"""A negative entry smaller than this share of its composition is taken as a rounding artefact."""
+MISSING_MARKS = (-99, -999, -9999)
+"""What other programs write for a missing value, and ASAP would fit as a number of fish."""
 
 
 def review_asap1(record: Asap1Input, review: Review) -> None:
@@ -126,11 +126,11 @@ def _composition(review: Review, name: str, size: str, rows: np.ndarray, ages: n
     counts = np.where(rows[..., None] & ages[:, None], review.values(name), 0.0)
     review.not_negative(size, (counts > 0).any(axis=-1))
     negative = (counts < 0) & (review.values(size) > 0)[..., None]
-    gross = np.maximum(counts, 0).sum(axis=-1, keepdims=True)
-    is_dropped = (counts.sum(axis=-1, keepdims=True) <= 0) & (name == "index_at_age")
-    is_material = (gross > 0) & (counts < -ROUNDING_SHARE * gross) & ~is_dropped
+    total, has_fish = counts.sum(axis=-1, keepdims=True), (counts > 0).any(axis=-1, keepdims=True)
+    is_dropped = (total <= 0) & (name == "index_at_age")
+    is_misread = has_fish & ~is_dropped & ((total <= 0) | np.isin(counts, MISSING_MARKS))
     advice = "to leave this year's ages out, set its sample size to 0"
-    review.refuse(name, negative & is_material, f"{{}} is negative; {advice}")
+    review.refuse(name, negative & is_misread, f"{{}} is negative; {advice}")
     review.warn(name, negative & is_dropped, "{} is negative, so this year's ages are left out")
     review.warn(name, negative & ~is_dropped, f"{{}} is negative and is fitted as data; {advice}")
 
@@ -273,7 +273,8 @@ def _asap3_starts(record: Asap3Input, review: Review, used: np.ndarray) -> None:
     logged = (record.ages > 1) | (record.first_numbers_option == 2)
     review.positive("first_numbers", logged & (estimated and record.first_numbers_lambda > 0))
     review.not_negative("first_numbers", record.ages > 1)
-    review.positive("maximum_f")
+    review.not_negative("maximum_f")
+    review.warn("maximum_f", record.maximum_f == 0, "0 is no switch: ASAP then penalises every F")
     for name, phase, log_bounds, cells in (
         ("first_f", record.first_f_phase, (-15, 2), np.True_),
         ("catchability", record.catchability_phase, (-30, 5), used),

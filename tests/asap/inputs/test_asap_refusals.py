@@ -67,6 +67,8 @@ def test_a_bad_value_is_named_with_its_line(version, name, word, cause):
         ("recruitment_cv", "0", "taken as 100"),
         ("steepness", "1.2", "beyond the bounds"),
         ("index_units", "0", "taken as 2"),
+        ("maximum_f", "0", "penalises every F"),
+        ("catch_at_age", "-40", "is fitted as data"),
     ],
 )
 def test_odd_values_are_kept_with_a_warning(name, word, cause):
