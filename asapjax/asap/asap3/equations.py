@@ -54,7 +54,9 @@ class Asap3Equations(AsapEquations):
         return jnp.concatenate([expected * jnp.exp(values["log_recruit_devs"][:1]), older])
 
     def capped_f(self, values: Arrays, data: Data, state: State) -> Array:
-        return state.multiplier * jnp.max(state.selectivity, axis=-1)
+        """An age on its bound of 1 beside a fixed 1 cannot move the peak, so it gets no slope."""
+        peak, fixed = jnp.max(state.selectivity, axis=-1), data.own.fixed_peak
+        return state.multiplier * jnp.where(peak == fixed, fixed, peak)
 
     def pull_to_m(self, stage: Stage) -> Array:
         return jnp.where(stage.is_last, 0.0, 100 * 0.1**stage.phase)

@@ -29,6 +29,7 @@ class Own(NamedTuple):
     Attributes:
         blocks: (fleet, year, block) one-hot.
         forms: (block + index,) the form of every selectivity curve.
+        fixed_peak: (fleet, year) the largest fixed selectivity at age, or 0.
         first_numbers, log_first_numbers: (age,) the file's guesses.
         applied: (age - 1,) which first-year deviations act.
         decays: Whether first-year numbers are expected to decay from that year's recruits.
@@ -39,6 +40,7 @@ class Own(NamedTuple):
 
     blocks: Any
     forms: Any
+    fixed_peak: Any
     scaler_is_recruits: Any
     first_numbers: Any
     log_first_numbers: Any
@@ -142,8 +144,10 @@ def _own_arrays(assembly: Assembly[Asap3Input], table: Parameters, likelihood: L
     block, ages = np.arange(1, len(record.selectivity_form) + 1), record.ages
     stray_recruits, stray_first_numbers = likelihood.stray_weights()
     reported = (record.f_report_first_age <= ages) & (ages <= record.f_report_last_age)
+    fixed = table.split(table.start * (table.present & ~table.estimated))["sel_params"]
     return Own(
         blocks=(record.selectivity_block[..., None] == block).astype(float),
+        fixed_peak=fixed[:, : len(ages)].max(axis=1)[record.selectivity_block - 1],
         forms=np.append(record.selectivity_form, record.index_selectivity_form[assembly.indices]),
         scaler_is_recruits=record.scaler_is_recruits == 1,
         first_numbers=record.first_numbers,
