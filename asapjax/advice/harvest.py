@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +15,9 @@ from asapjax.formats.errors import InputError
 from asapjax.formats.tables import Column, Table, read_table
 
 SECTION = "harvest_guideline"
+
+Tables = dict[tuple[str, tuple[str, ...]], Table]
+"""The tables already read, by path and columns. A worker on another machine has only these."""
 
 
 @dataclass(frozen=True)
@@ -33,17 +35,17 @@ class Temperature:
         if self.series_file is None and self.value is None:
             raise SettingError("series_file", "missing; give it, or the temperature as value")
 
-    def fraction(self, year: int) -> float:
+    def fraction(self, year: int, tables: Tables) -> float:
         """Below the lowest point of the curve, colder water does not raise the fraction."""
         constant, linear, square = self.coefficients
-        degrees = self._of_year(year) if self.value is None else self.value
+        degrees = self._of_year(year, tables) if self.value is None else self.value
         if square > 0:
             degrees = max(degrees, -linear / (2 * square))
         return float(np.clip(constant + (linear + square * degrees) * degrees, *self.limits))
 
-    def _of_year(self, year: int) -> float:
+    def _of_year(self, year: int, tables: Tables) -> float:
         assert self.series_file is not None
-        table = _yearly_table(self.series_file, ("temperature",))
+        table = _yearly_table(tables, self.series_file, ("temperature",))
         return float(table["temperature"][_rows(table, np.array([year]))[0]])
 
 
@@ -79,9 +81,12 @@ class Guideline(NamedTuple):
 
 
 def guideline_of(
-    rule: HarvestRule, years: np.ndarray, ages: np.ndarray, weights: np.ndarray
+    rule: HarvestRule, years: np.ndarray, ages: np.ndarray, weights: np.ndarray, tables: Tables
 ) -> Guideline:
-    """The rule in the last of `years`. `weights` (year, age) serve unless it has its own."""
+    """The rule in the last of `years`. `weights` (year, age) serve unless it has its own.
+
+    A file that is not among `tables` is read and added to them.
+    """
     first_age = ages[0] if rule.first_age is None else rule.first_age
     if first_age not in ages:
         raise SettingError((SECTION, "first_age"), f"the ages are {ages[0]} to {ages[-1]}")
@@ -89,25 +94,23 @@ def guideline_of(
     weights = weights * counted
     if rule.weights_file is not None:
         columns = tuple(f"age{age}" for age in ages[counted])
-        table = _yearly_table(rule.weights_file, columns, minimum=0)
+        table = _yearly_table(tables, rule.weights_file, columns, minimum=0)
         listed = np.column_stack([table[name] for name in columns])
         weights[: len(years), counted] = listed[_rows(table, years)]
     fraction = rule.fraction
     if fraction is None and rule.temperature is not None:
-        fraction = rule.temperature.fraction(years[-1])
+        fraction = rule.temperature.fraction(years[-1], tables)
     return Guideline(weights, rule.cutoff, fraction, rule.distribution, rule.maximum)
 
 
-def _yearly_table(path: Path, columns: tuple[str, ...], minimum: float | None = None) -> Table:
-    """Refits rebuild their model many times, so a file is read again only when it changes."""
-    status = path.stat() if path.is_file() else None
-    return _read(path, columns, minimum, status and (status.st_mtime_ns, status.st_size))
-
-
-@lru_cache(maxsize=8)
-def _read(path: Path, columns: tuple[str, ...], minimum: float | None, version: object) -> Table:
-    wanted = [Column("year", "integer"), *(Column(name, minimum=minimum) for name in columns)]
-    return read_table(path, wanted, key=["year"])
+def _yearly_table(
+    tables: Tables, path: Path, columns: tuple[str, ...], minimum: float | None = None
+) -> Table:
+    key = (path.as_posix(), columns)
+    if key not in tables:
+        wanted = [Column("year", "integer"), *(Column(name, minimum=minimum) for name in columns)]
+        tables[key] = read_table(path, wanted, key=["year"])
+    return tables[key]
 
 
 def _rows(table: Table, years: np.ndarray) -> np.ndarray:

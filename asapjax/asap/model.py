@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from asapjax.advice.harvest import guideline_of
+from asapjax.advice.harvest import Guideline, HarvestRule, guideline_of
 from asapjax.asap import descriptions, notes
 from asapjax.asap.assembly import Assembly
 from asapjax.asap.inputs import read_asap
@@ -88,12 +89,13 @@ class AsapModel(Model):
         assembly, blocks = self.assembly, self.blocks()
         self._refuse_shared_names()
         table = Parameters(blocks).overridden(self._table("parameters"))
+        _refuse_flat_recruitment(table)
         parts, rule = self.parts(table), settings.harvest_guideline
         weights = parts.biology.stock_weight
         data = Data(
             in_use=assembly.in_use.astype(float),
             terminal=(assembly.record.years == assembly.years[-1]).astype(float),
-            guideline=guideline_of(rule, assembly.years, assembly.ages, weights) if rule else None,
+            guideline=self._guideline(rule, weights) if rule else None,
             status_point=np.array([float(name == settings.status_reference) for name in POINTS]),
             **{name: getattr(parts, name) for name in Parts._fields if name in Data._fields},
         )
@@ -105,6 +107,14 @@ class AsapModel(Model):
             facts=notes.facts(assembly, data),
             warnings=[*parts.warnings, *notes.input_warnings(assembly, table)],
         )
+
+    def _guideline(self, rule: HarvestRule, weights: np.ndarray) -> Guideline:
+        """The rule's tables join the inputs, so that peels and variants read no file."""
+        tables = dict(self.inputs.tables)
+        guideline = guideline_of(rule, self.assembly.years, self.assembly.ages, weights, tables)
+        if len(tables) > len(self.inputs.tables):
+            self.inputs = dataclasses.replace(self.inputs, tables=tables)
+        return guideline
 
     def _refuse_shared_names(self) -> None:
         for name, count in Counter(self.series_names).items():
@@ -137,3 +147,11 @@ class AsapModel(Model):
     def summary(self, estimate: Estimate) -> dict[str, Any]:
         has_rule = self.data.guideline is not None
         return {"advice": {"year": int(self.years[-1]) + 1}} if has_rule else {}
+
+
+def _refuse_flat_recruitment(table: Parameters) -> None:
+    [steepness] = table.find("steepness")
+    lowest = (table.lower if table.estimated[steepness] else table.start)[steepness]
+    if lowest <= 0.2:
+        cause = f"could be {lowest:g}, and the stock-recruit curve needs more than 0.2"
+        raise SettingError(("parameters", "steepness"), cause)

@@ -54,7 +54,7 @@ class Settings:
     discard_scale: Positive | dict[str, Positive] = 1.0
     likelihood: Literal["asap", "corrected"] = "asap"
     status_reference: Literal["fmsy", "f30", "f40", "f01", "fmax"] = "fmsy"
-    harvest_guideline: HarvestRule | None = None
+    harvest_guideline: HarvestRule | Literal[False] | None = None
 
 
 def overridden(record: Record, settings: Settings, n_years: int) -> Record:

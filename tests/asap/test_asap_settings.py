@@ -5,7 +5,7 @@ import pytest
 
 from asapjax.asap.inputs.building import edit_asap
 from asapjax.engine.errors import SettingError
-from asapjax.engine.fitting import evaluate, optimise
+from asapjax.engine.fitting import evaluate, fit_model, optimise
 from asapjax.formats.errors import InputError
 from tests.asap.cases import fit_of, model_of
 
@@ -136,6 +136,7 @@ def test_a_missing_temperature_is_refused(tmp_path):
         ({"inputs": {"index_lambda": -1}}, "inputs.index_lambda: -1 is negative"),
         ({"inputs": {"index_lambda": [1, 2, 3]}}, "inputs.index_lambda"),
         ({"inputs": {"steepness": "high"}}, "inputs.steepness"),
+        ({"parameters": {"steepness": {"lower": 0.1, "fixed": 0.15}}}, "more than 0.2"),
         ({"harvest_guideline": {"first_age": 6}}, "the ages are 0 to 5"),
     ],
 )
@@ -147,3 +148,10 @@ def test_bad_settings_are_refused(settings, message):
 def test_too_many_peels_are_refused():
     with pytest.raises(SettingError, match="fewer than 2 years"):
         model_of(".").peel(23)
+
+
+def test_the_f_ceiling_converges_with_selectivity_tied_on_its_bound():
+    """ADMB's objective for this input is 2906.030194, with two ages at their bound of 1."""
+    fit = fit_model(model_of("asap3/base").override({"inputs": {"maximum_f": 0}}))
+    assert fit.converged and fit.uncertainty.on_bound.sum() == 3
+    assert fit.objective == pytest.approx(2906.030194, abs=1e-4)

@@ -101,9 +101,11 @@ def _order(given: list[Any], axis: str, known: Sequence[Any], gaps: bool) -> lis
 
 
 def _position(key: Any, axis: str, known: Sequence[Any]) -> int:
-    if key not in known:
-        raise ValueError(f"there is no {axis} {key!r}; expected {_span(known)}")
-    return known.index(key)
+    """A year or number may be given as text, since a run file has no other kind of key."""
+    for labels in (known, [str(label) for label in known]):
+        if key in labels:
+            return labels.index(key)
+    raise ValueError(f"there is no {axis} {key!r}; expected {_span(known)}")
 
 
 def _span(labels: Sequence[Any]) -> str:

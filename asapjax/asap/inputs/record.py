@@ -88,6 +88,7 @@ class InputRecord:
 
     Ages, blocks, fleets and weight matrices are numbered from 1, as in the file. `lines` gives
     the line of every value that was read from `file`, in arrays shaped like the fields.
+    `tables` holds the other files that a model's settings name, once the model has read them.
     """
 
     version: ClassVar[int]
@@ -99,6 +100,7 @@ class InputRecord:
     file: Path | None = None
     warnings: tuple[Problem, ...] = ()
     lines: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    tables: Mapping[Any, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name, layout in entries(type(self)).items():
