@@ -6,7 +6,8 @@ import csv
 import io
 import json
 import math
-import tempfile
+import shutil
+import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -76,7 +77,7 @@ def _cells(column: Any) -> list[Any]:
 def writable_folder(folder: str | Path) -> Path:
     """Refuse a folder that could not be written. Call it before long work, so none is lost."""
     path = Path(folder)
-    is_new = not path.exists()
+    is_new = not Path(path).exists()
     write_files(path, {})
     if is_new:
         path.rmdir()
@@ -85,16 +86,31 @@ def writable_folder(folder: str | Path) -> Path:
 
 def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
     """Write each file whole or not at all. None is replaced until all have been written."""
+    # Not tempfile: on Windows, files made in its folders stay private to their owner.
+    staging = folder / f".partial-{uuid.uuid4().hex[:8]}"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as staging:
-            for name, content in files.items():
-                if (folder / name).is_dir():
-                    raise IsADirectoryError(0, f"{name} is a folder")
-                encoded = content.encode(errors="replace") if isinstance(content, str) else content
-                Path(staging, name).write_bytes(encoded)
-            for name in files:
-                Path(staging, name).replace(folder / name)
+        staging.mkdir(parents=True)
+        for name, content in files.items():
+            encoded = content.encode(errors="replace") if isinstance(content, str) else content
+            (staging / name).write_bytes(encoded)
+        for name in files:
+            _refuse_if_held(folder / name)
+        for name in files:
+            (staging / name).replace(folder / name)
     except OSError as error:
-        cause = "it is a file, not a folder" if folder.is_file() else error.strerror
+        cause = "it is a file, not a folder" if Path(folder).is_file() else error.strerror
         raise InputError(Problem(f"cannot write results here: {cause}", folder)) from None
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _refuse_if_held(path: Path) -> None:
+    """Windows cannot replace a file that a spreadsheet has open; find that out beforehand."""
+    if path.is_dir():
+        raise IsADirectoryError(0, f"{path.name} is a folder")
+    if path.is_file():
+        try:
+            path.open("r+b").close()
+        except PermissionError:
+            cause = f"{path.name} is read-only, or open in another program"
+            raise PermissionError(0, cause) from None

@@ -12,7 +12,7 @@ from asapjax.engine.model import Quantity, merge_settings
 from asapjax.formats.output import plain, writable_folder
 from asapjax.formats.run_file import Overrides
 from asapjax.runs import fit_tables
-from asapjax.runs.results import Result
+from asapjax.runs.results import Result, outdated_commands
 from asapjax.runs.run import Run, Source, open_run
 from asapjax.runs.screen import fit_text
 
@@ -49,7 +49,10 @@ def fit(
         writable_folder(out)
     estimate = run.estimate(device, quiet)
     with np.errstate(all="ignore"):  # a failed fit is written too, whatever it holds
-        return _result(run, estimate, run.header(seed, device)).saved_to(out)
+        result = _result(run, estimate, run.header(seed, device)).saved_to(out)
+    if out is not None and (outdated := outdated_commands(out, result.summary)):
+        result.text += f"\n\nFrom other inputs or settings, still in {out}: {', '.join(outdated)}"
+    return result
 
 
 def named_files(run: Run, files: dict[str, str]) -> dict[str, str | bytes]:

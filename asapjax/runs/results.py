@@ -7,6 +7,7 @@ latest command's summary, over that of the fit if the two share their inputs.
 
 from __future__ import annotations
 
+import contextlib
 import html
 import io
 import json
@@ -105,9 +106,7 @@ class Result:
         files[f"{self.command}.json"] = json_text(manifest)
         files["summary.json"] = json_text(self._folder_summary(folder))
         write_files(folder, files)
-        for name in set(_names(earlier)) - set(files):
-            if Path(name).name == name and (folder / name).is_file():
-                (folder / name).unlink()
+        self._remove_stale(folder, set(_names(earlier)) - set(files), list(files))
         return folder
 
     def saved_to(self, folder: str | Path | None) -> Result:
@@ -120,10 +119,24 @@ class Result:
         fit = {} if self.command == "fit" else _manifest_or_empty(folder, "fit").get("summary", {})
         return fit | self.summary if same_inputs(fit, self.summary) else self.summary
 
-    def _protect_inputs(self, folder: Path, names: list[str]) -> None:
+    def _is_input(self, path: Path) -> bool:
         inputs = self.summary.get("provenance", {}).get("input_files", {})
+        return path.exists() and str(path.resolve()) in inputs
+
+    def _remove_stale(self, folder: Path, stale: set[str], written: list[str]) -> None:
+        """Where letter case does not count, an old `Cod.par` is the new `cod.par`, and stays."""
+        for name in stale:
+            path = folder / name
+            twins = (folder / each for each in written if each.casefold() == name.casefold())
+            with contextlib.suppress(OSError):
+                if path.name == name and not (
+                    self._is_input(path) or any(map(path.samefile, twins))
+                ):
+                    path.unlink()
+
+    def _protect_inputs(self, folder: Path, names: list[str]) -> None:
         for name in names:
-            if (folder / name).exists() and str((folder / name).resolve()) in inputs:
+            if self._is_input(folder / name):
                 cause = (
                     "is an input of this run, which a result would replace; choose another --out"
                 )
@@ -140,6 +153,18 @@ def saved_commands(folder: str | Path) -> list[str]:
     """The commands whose results a folder holds."""
     paths = sorted(Path(folder).glob("*.json"))
     return [path.stem for path in paths if _manifest_or_empty(path.parent, path.stem)]
+
+
+def outdated_commands(folder: str | Path, header: Mapping[str, Any]) -> list[str]:
+    """The commands whose results in a folder come from other inputs than a new fit's."""
+    return [
+        command
+        for command in saved_commands(folder)
+        if command != "fit"
+        and (saved := _manifest_or_empty(Path(folder), command)["summary"]).get("model")
+        == header["model"]
+        and not same_inputs(saved, header)
+    ]
 
 
 def load(folder: str | Path, command: str | None = None) -> Result:
@@ -172,8 +197,8 @@ def load(folder: str | Path, command: str | None = None) -> Result:
                 arrays = dict(archive)
         return Result(command, manifest["summary"], tables, manifest["text"], files, arrays)
     except Exception as error:  # a damaged file can fail in many ways, and all mean the same
-        cause = error.strerror if isinstance(error, OSError) else error
-        raise InputError(Problem(f"cannot load this saved result: {cause}", path)) from None
+        reason = error.strerror if isinstance(error, OSError) else str(error)
+        raise InputError(Problem(f"cannot load this saved result: {reason}", path)) from None
 
 
 def _manifest_or_empty(folder: Path, command: str) -> dict[str, Any]:

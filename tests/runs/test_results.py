@@ -1,5 +1,6 @@
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -81,3 +82,38 @@ def test_damaged_results_are_refused(tmp_path, name, damage, message):
     (tmp_path / name).write_bytes(damage((tmp_path / name).read_bytes()))
     with pytest.raises(InputError, match=message):
         asapjax.load(tmp_path)
+
+
+def test_a_file_open_in_another_program_leaves_the_earlier_results(tmp_path, monkeypatch):
+    Result("trial", {}, {"first": {"a": [1]}, "held": {"a": [1]}}).save(tmp_path)
+    real_open = Path.open
+
+    def locked(path, mode="r", *arguments, **options):
+        if path == tmp_path / "held.csv" and mode != "r":
+            raise PermissionError(13, "Permission denied")
+        return real_open(path, mode, *arguments, **options)
+
+    monkeypatch.setattr(Path, "open", locked)
+    with pytest.raises(InputError, match=r"held\.csv is read-only, or open"):
+        Result("trial", {}, {"first": {"a": [2]}, "held": {"a": [2]}}).save(tmp_path)
+    assert asapjax.load(tmp_path).first["a"].tolist() == [1]
+
+
+def test_clearing_old_results_spares_an_input(tmp_path):
+    Result("trial", {}, {}, files={"old.par": "1", "old.rep": "1"}).save(tmp_path)
+    summary = {"provenance": {"input_files": {str((tmp_path / "old.par").resolve()): ""}}}
+    Result("trial", summary, {}, files={"new.par": "2"}).save(tmp_path)
+    assert [path.name for path in tmp_path.glob("old.*")] == ["old.par"]
+
+
+def test_a_name_that_changes_only_its_case_keeps_its_file(tmp_path):
+    Result("trial", {}, {}, files={"Cod.par": "1"}).save(tmp_path)
+    Result("trial", {}, {}, files={"cod.par": "2"}).save(tmp_path)
+    assert [path.read_bytes() for path in tmp_path.glob("*.par")] == [b"2"]
+
+
+def test_a_fit_names_the_results_that_it_outdates(tmp_path):
+    fitted = asapjax.fit(trend(), out=tmp_path)
+    Result("other", fitted.run.header(), {}).save(tmp_path)
+    assert "From other inputs" not in asapjax.fit(trend(), out=tmp_path).text
+    assert asapjax.fit(trend(seed=2), out=tmp_path).text.endswith(": other")
