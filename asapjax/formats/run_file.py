@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,11 +27,15 @@ _KEY = re.compile(rf"{_PART}(?:\.{_PART})*")
 
 @dataclass(frozen=True)
 class Layer:
-    """Settings from one place: a file with its text, or the caller's overrides."""
+    """Settings from one place: a file with its text, or the caller's overrides.
+
+    `written` gives, for a key that was spelt out from a short name, that name.
+    """
 
     origin: str | Path
     settings: Mapping[str, Any]
     text: str = ""
+    written: Mapping[Key, Key] = dataclasses.field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,19 @@ class RunFile:
         settings = _with_absolute_paths(nested(overrides), Path.cwd())
         return RunFile((*self.layers, Layer(origin, settings))) if settings else self
 
+    def without_overrides(self) -> RunFile:
+        return RunFile(tuple(layer for layer in self.layers if isinstance(layer.origin, Path)))
+
+    def spelt_out(self, aliases: Mapping[str, str]) -> RunFile:
+        """With each short name, such as `M`, replaced by the dotted key that it stands for."""
+        layers = []
+        for layer in self.layers:
+            written = dict(layer.written)
+            with RunFile((layer,)).locating():
+                settings = _spelt_out(layer.settings, aliases, (), written)
+            layers.append(dataclasses.replace(layer, settings=settings, written=written))
+        return RunFile(tuple(layers))
+
     @contextmanager
     def locating(self, within: Key = ()) -> Iterator[None]:
         """Turn a SettingError into an InputError that names the file and line.
@@ -72,7 +90,8 @@ class RunFile:
         for length in range(len(key), 0, -1):
             for layer in reversed(self.layers):
                 if _holds(layer.settings, key[:length]):
-                    return Problem(cause, layer.origin, _line_of(layer.text, key[:length]), field)
+                    line = _line_of(layer.text, layer.written.get(key, key[:length]))
+                    return Problem(cause, layer.origin, line, field)
         is_option = key[:1] == ("device",)
         return Problem(cause, self.files[-1] if self.files and not is_option else None, None, field)
 
@@ -125,8 +144,42 @@ def nested(overrides: Overrides) -> dict[str, Any]:
     for key, value in pairs:
         for part in reversed(split_key(key)):
             value = {part: value}
+        if clash := _clash(merged, value):
+            cause = "is given both as one value and as a table, so one of them would be lost"
+            raise InputError(Problem(cause, "--set", field=".".join(clash)))
         merged = merge_settings(merged, value)
     return merged
+
+
+def _clash(first: Mapping[str, Any], second: Mapping[str, Any]) -> Key:
+    """A key that holds a table in one and a value in the other, or else ()."""
+    for key in first.keys() & second.keys():
+        if isinstance(first[key], Mapping) != isinstance(second[key], Mapping):
+            return (key,)
+        if isinstance(first[key], Mapping) and (inner := _clash(first[key], second[key])):
+            return (key, *inner)
+    return ()
+
+
+def _spelt_out(
+    settings: Mapping[str, Any], aliases: Mapping[str, str], within: Key, written: dict[Key, Key]
+) -> dict[str, Any]:
+    short = [key for key in settings if key in aliases and not isinstance(settings[key], Mapping)]
+    result = {key: value for key, value in settings.items() if key not in short}
+    for name in short:
+        key = split_key(aliases[name])
+        if _holds(result, key):
+            raise SettingError((*within, name), f"means {aliases[name]}, which is given as well")
+        result = merge_settings(result, nested({aliases[name]: settings[name]}))
+        written[(*within, *key)] = (*within, name)
+    if not within and isinstance(runs := result.get("sensitivity"), Mapping):
+        result["sensitivity"] = {
+            name: _spelt_out(run, aliases, ("sensitivity", name), written)
+            if isinstance(run, Mapping)
+            else run
+            for name, run in runs.items()
+        }
+    return result
 
 
 def split_key(key: str) -> Key:
@@ -163,6 +216,11 @@ def _with_absolute_paths(settings: Mapping[str, Any], folder: Path) -> dict[str,
         if isinstance(value, Mapping):
             result[key] = _with_absolute_paths(value, folder)
         elif isinstance(value, str | Path) and (key == "data" or str(key).endswith("_file")):
+            if re.search(r"[\b\t\n\f\r]", str(value)):
+                cause = (
+                    f"{value!r} holds an escape; write a Windows path with / or in 'single quotes'"
+                )
+                raise InputError(Problem(cause, field=key))
             try:
                 result[key] = str(
                     (folder / Path(str(value).replace("\\", "/")).expanduser()).resolve()

@@ -19,7 +19,7 @@ def check(source: Source, *, data: str | Path | None = None, overrides: Override
     Raises InputError with every problem found. The arguments are those of `fit`.
     """
     run = open_run(source, data, overrides)
-    run.start()
+    warnings = [*run.model.warnings, *run.warnings]
     model, header = run.model, ["parameter", "estimated", "fixed", "phases"]
     rows = _blocks(model.parameters)
     count = int(model.parameters.estimated.sum())
@@ -30,7 +30,7 @@ def check(source: Source, *, data: str | Path | None = None, overrides: Override
         f"{run.title} ({model.name}): ready to fit, with {count} parameters to estimate",
         bullets(f"{heading}: {text}" for heading, text in facts.items()),
         text_table(header, rows),
-        *(["Warnings\n" + bullets(model.warnings)] if model.warnings else []),
+        *(["Warnings\n" + bullets(warnings)] if warnings else []),
     ]
     summary = {
         "model": model.name,
@@ -38,7 +38,7 @@ def check(source: Source, *, data: str | Path | None = None, overrides: Override
         "years": model.years,
         "n_parameters": count,
         "facts": facts,
-        "warnings": model.warnings,
+        "warnings": warnings,
     }
     table = {name: [row[i] for row in rows] for i, name in enumerate(header)}
     return Result("check", summary, {"parameters": table}, "\n\n".join(parts), run=run)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -15,13 +16,13 @@ from asapjax.engine.errors import Key, SettingError, suggestion
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.model import Model, merge_settings
-from asapjax.formats.admb import read_parameter_file
 from asapjax.formats.errors import InputError
 from asapjax.formats.run_file import Layer, Overrides, RunFile, nested
 from asapjax.runs.progress import status
 from asapjax.runs.provenance import fingerprint, provenance
 from asapjax.runs.results import Result
 from asapjax.runs.sources import load_settings
+from asapjax.runs.starts import Start, start_of
 
 if TYPE_CHECKING:
     from asapjax.asap.inputs import Asap1Input, Asap3Input
@@ -52,6 +53,7 @@ class Run:
     model: Model
     run_file: RunFile
     _estimates: dict[str, Estimate] = field(default_factory=dict, repr=False)
+    _set_aside: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
@@ -84,9 +86,17 @@ class Run:
 
     def start(self) -> np.ndarray | None:
         """The values in the `.par` or `.pin` file that `fit.start_file` names, if it does."""
+        return self._start.vector
+
+    @cached_property
+    def _start(self) -> Start:
         with self.locating():
-            path = fit_settings(self.model).start_file
-        return None if path is None else read_parameter_file(path, self.model.parameters)
+            return start_of(self.model)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Sentences about the start file, and about tables that the overrides leave unusable."""
+        return [*self._start.warnings, *self._set_aside]
 
     def estimate(self, device: str = "cpu", quiet: bool = True) -> Estimate:
         """The base fit, made once."""
@@ -96,7 +106,8 @@ class Run:
                 from asapjax.engine.fitting import fit_model
 
                 found = fit_model(self.model, start, device=device, progress=progress)
-            self._estimates[device] = found
+            warnings = (*found.warnings, *self._start.warnings)
+            self._estimates[device] = dataclasses.replace(found, warnings=warnings)
         return self._estimates[device]
 
     def header(self, seed: int | None = None, device: str = "cpu") -> dict[str, Any]:
@@ -121,15 +132,22 @@ def open_run(source: Source, data: str | Path | None = None, overrides: Override
         return source
     if isinstance(source, str | Path):
         name, run_file = load_settings(source, data, overrides)
-        with run_file.locating():
-            return _checked(Run(name, build_model(run_file.settings), run_file))
+        return _checked(_built(name, run_file))
     run = source if isinstance(source, Run) else _run_of(source)
     changes = nested(overrides) | ({} if data is None else {"data": data})
     run_file = run.run_file.with_overrides(changes)
     if run_file is not run.run_file:
-        run = dataclasses.replace(run, run_file=run_file, _estimates={})
+        run_file = run_file.spelt_out(run.model.setting_aliases)
+        run = Run(run.name, run.model, run_file)
         run = dataclasses.replace(run, model=run.variant(run_file.layers[-1].settings))
     return _checked(run)
+
+
+def _built(name: str, run_file: RunFile) -> Run:
+    kind = MODELS.get(str(run_file.settings.get("model")), "asapjax.asap.model:AsapModel")
+    run_file = run_file.spelt_out(_imported(kind).setting_aliases)
+    with run_file.locating():
+        return Run(name, build_model(run_file.settings), run_file)
 
 
 def build_model(settings: Mapping[str, Any]) -> Model:
@@ -170,14 +188,47 @@ def _asap_version(inputs: Any) -> str:
 
 
 def _checked(run: Run) -> Run:
-    """Check the tables that building the model does not read, so that no slip lies hidden."""
+    """Check the tables that building the model does not read, so that no slip lies hidden.
+
+    A run file's table for another command may be sound, yet clash with the caller's overrides.
+    That stops only the command that uses it.
+    """
     with run.locating():
         fit_settings(run.model)
+        if not isinstance(run.model.settings.get("title", ""), str | int | float):
+            raise SettingError("title", "expected text in quotes")
+    try:
+        _check_other_tables(run)
+    except InputError as error:
+        if not _is_clash(run):
+            raise
+        notes = (f"With these overrides, another command would stop at {p}" for p in error.problems)
+        return dataclasses.replace(run, _set_aside=tuple(notes))
+    return run
+
+
+def _check_other_tables(run: Run) -> None:
+    with run.locating():
         for section, check in SECTION_CHECKS.items():
             if section in run.model.settings:
                 _imported(check)(run.model)
-    run.sensitivities()
-    return run
+    for name, model in run.sensitivities().items():
+        with run.locating(("sensitivity", name)):
+            fit_settings(model)
+
+
+def _is_clash(run: Run) -> bool:
+    """Whether the run file's tables are sound but for overrides of other settings."""
+    files = run.run_file.without_overrides()
+    overrides = run.run_file.layers[len(files.layers) :]
+    tables = {"sensitivity", *SECTION_CHECKS}
+    if not overrides or any(tables & set(layer.settings) for layer in overrides):
+        return False
+    try:
+        _check_other_tables(_built(run.name, files))
+    except InputError:
+        return False
+    return True
 
 
 def _imported(place: str) -> Any:

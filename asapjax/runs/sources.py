@@ -31,7 +31,7 @@ def find_source(source: str | Path) -> Path:
     try:
         return find_file(path)
     except InputError:
-        if path.suffix or len(path.parts) > 1 or path.is_dir():
+        if path.suffix or len(path.parts) > 1 or Path(path).is_dir():
             raise
     cause = f"no such file or bundled stock; {suggestion(name, bundled)}"
     raise InputError(Problem(cause, source))
@@ -45,6 +45,7 @@ def load_settings(
     if path.suffix.lower() == ".toml":
         run_file = load_run_file(path)
     else:
+        path = path if data is None else Path(data)
         run_file = RunFile().with_overrides({"data": path}, origin="SOURCE")
     if data is not None:
         run_file = run_file.with_overrides({"data": data}, origin="--data")

@@ -1,0 +1,51 @@
+"""Starting values from the `.par` or `.pin` file that `fit.start_file` names."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asapjax.engine.fit_settings import fit_settings
+from asapjax.engine.model import Model
+from asapjax.formats.admb import read_parameter_file
+
+MOST_NAMED = 4
+
+
+class Start(NamedTuple):
+    """(entry,) values, or None without a file; and sentences about values that go unused."""
+
+    vector: np.ndarray | None
+    warnings: list[str]
+
+
+def start_of(model: Model) -> Start:
+    """The file's values, except where the run file gives a `start` of its own."""
+    path, table = fit_settings(model).start_file, model.parameters
+    if path is None:
+        return Start(None, [])
+    vector = read_parameter_file(path, table)
+    for selector, fields in model.settings.get("parameters", {}).items():
+        if "start" in fields:
+            positions = table.find(selector)
+            vector[positions] = table.start[positions]
+
+    def differs(values: np.ndarray) -> np.ndarray:
+        return ~np.isclose(vector, values, rtol=1e-5, atol=1e-8)
+
+    is_fixed = table.present & ~table.estimated
+    unused = {
+        "are fixed, and keep the values of the input or run file": is_fixed & differs(table.start),
+        "are beyond their bounds there, and start on them": table.estimated
+        & differs(vector.clip(table.lower, table.upper)),
+    }
+    warnings = []
+    for reason, mask in unused.items():
+        if names := [table.names[i] for i in np.flatnonzero(mask)]:
+            more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
+            listed = ", ".join(names[:MOST_NAMED]) + more
+            warnings.append(
+                f"The start file's values go unused for parameters that {reason}: {listed}."
+            )
+    return Start(vector, warnings)

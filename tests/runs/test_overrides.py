@@ -1,0 +1,101 @@
+"""Overrides must take effect, or say that they do not."""
+
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+
+import asapjax
+from asapjax import InputError
+from asapjax.runs.run import open_run
+from asapjax.runs.sources import bundled_folder
+from tests.asap.cases import SARDINE
+
+DATA = bundled_folder() / "data" / "sardine"
+
+
+def mortality(model):
+    return model.data.biology.natural_mortality
+
+
+def run_file(folder, text):
+    path = folder / "run.toml"
+    path.write_text(f'data = "{(DATA / "sardine.dat").as_posix()}"\n{text}', encoding="utf-8")
+    return path
+
+
+@pytest.mark.parametrize("text", ["M=0.3", "natural_mortality=0.3", "M_scale=0.75"])
+def test_short_names_set_m(text):
+    for source in ("sardine", open_run("sardine").model):
+        run = open_run(source, overrides=[text])
+        np.testing.assert_allclose(mortality(run.model), 0.3)
+
+
+def test_short_names_work_in_run_files_and_keep_the_rest_of_their_table(tmp_path):
+    path = run_file(tmp_path, "natural_mortality.scale = 2\n[sensitivity.low]\nM = 0.1")
+    run = open_run(path, overrides=["natural_mortality=0.3"])
+    np.testing.assert_allclose(mortality(run.model), 0.6)
+    np.testing.assert_allclose(mortality(run.sensitivities()["low"]), 0.2)
+
+
+@pytest.mark.parametrize(
+    ("text", "overrides", "message"),
+    [
+        ("M = -1", [], "line 2, natural_mortality.value: must be above 0"),
+        ("M = 0.2\nnatural_mortality.value = 0.3", [], "line 2, M: .*given as well"),
+        ("", ["catch_scale=2", "catch_scale.FLEET-1=3"], "catch_scale: .*would be lost"),
+        ("sensitivity.a.typo = 1", ["M=0.3"], "line 2, sensitivity.a.typo"),
+        ("", ["sensitivity.a.fit.optimizer=x"], "sensitivity.a.fit.optimizer"),
+        ('fit.start_file = "runs\\new.par"', [], "Windows path"),
+    ],
+)
+def test_slips_are_refused(tmp_path, text, overrides, message):
+    with pytest.raises(InputError, match=message):
+        open_run(run_file(tmp_path, text), overrides=overrides)
+
+
+def test_an_override_that_clashes_with_a_sensitivity_run_stops_only_that():
+    result = asapjax.check("sardine", overrides=["parameters.steepness.upper=0.7"])
+    assert "sensitivity.steepness" in result.warnings[-1]
+    with pytest.raises(InputError, match="outside the bounds"):
+        result.run.sensitivities()
+
+
+def test_the_bundled_run_takes_its_data_without_comments(tmp_path):
+    lines = (DATA / "sardine.dat").read_text(encoding="utf-8").splitlines()
+    bare = tmp_path / "bare.dat"
+    bare.write_text("\n".join(line.partition("#")[0] for line in lines), encoding="utf-8")
+    assert "Aerial" in open_run("sardine", data=bare).warnings[0]
+    assert open_run(DATA / "sardine.dat", data=bare).name == "bare"
+
+
+def test_one_year_of_an_input_can_be_set():
+    run = open_run("sardine", overrides=["inputs.catch_total.Ensenada.1990=5"])
+    changed = run.model.assembly.record.catch_total != run.model.inputs.catch_total
+    assert np.argwhere(changed).tolist() == [[1, 8]]
+
+
+def test_a_start_file_yields_to_the_run_file_and_says_what_goes_unused():
+    parameters = {"steepness": {"fixed": 0.8}, "log_SRR_virgin": {"start": 12.0}}
+    overrides = {"fit.start_file": SARDINE / "admb.par"}
+    assert not open_run("sardine", overrides=overrides).warnings
+    run = open_run("sardine", overrides=overrides | {"parameters": parameters})
+    assert run.start()[run.model.parameters.find("log_SRR_virgin")] == 12
+    [warning] = run.warnings
+    assert "are fixed" in warning and warning.endswith(": SRR_steepness.")
+
+
+def test_the_harvest_rules_tables_travel_with_the_model(tmp_path):
+    asapjax.examples("sardine", out=tmp_path)
+    sent = pickle.dumps(open_run(tmp_path / "sardine.toml").model)
+    shutil.rmtree(tmp_path / "data")
+    there, here = (
+        model.peel(2).override({"catch_scale": 2.0}).data.guideline
+        for model in (pickle.loads(sent), open_run("sardine").model)
+    )
+    np.testing.assert_equal(tuple(there), tuple(here))
+
+
+def test_an_inherited_harvest_rule_can_be_turned_off():
+    assert open_run("sardine", overrides=["harvest_guideline=false"]).model.data.guideline is None
