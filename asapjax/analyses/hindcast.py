@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from asapjax.analyses.records import Gathered, record_of, statistic
+from asapjax.analyses.records import Gathered, joined, record_of, statistic
 from asapjax.analyses.study import Options, Study, whole_number
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member
@@ -63,11 +63,15 @@ def hindcast(
             for peel, (last_year, record) in enumerate(runs)
         )
         skill = stack(_skill(index.name, predictions) for index in indices)
+        members = Gathered(records, "scalars", labels=[f"peel {number}" for number in numbers])
+        refits = joined(
+            {"peel": numbers, "last_year": last_years}, members.verdict, members.sections["scalars"]
+        )
         return study.result(
-            Gathered(records, labels=[f"peel {number}" for number in numbers]),
+            members,
             {"peels": peels, "horizon": ahead}
             | {"mase": dict(zip(skill["series"], skill["mase"], strict=True))},
-            {"hindcast": skill, "hindcast_predictions": predictions},
+            {"hindcast": skill, "hindcast_predictions": predictions, "hindcast_runs": refits},
             f"{peels} hindcasts, {ahead} year{'s' * (ahead > 1)} ahead\n\n"
             f"{text_table(list(skill), zip(*skill.values(), strict=True))}\n\n"
             "A MASE under 1 means that the model predicts better than the last value seen does.",

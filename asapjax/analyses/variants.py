@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from asapjax.analyses.records import full_record
 from asapjax.analyses.study import Study
@@ -11,8 +14,10 @@ from asapjax.engine.batch.batch import Batch
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member
 from asapjax.engine.batch.refit import Origin, refit
+from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.fitting import estimate_at
 from asapjax.engine.model import Model
+from asapjax.formats.admb import read_parameter_file
 
 
 def fit_variants(study: Study, batch: Batch, models: Sequence[Model]) -> list[Record]:
@@ -20,8 +25,9 @@ def fit_variants(study: Study, batch: Batch, models: Sequence[Model]) -> list[Re
 
     Each is fitted both from the base optimum and from its own starting values.
     """
+    tasks = [(model, _own_start(study, model)) for model in models]
     batch.begin(Job(partial(_member, study.origin), study.model, evaluates=False), len(models))
-    return [full_record(study.model, study.base), *batch.run(models)]
+    return [full_record(study.model, study.base), *batch.run(tasks)]
 
 
 def remarks(labels: Sequence[str], records: Sequence[Record]) -> list[str]:
@@ -33,6 +39,19 @@ def remarks(labels: Sequence[str], records: Sequence[Record]) -> list[str]:
     ]
 
 
-def _member(origin: Origin, model: Model, device: str) -> Member:
+def _own_start(study: Study, model: Model) -> np.ndarray | None:
+    """(entry,) the values in a start file that the model names and the base run does not."""
+    path = fit_settings(model).start_file
+    if path is None or path == fit_settings(study.model).start_file:
+        return None
+    return read_parameter_file(path, model.parameters)
+
+
+def _member(origin: Origin, task: tuple[Model, np.ndarray | None], device: str) -> Member:
+    model, start = task
+    if start is not None:
+        origin = replace(
+            origin, layout=model.parameters.layout, cold=start, warm=None, phased=False
+        )
     optimum = yield from refit(model, origin, device, compare=True)
     return full_record(model, estimate_at(model, optimum, device=device))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import queue
 import threading
 import time
 import uuid
@@ -38,10 +39,11 @@ def connect(address: str) -> Any:
 
 def serve_cluster(job: Job, work: Work, client: Any, device: str) -> None:
     """Keep every worker supplied until the work is closed."""
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     name = f"asapjax-{uuid.uuid4().hex}"
-    running: dict[Any, list[int]] = {}
+    running: dict[Any, tuple[int, ...]] = {}
+    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     room, counted = 0, -1.0
     try:
         payload = client.submit(bytes, pack(job), key=name)  # a task, so that it can be remade
@@ -51,19 +53,20 @@ def serve_cluster(job: Job, work: Work, client: Any, device: str) -> None:
             while len(running) < room and (items := _take(work, device, wait=not running)):
                 numbers, tasks = zip(*items, strict=True)
                 arguments = (payload, f"{name} {source_hash()}", pack(tasks), device)
-                running[client.submit(_run, *arguments, pure=False)] = list(numbers)
+                future = client.submit(_run, *arguments, pure=False)
+                running[future] = numbers
+                future.add_done_callback(done.put)
             try:
-                done = wait(list(running), 0.5, "FIRST_COMPLETED").done if running else ()
-            except TimeoutError:
+                future = done.get(timeout=0.5)
+            except queue.Empty:
                 continue
-            for future in done:
-                numbers = running.pop(future)
-                try:
-                    records = future.result()
-                except KilledWorker:
-                    records = [encode(failure("Every worker that ran it died."))] * len(numbers)
-                for number, record in zip(numbers, records, strict=True):
-                    work.finish(number, record)
+            numbers = running.pop(future)
+            try:
+                records = future.result()
+            except KilledWorker:
+                records = [encode(failure("Every worker that ran it died."))] * len(numbers)
+            for number, record in zip(numbers, records, strict=True):
+                work.finish(number, record)
     except Exception as error:
         cause = f"the cluster failed ({type(error).__name__}: {error})"
         raise SettingError("scheduler", cause) from None
