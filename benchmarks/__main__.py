@@ -14,7 +14,7 @@ import typer
 
 import asapjax
 from asapjax.runs.screen import number
-from benchmarks import accuracy, scale, speed
+from benchmarks import accuracy, sampling, scale, speed
 from benchmarks.bam_agreement import bam_agreement
 from benchmarks.crab_agreement import crab_agreement
 from benchmarks.processes import CORES, imports_jax
@@ -82,6 +82,12 @@ def show_scale(device: Device = "cpu") -> None:
     _prepare(device)
     _show(scale.SIZE_HEADER, scale.sizes(device))
     _show(scale.MEMORY_HEADER, scale.memory(device))
+
+
+@app.command("sampling")
+def show_sampling(device: Device = "cpu") -> None:
+    """R-hat and effective draws of MCMC with its default settings."""
+    _show(sampling.HEADER, sampling.rows(device))
 
 
 def _prepare(device: str) -> None:

@@ -86,9 +86,9 @@ def withheld(model: Model, observations: Sequence[Observation], last_year: int) 
         is_withheld = each.kind == "index" if isinstance(each, Series) else each.kind != "tags"
         if is_withheld and each.name in model.series_names:
             entry = weight_entry(model, each.name)
-            weights[each.name] = entry | {
-                "last_year": min(entry.get("last_year", np.inf), last_year)
-            }
+            end = min(entry.get("last_year", np.inf), last_year)
+            is_left = entry.get("first_year", -np.inf) <= end
+            weights[each.name] = entry | ({"last_year": end} if is_left else {"value": 0})
     return model.override({"weights": weights})
 
 

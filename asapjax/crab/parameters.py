@@ -146,7 +146,8 @@ def _log_slope(curve: str, structure: Structure, steepness: float = 1, **rest: A
 
 def _log_l50(curve: str, structure: Structure, start: float, **rest: Any) -> Parameter:
     smallest, largest = np.log(structure.midpoint[[0, -1]])
-    return Parameter(f"log_{curve}_l50", np.log(start), smallest - 1, largest + 1, **rest)
+    name, slope = f"log_{curve}_l50", f"log_{curve}_slope"
+    return Parameter(name, np.log(start), smallest - 1, largest + 1, log_slope=slope, **rest)
 
 
 def _phase(informed: Any) -> np.ndarray:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from asapjax.engine.errors import SettingError, suggestion
+from asapjax.engine.errors import Key, SettingError, suggestion
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.observations import Observation
 from asapjax.engine.parameters import Axes, Parameter, Parameters
@@ -124,7 +124,9 @@ class Model(ABC):
         self.descriptions = dict(setup.descriptions)
         self.facts = dict(setup.facts)
         self.warnings = tuple(setup.warnings)
-        self.parameters = Parameters(setup.parameters).overridden(self._table("parameters"))
+        self.parameters = Parameters(setup.parameters).overridden(
+            self._table("parameters"), lenient=peeled > 0
+        )
         for name in self._table("weights"):
             if name not in self.series_names:
                 hint = suggestion(name, self.series_names)
@@ -175,6 +177,8 @@ class Model(ABC):
                 cause = f"expected a number of 0 or more, found {value!r}"
                 raise SettingError(("weights", name), cause)
             fields[key] = value
+        if fields["first_year"] > fields["last_year"]:
+            raise SettingError(("weights", name), "first_year is after last_year")
         inside = (years >= fields["first_year"]) & (years <= fields["last_year"])
         return np.where(inside, float(fields["value"]), 0.0)
 
@@ -237,11 +241,33 @@ class Model(ABC):
         return table
 
 
-def merge_settings(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`changes` laid over `base`: tables merge key by key, and anything else is replaced."""
+def merge_settings(
+    base: Mapping[str, Any], changes: Mapping[str, Any], within: Key = ()
+) -> dict[str, Any]:
+    """`changes` laid over `base`: tables merge key by key, and anything else is replaced.
+
+    Raises SettingError where a table would silently wipe out a number.
+    """
     merged = dict(base)
+    if within[:1] == ("parameters",) and len(within) == 2:
+        _yield_fixed(merged, changes)
     for key, value in changes.items():
-        if isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
-            value = merge_settings(merged[key], value)
+        earlier, place = merged.get(key), (*within, key)
+        if isinstance(value, Mapping) and type(earlier) in (int, float):
+            if within[-1:] != ("weights",) and key != "natural_mortality" and "value" not in value:
+                cause = f"is already {earlier!r}, which this table would undo; give only one form"
+                raise SettingError(place, cause)
+            earlier = {"value": earlier}
+        if isinstance(value, Mapping) and isinstance(earlier, Mapping):
+            value = merge_settings(earlier, value, place)
         merged[key] = value
     return merged
+
+
+def _yield_fixed(fields: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """Make a parameter's earlier `fixed` give way to a later `start` or `phase`."""
+    if "fixed" in fields and {"start", "phase", "fixed"} & changes.keys():
+        if not isinstance(fields["fixed"], bool):
+            fields["start"], fields["fixed"] = fields["fixed"], True
+        if "phase" in changes:
+            del fields["fixed"]

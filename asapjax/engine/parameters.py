@@ -147,16 +147,19 @@ class Parameters:
                 chosen = np.take(chosen, [known.index(label)], axis=number)
         return chosen.ravel()
 
-    def overridden(self, overrides: Mapping[str, Any]) -> Parameters:
-        """A copy changed by a run file's `[parameters]` table. Later entries win."""
+    def overridden(self, overrides: Mapping[str, Any], lenient: bool = False) -> Parameters:
+        """A copy changed by a run file's `[parameters]` table. Later entries win.
+
+        `lenient` lets a selector pick only padding, as it may once years are peeled.
+        """
         changed = copy.copy(self)
         for attribute in ("start", "lower", "upper", "phase"):
             setattr(changed, attribute, getattr(self, attribute).copy())
         for selector, fields in overrides.items():
-            changed._override(selector, fields)
+            changed._override(selector, fields, lenient)
         return changed
 
-    def _override(self, selector: str, fields: Any) -> None:
+    def _override(self, selector: str, fields: Any, lenient: bool) -> None:
         key = ("parameters", selector)
         try:
             positions = self.find(selector)
@@ -169,6 +172,8 @@ class Parameters:
             if name not in known:
                 raise SettingError((*key, name), f"unknown key; {suggestion(name, known)}")
         positions = positions[self.present[positions]]
+        if "[" in selector and not (len(positions) or lenient):
+            raise SettingError(key, "this model has no such entry; see a fit's parameters.csv")
         for name in known[:4]:
             if name in fields:
                 getattr(self, name)[positions] = _numbers((*key, name), fields[name], positions)

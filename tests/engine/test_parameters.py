@@ -51,6 +51,7 @@ def test_overrides_leave_the_original_alone():
         ({"h": {"start": "high"}}, "expected a number"),
         ({"f": {"start": [1, 2]}}, "1 number or 4"),
         ({"h": 0.5}, "expected a table"),
+        ({"f[trawl,2002]": {"start": 1}}, "no such entry"),
     ],
 )
 def test_bad_overrides_are_refused(overrides, message):

@@ -4,6 +4,7 @@ from typing import Literal
 import pytest
 
 from asapjax.engine.errors import SettingError
+from asapjax.engine.model import merge_settings
 from asapjax.engine.settings import Positive, parse_settings
 
 
@@ -34,3 +35,24 @@ def test_every_problem_is_listed_with_its_key():
         "fleets.a.years: missing; give a list of 2",
         "fleets.b.years: expected a whole number, found True",
     ]
+
+
+@pytest.mark.parametrize(
+    ("later", "expected"),
+    [
+        ({"start": 0.5}, {"start": 0.5, "fixed": True}),
+        ({"phase": 2}, {"start": 0.8, "phase": 2}),
+        ({"fixed": False}, {"start": 0.8, "fixed": False}),
+        ({"upper": 2}, {"fixed": 0.8, "upper": 2}),
+    ],
+)
+def test_a_later_setting_of_a_parameter_is_not_hidden_by_an_earlier_fixed(later, expected):
+    merged = merge_settings({"parameters": {"h": {"fixed": 0.8}}}, {"parameters": {"h": later}})
+    assert merged["parameters"]["h"] == expected
+
+
+def test_a_table_never_silently_undoes_a_number():
+    merged = merge_settings({"weights": {"a": 2}}, {"weights": {"a": {"first_year": 1990}}})
+    assert merged == {"weights": {"a": {"value": 2, "first_year": 1990}}}
+    with pytest.raises(SettingError, match=r"catch_scale: is already 1\.1"):
+        merge_settings({"catch_scale": 1.1}, {"catch_scale": {"trawl": 2}})

@@ -102,7 +102,11 @@ class Asap3Equations(AsapEquations):
 
     def predictions(self, values: Arrays, data: Data) -> Arrays:
         state = self.state(values, data)
+        is_unweighted, _, is_by_biomass = data.own.weighting
+        weight = jnp.where(is_by_biomass > 0, data.terminal @ data.biology.stock_weight, 1.0)
         return super().predictions(values, data) | {
+            "stock.f_weights": data.own.report_ages * weight,
+            "stock.f_by_numbers": 1.0 - is_unweighted,
             "mean_f": _mean_f(data, state.total_f, state.numbers, data.biology.stock_weight),
             "unfished_spawners_per_recruit": _unfished_per_recruit(data),
             "expected_first_numbers": jnp.exp(_log_expected_first_numbers(values, data, state)),
