@@ -17,7 +17,7 @@ from asapjax.engine.batch.refit import Origin, refit
 from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.fitting import estimate_at
 from asapjax.engine.model import Model
-from asapjax.formats.admb import read_parameter_file
+from asapjax.runs.starts import start_of
 
 
 def fit_variants(study: Study, batch: Batch, models: Sequence[Model]) -> list[Record]:
@@ -40,18 +40,17 @@ def remarks(labels: Sequence[str], records: Sequence[Record]) -> list[str]:
 
 
 def _own_start(study: Study, model: Model) -> np.ndarray | None:
-    """(entry,) the values in a start file that the model names and the base run does not."""
-    path = fit_settings(model).start_file
-    if path is None or path == fit_settings(study.model).start_file:
+    """(entry,) the values from the model's start file, unless that was meant for other shapes."""
+    is_inherited = fit_settings(model).start_file == fit_settings(study.model).start_file
+    if is_inherited and model.parameters.layout != study.origin.layout:
         return None
-    return read_parameter_file(path, model.parameters)
+    return start_of(model).vector
 
 
 def _member(origin: Origin, task: tuple[Model, np.ndarray | None], device: str) -> Member:
     model, start = task
-    if start is not None:
-        origin = replace(
-            origin, layout=model.parameters.layout, cold=start, warm=None, phased=False
-        )
+    layout = model.parameters.layout
+    warm = origin.warm if layout == origin.layout else None
+    origin = replace(origin, layout=layout, cold=start, warm=warm, phased=start is None)
     optimum = yield from refit(model, origin, device, compare=True)
     return full_record(model, estimate_at(model, optimum, device=device))

@@ -32,7 +32,7 @@ COLUMNS = {
 @pytest.mark.parametrize("stock", STOCKS)
 def test_every_analysis_runs_on_every_model(stock, analysis, tmp_path):
     if (stock, analysis) == ("crab", "project"):
-        with pytest.raises(InputError, match="age-structured"):
+        with pytest.raises(InputError, match="no age structure"):
             analysed(stock, analysis)
         return
     result = analysed(stock, analysis)
