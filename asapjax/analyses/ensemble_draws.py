@@ -20,7 +20,7 @@ Numbers = float | list[float] | None
 Positives = Positive | list[Positive] | None
 
 _NUMBERS = ("mean", "median", "sd", "cv", "log_sd", "lower", "upper")
-_NEEDS = {
+_NEEDS: dict[str, list[tuple[str, ...]]] = {
     "normal": [("mean",), ("sd", "cv")],
     "lognormal": [("median", "mean"), ("cv", "log_sd")],
     "uniform": [("lower",), ("upper",)],

@@ -53,7 +53,8 @@ def jitter(
         best = np.fmin.reduce([*optima["objective"], base.objective if base.converged else np.nan])
         at_best = np.sum(members.converged & (members.objective <= best + SAME_OPTIMUM))
         is_better = bool(len(leaders) and not best >= base.objective - SAME_OPTIMUM)
-        warnings, files = _caveats(members, optimum, at_best), {}
+        warnings = _caveats(members, optimum, at_best)
+        files: dict[str, str] = {}
         if is_better:
             warning, files = study.better_optimum(records[leaders[0]]["vector"])
             warnings.insert(0, warning)

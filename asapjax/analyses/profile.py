@@ -98,7 +98,8 @@ def _result(study: Study, parameter: str, curve: Curve, grid: list[float]) -> Re
     best = (values[np.argmin(objectives)], objectives.min()) if len(values) else (np.nan, np.nan)
     lower, upper = curve.interval()
     is_better = bool(target.estimated and best[1] < base.objective - BETTER)
-    warnings, files = _caveats(curve, lower, upper), {}
+    warnings = _caveats(curve, lower, upper)
+    files: dict[str, str] = {}
     if is_better:
         warning, files = study.better_optimum(curve.records[best[0]]["vector"])
         warnings.insert(0, warning)

@@ -76,10 +76,8 @@ class Curve:
     def refine(self) -> None:
         """Add points until the minimum and the limits can be interpolated closely."""
         for _ in range(ROUNDS):
-            wanted = self._vertex() or [
-                value for value, is_close in self._crossings() if not is_close
-            ]
-            self.fit(value for value in wanted if value is not None)
+            distant = [v for v, is_close in self._crossings() if v is not None and not is_close]
+            self.fit(self._vertex() or distant)
 
     def interval(self) -> list[float | None]:
         """The outermost values at which the objective is 1.92 above its least."""
