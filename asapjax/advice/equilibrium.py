@@ -78,14 +78,6 @@ def replacement_recruits(stock: Stock, spawners_per_recruit: Array) -> Array:
     return jnp.maximum(_by_curve(stock, saturating, domed), 0.0)
 
 
-def equilibrium(stock: Stock, f: ArrayLike) -> Outcome:
-    """The state that a constant `f` leads to. Its recruits are `numbers[..., 0]`."""
-    each = per_recruit(stock, f)
-    recruits = replacement_recruits(stock, each.ssb)
-    at_age = (recruits[..., None] * numbers for numbers in each[:4])
-    return Outcome(*at_age, *(recruits * total for total in each[4:]))
-
-
 def _by_curve(stock: Stock, saturating: Array, domed: Array) -> Array:
     """A curve given as a Python int is chosen while tracing, and the others cost nothing."""
     if isinstance(stock.curve, int):

@@ -22,7 +22,7 @@ def diagnose(draws: np.ndarray) -> dict[str, float]:
     return {
         "r_hat": float(np.fmax(_r_hat(bulk), _r_hat(folded))),
         "ess_bulk": _effective_size(bulk),
-        "ess_tail": float(np.fmin(*tails)),
+        "ess_tail": float(np.fmin.reduce(tails)),
     }
 
 

@@ -82,7 +82,7 @@ def result(header: Row, model: Model, estimate: Estimate, posterior: Posterior) 
     arrays = {name: posterior.quantities[name] for name in axes}
     arrays["parameters"] = posterior.vectors[..., entries]
     arrays |= {f"sampler.{name}": each[..., -1] for name, each in posterior.statistics.items()}
-    arrays["sampler.divergent"] = divergent.any(axis=-1)
+    arrays["sampler.divergent"] = divergent.max(axis=-1) > 0
     advice = [name for name, each in descriptions.items() if each.group == "advice"]
     return Result("mcmc", summary, tables, _text(summary, [*HEADLINE, *advice]), arrays=arrays)
 
@@ -104,7 +104,7 @@ def _rows(model: Model, estimate: Estimate, posterior: Posterior, axes: Row) -> 
             is_loose = estimate.uncertainty.hessian_ok and np.isnan(errors[i]) > np.isnan(values[i])
             label = {"name": name, "kind": "quantity", "year": year}
             yield label | _describe(values[i], draws[..., i], not is_loose)
-    for i in np.flatnonzero(estimate.optimum.free):
+    for i in np.flatnonzero(estimate.optimum.free).tolist():
         label = {"name": model.parameters.names[i], "kind": "parameter", "year": None}
         is_identified = not estimate.uncertainty.unidentified[i]
         yield label | _describe(
@@ -203,7 +203,7 @@ def _draw_table(posterior: Posterior, scalars: list[str]) -> Row:
     columns = {"chain": chain, "draw": draw, "objective": posterior.quantities["objective"]}
     columns["divergent"] = posterior.statistics["divergent"].any(axis=-1)
     columns |= {name: posterior.quantities[name] for name in scalars}
-    return {name: column.ravel() for name, column in columns.items()}
+    return {name: np.ravel(column) for name, column in columns.items()}
 
 
 def _chain_table(statistics: dict[str, np.ndarray]) -> Row:

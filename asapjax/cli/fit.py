@@ -42,9 +42,15 @@ def check(
     source: common.Source,
     data: common.Data = None,
     overrides: common.Set = None,
+    out: Annotated[Path | None, typer.Option(hidden=True)] = None,
+    seed: Annotated[int, typer.Option(hidden=True)] = 0,
+    device: Annotated[str, typer.Option(hidden=True)] = "cpu",
+    workers: Annotated[int | None, typer.Option(hidden=True)] = None,
+    scheduler: Annotated[str | None, typer.Option(hidden=True)] = None,
     quiet: common.Quiet = False,
 ) -> None:
     """Show what an input holds and every problem in it, without fitting."""
+    # The hidden options are ignored, so that a script can check with the arguments of its fit.
     common.finish(asapjax.check(source, data=data, overrides=overrides), None, quiet)
 
 

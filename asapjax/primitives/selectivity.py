@@ -9,13 +9,6 @@ def logistic(size: Array, midpoint: Array, slope: Array) -> Array:
     return lax.logistic(slope * (size - midpoint))
 
 
-def double_logistic(
-    size: Array, midpoint: Array, slope: Array, falling_midpoint: Array, falling_slope: Array
-) -> Array:
-    """A rising logistic curve times a falling one."""
-    return logistic(size, midpoint, slope) * logistic(size, falling_midpoint, -falling_slope)
-
-
 def scaled_to_peak(selectivity: Array) -> Array:
     """Each curve divided by its largest value."""
     return selectivity / jnp.max(selectivity, axis=-1, keepdims=True)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from asapjax.advice import stock as stocks
-from asapjax.advice.equilibrium import equilibrium, fish
+from asapjax.advice.equilibrium import Outcome, fish, per_recruit, replacement_recruits
 from asapjax.advice.reference_points import FMAX, FMSY, reference_rates
 from asapjax.advice.stepping import f_for_landings, step_year
 
@@ -14,6 +14,13 @@ CURVES = [(stocks.BEVERTON_HOLT, 1e3, 300.0), (stocks.RICKER, 3.0, 1e-3), (stock
 
 solve = jax.jit(lambda stock: reference_rates(stock, (0.4, 2.0)))
 step = jax.jit(step_year)
+
+
+def equilibrium(stock, f):
+    each = per_recruit(stock, f)
+    recruits = replacement_recruits(stock, each.ssb)
+    at_age = (recruits[..., None] * numbers for numbers in each[:4])
+    return Outcome(*at_age, *(recruits * total for total in each[4:]))
 
 
 def random_stock(seed, curve=CURVES[0]):

@@ -34,7 +34,9 @@ def test_long_projections_settle_at_the_fits_equilibria(fit, projected):
     values = fit.quantities.set_index("quantity")["value"]
     assert_allclose(scenario(projected, "closed")["ssb"].iloc[-1], values["unfished_ssb"], 1e-6)
     end = scenario(projected, "fmsy").iloc[-1]
-    assert_allclose(end[["f", "ssb", "landings"]].tolist(), values[["fmsy", "ssb_msy", "msy"]], 1e-5)
+    assert_allclose(
+        end[["f", "ssb", "landings"]].tolist(), values[["fmsy", "ssb_msy", "msy"]], 1e-5
+    )
 
 
 def test_the_first_year_holds_the_survivors_of_the_last(fit, projected):
