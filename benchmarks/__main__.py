@@ -14,7 +14,7 @@ import typer
 
 import asapjax
 from asapjax.runs.screen import number
-from benchmarks import accuracy, sampling, scale, speed
+from benchmarks import accuracy, profiles, sampling, scale, speed
 from benchmarks.bam_agreement import bam_agreement
 from benchmarks.crab_agreement import crab_agreement
 from benchmarks.processes import CORES, imports_jax
@@ -74,6 +74,22 @@ def show_speed(
         _show(speed.HEADER, (each.row() for each in timings))
     for arguments in (["--help"], ["check", "sardine"]):
         print(f"`asapjax {' '.join(arguments)}` imports JAX: {imports_jax(arguments)}")
+
+
+@app.command("profile")
+def show_profiles(reference: Reference = REFERENCE) -> None:
+    """The share of each stage in some whole commands, on one worker."""
+    _prepare("cpu")
+    flounder = reference / "asap3" / "summer_flounder_2019" / "input.dat"
+    snapper = reference / "bam" / "red_snapper" / "bam.dat"
+    commands = {"fit sardine": ["fit", "sardine"]}
+    if flounder.is_file():
+        commands["fit summer flounder"] = ["fit", str(flounder)]
+    if snapper.is_file():
+        commands["fit snapper"] = ["fit", "snapper", "--data", str(snapper)]
+    commands["MSY profile"] = ["profile", "sardine", "--parameter", "msy"]
+    commands["50 jitters"] = ["jitter", "sardine", "--runs", "50"]
+    _show(profiles.HEADER, profiles.rows(commands))
 
 
 @app.command("scale")

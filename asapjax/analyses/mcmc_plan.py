@@ -15,8 +15,8 @@ class Plan:
     chains: Annotated[int, Range(1, 1000)] = 4
     draws: Annotated[int, Range(8, 1_000_000)] = 1000
     warmup: Annotated[int, Range(1, 1_000_000)] = 500
-    thin: Annotated[int, Range(1, 1000)] = 1
-    acceptance: Annotated[float, Range(0.5, 0.999)] = 0.95
+    thin: Annotated[int, Range(1, 1000)] = 2
+    acceptance: Annotated[float, Range(0.5, 0.999)] = 0.99
     seed: Annotated[int, Range(0)] = 0
 
     @property

@@ -68,9 +68,11 @@ class Program:
             self._pending = self._trace(function, shapes)
 
     def __call__(self, *arguments: Any) -> list[jax.Array]:
-        if self._call is None:
-            self._call = self._pending.result()
-        return self._call(*arguments)
+        return (self._call or self._wait())(*arguments)
+
+    def _wait(self) -> Any:
+        self._call = self._pending.result()
+        return self._call
 
     def _key(self, *parts: object) -> str:
         return digest(*parts, self._options, self.device, self.device.device_kind, _environment())

@@ -13,7 +13,7 @@ from tests.engine.toys import least_squares, trend
 
 
 def test_a_normal_posterior_with_a_sum_to_zero_vector_is_recovered(tmp_path):
-    result = asapjax.mcmc(trend(), out=tmp_path)
+    result = asapjax.mcmc(trend(), out=tmp_path, thin=1, acceptance=0.9)
     mean, covariance = least_squares(trend())
     draws, errors = result.arrays["parameters"].reshape(-1, 6), np.sqrt(np.diag(covariance))
     assert result.converged and result.divergences == 0
@@ -29,7 +29,7 @@ def test_a_bound_truncates_the_posterior_and_is_named():
     mean, covariance = least_squares(trend())
     centre, error, upper = mean[1], covariance[1, 1] ** 0.5, 0.45
     exact = truncnorm(-np.inf, (upper - centre) / error, centre, error)
-    result = asapjax.mcmc(trend({"parameters": {"slope": {"upper": upper}}}))
+    result = asapjax.mcmc(trend({"parameters": {"slope": {"upper": upper}}}), thin=1)
     slopes, levels = result.arrays["parameters"][..., 1].ravel(), [0.1, 0.5, 0.9]
     assert slopes.max() <= upper and "On a bound in the fit" in " ".join(result.warnings)
     assert_allclose(exact.cdf(np.quantile(slopes, levels)), levels, atol=0.04)
