@@ -61,17 +61,18 @@ class Program:
         shapes = [(np.shape(each), str(np.result_type(each))) for each in arguments]
         self._pointer = identity and self._key(identity, shapes, source_hash())
         pointer = cache.read(self._pointer) if self._pointer else None
+        self._source = function, shapes
         if pointer:
             key, self.notes, outputs = json.loads(pointer)
-            self._call = self._load(key, outputs)
-        if self._call is None:
+            self._pending = _background.submit(self._load, key, outputs)
+        else:
             self._pending = self._trace(function, shapes)
 
     def __call__(self, *arguments: Any) -> list[jax.Array]:
         return (self._call or self._wait())(*arguments)
 
     def _wait(self) -> Any:
-        self._call = self._pending.result()
+        self._call = self._pending.result() or self._trace(*self._source).result()
         return self._call
 
     def _key(self, *parts: object) -> str:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import re
+from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -30,9 +31,15 @@ Placed = list[Array]
 _second_thread = ThreadPoolExecutor(thread_name_prefix="asapjax-hessian")
 
 
+@partial(jax.jit, static_argnums=0)
+def _value_and_gradient(objective: Objective, vector: Array, context: Context) -> Any:
+    """Traced once, for both the programs that use it."""
+    return jax.value_and_grad(objective)(vector, context)
+
+
 def gradient(objective: Objective, context: Context, vector: Array) -> Outputs:
     """(1 + entry,) the objective followed by its gradient."""
-    value, slope = jax.value_and_grad(objective)(vector, context)
+    value, slope = _value_and_gradient(objective, vector, context)
     return [jnp.concatenate([value[None], slope])], None
 
 
@@ -40,39 +47,51 @@ def hessian(objective: Objective, context: Context, vector: Array, rows: Array) 
     """(BLOCK, entry) the chosen rows of the Hessian."""
     directions = (rows[:, None] == jnp.arange(vector.size)).astype(float)
 
+    def slope(at: Array) -> Array:
+        return _value_and_gradient(objective, at, context)[1]
+
     def product(direction: Array) -> Array:
-        return jax.jvp(lambda at: jax.grad(objective)(at, context), (vector,), (direction,))[1]
+        return jax.jvp(slope, (vector,), (direction,))[1]
 
     return [jax.vmap(product)(directions)], None
 
 
 def evaluation(objective: Objective, context: Context, vector: Array) -> Outputs:
     """Every array of an `Evaluation`, with its section and name in the notes."""
-    values, _ = objective.values(vector, context)
-    sections = {
-        "values": values,
-        "components": objective.components(values, context),
-        "quantities": objective.equations.quantities(values, context.data),
-        "predictions": objective.equations.predictions(values, context.data),
-    }
-    names = [(section, name) for section, arrays in sections.items() for name in arrays]
-    return [jnp.asarray(sections[section][name]) for section, name in names], names
+    return _listed(_sections(objective, context, vector, _quantities(objective, context, vector)))
 
 
 def derivatives(objective: Objective, context: Context, vector: Array, along: Array) -> Outputs:
     """An evaluation, then (BLOCK, *shape) each quantity's derivative along each direction."""
 
-    def one_direction(direction: Array) -> tuple[list[Array], list[Array]]:
-        def arrays(at: Array) -> list[Array]:
-            outputs, names[:] = evaluation(objective, context, at)
-            return [output.astype(float) for output in outputs]
+    def one_direction(direction: Array) -> Any:
+        return jax.jvp(partial(_quantities, objective, context), (vector,), (direction,))
 
-        outputs, slopes = jax.jvp(arrays, (vector,), (direction,))
-        return outputs, [slopes[i] for i, name in enumerate(names) if name[0] == "quantities"]
+    quantities, slopes = jax.vmap(one_direction, out_axes=(None, 0))(along)
+    return _listed(_sections(objective, context, vector, quantities) | {"slopes": slopes})
 
-    names: list[tuple[str, str]] = []
-    outputs, slopes = jax.vmap(one_direction, out_axes=(None, 0))(along)
-    return outputs + slopes, names + [("slopes", n) for kind, n in names if kind == "quantities"]
+
+def _quantities(objective: Objective, context: Context, vector: Array) -> dict[str, Array]:
+    """In an OrderedDict, because JAX sorts the keys of a plain one."""
+    found = objective.equations.quantities(objective.values(vector, context)[0], context.data)
+    return OrderedDict((name, jnp.asarray(each, float)) for name, each in found.items())
+
+
+def _sections(
+    objective: Objective, context: Context, vector: Array, quantities: dict[str, Array]
+) -> dict[str, dict[str, Array]]:
+    values, _ = objective.values(vector, context)
+    return {
+        "values": values,
+        "components": objective.components(values, context),
+        "quantities": quantities,
+        "predictions": objective.equations.predictions(values, context.data),
+    }
+
+
+def _listed(sections: dict[str, dict[str, Array]]) -> Outputs:
+    names = [(section, name) for section, arrays in sections.items() for name in arrays]
+    return [jnp.asarray(sections[section][name], float) for section, name in names], names
 
 
 class Programs:

@@ -8,12 +8,15 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import jax
 
-NO_UNROLLING = "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling=1"
+NO_UNROLLING = (
+    "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling=1,xla_cpu_disable_slp_vectorizer=1"
+)
 """Halves the time to compile. XLA takes it only from the environment, when it starts."""
 
 _NEEDS_RUNTIME = re.compile(
@@ -39,6 +42,8 @@ def options(platform: str, effort: str) -> dict[str, Any]:
     return {
         "xla_backend_optimization_level": {"hot": 1, "cold": 0}[effort],
         "xla_cpu_use_fusion_emitters": False,
+        "xla_cpu_parallel_codegen_split_count": 1,
+        "xla_llvm_disable_expensive_passes": True,
         "xla_cpu_experimental_ynn_fusion_type": "",
     }
 
@@ -51,12 +56,13 @@ def lower(
     Unused arguments are kept, so that the text alone identifies the program.
     """
     traced = jax.jit(function, keep_unused=True)
-    if one_kernel and (whole := _as_one_kernel(traced)):
-        lowered = jax.jit(whole, keep_unused=True).lower(*arguments)
-        text = lowered.as_text()
-        if not _NEEDS_RUNTIME.search(text):
-            return lowered, text
-    lowered = traced.lower(*arguments)
+    with _without_source_locations():
+        if one_kernel and (whole := _as_one_kernel(traced)):
+            lowered = jax.jit(whole, keep_unused=True).lower(*arguments)
+            text = lowered.as_text()
+            if not _NEEDS_RUNTIME.search(text):
+                return lowered, text
+        lowered = traced.lower(*arguments)
     return lowered, lowered.as_text()
 
 
@@ -69,6 +75,18 @@ def compile_with(lowered: Any, wanted: dict[str, Any]) -> Any:
         if known == wanted:
             raise
         return compile_with(lowered, known)
+
+
+@contextmanager
+def _without_source_locations() -> Iterator[None]:
+    """A traceback for every operation is slow to record, to store and to load."""
+    name = "jax_traceback_in_locations_limit"
+    before = getattr(jax.config, name)
+    jax.config.update(name, 0)
+    try:
+        yield
+    finally:
+        jax.config.update(name, before)
 
 
 def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any] | None:
