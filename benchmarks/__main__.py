@@ -13,6 +13,7 @@ from typing import Annotated, Any
 import typer
 
 import asapjax
+from asapjax.runs.run import open_run
 from asapjax.runs.screen import number
 from benchmarks import accuracy, profiles, sampling, scale, speed
 from benchmarks.bam_agreement import bam_agreement
@@ -78,7 +79,7 @@ def show_speed(
 
 @app.command("profile")
 def show_profiles(reference: Reference = REFERENCE) -> None:
-    """The share of each stage in some whole commands, on one worker."""
+    """The share of each stage in some whole commands, on one worker, and the two optimisers."""
     _prepare("cpu")
     flounder = reference / "asap3" / "summer_flounder_2019" / "input.dat"
     snapper = reference / "bam" / "red_snapper" / "bam.dat"
@@ -90,6 +91,9 @@ def show_profiles(reference: Reference = REFERENCE) -> None:
     commands["MSY profile"] = ["profile", "sardine", "--parameter", "msy"]
     commands["50 jitters"] = ["jitter", "sardine", "--runs", "50"]
     _show(profiles.HEADER, profiles.rows(commands))
+    runs = [open_run("sardine"), *([open_run("snapper", snapper)] if snapper.is_file() else [])]
+    ratios = ([run.name, speed.lbfgs_over_newton(run.model)] for run in runs)
+    _show(["Compiled fit", "L-BFGS's time over Newton's"], ratios)
 
 
 @app.command("scale")

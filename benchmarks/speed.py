@@ -8,10 +8,12 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from asapjax.engine.fitting import fit_model
+from asapjax.engine.model import Model
 from asapjax.runs.run import open_run
 from asapjax.runs.sources import bundled_folder
 from benchmarks.processes import Admb, Command
@@ -63,6 +65,19 @@ class Bench:
         return None if executable is None else Admb(executable, data)
 
 
+def fit_seconds(model: Model, device: str = "cpu") -> float:
+    start = time.perf_counter()
+    fit_model(model, device=device)
+    return time.perf_counter() - start
+
+
+def lbfgs_over_newton(model: Model) -> float:
+    """The ratio of their times to fit, once compiled."""
+    models = [model.override({"fit": {"optimizer": name}}) for name in ("lbfgs", "newton")]
+    lbfgs, newton = (min(fit_seconds(each) for _ in range(2)) for each in models)
+    return lbfgs / newton
+
+
 def compiled_fits(bench: Bench) -> Iterator[Timing]:
     """A fit with standard errors from the file's starts, for sardine and each real ASAP 3 case."""
     paths = sorted(bench.reference.glob("asap3/*/input.dat"))
@@ -70,14 +85,8 @@ def compiled_fits(bench: Bench) -> Iterator[Timing]:
     ratios = []
     for name, path in ({"sardine": SARDINE} | cases).items():
         model = open_run(path).model
-
-        def ours(model=model) -> float:
-            start = time.perf_counter()
-            fit_model(model, device=bench.device)
-            return time.perf_counter() - start
-
+        admb, ours = bench.admb(model.name, path), partial(fit_seconds, model, bench.device)
         ours()
-        admb = bench.admb(model.name, path)
         pairs = [(admb and admb.seconds(), ours()) for _ in range(bench.repeats)]
         timing = _timing(f"Compiled fit: {name}", *zip(*pairs, strict=True), target=2)
         ratios += [timing.ratio] if timing.ratio else []
