@@ -82,6 +82,7 @@ def show_profiles(reference: Reference = REFERENCE) -> None:
     """The share of each stage in some whole commands, on one worker, and the two optimisers."""
     _prepare("cpu")
     flounder = reference / "asap3" / "summer_flounder_2019" / "input.dat"
+    bluefish = reference / "asap3" / "bluefish" / "input.dat"
     snapper = reference / "bam" / "red_snapper" / "bam.dat"
     commands = {"fit sardine": ["fit", "sardine"]}
     if flounder.is_file():
@@ -90,6 +91,8 @@ def show_profiles(reference: Reference = REFERENCE) -> None:
         commands["fit snapper"] = ["fit", "snapper", "--data", str(snapper)]
     commands["MSY profile"] = ["profile", "sardine", "--parameter", "msy"]
     commands["50 jitters"] = ["jitter", "sardine", "--runs", "50"]
+    if bluefish.is_file():
+        commands["20 bluefish jitters"] = ["jitter", str(bluefish), "--runs", "20"]
     _show(profiles.HEADER, profiles.rows(commands))
     runs = [open_run("sardine"), *([open_run("snapper", snapper)] if snapper.is_file() else [])]
     ratios = ([run.name, speed.lbfgs_over_newton(run.model)] for run in runs)

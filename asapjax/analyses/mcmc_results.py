@@ -200,7 +200,7 @@ def _label(row: Row) -> str:
 
 def _draw_table(posterior: Posterior, scalars: list[str]) -> Row:
     chain, draw = np.indices(posterior.vectors.shape[:2]) + 1
-    columns = {"chain": chain, "draw": draw, "objective": posterior.quantities["objective"]}
+    columns: Row = {"chain": chain, "draw": draw, "objective": posterior.quantities["objective"]}
     columns["divergent"] = posterior.statistics["divergent"].any(axis=-1)
     columns |= {name: posterior.quantities[name] for name in scalars}
     return {name: np.ravel(column) for name, column in columns.items()}

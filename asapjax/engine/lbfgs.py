@@ -1,8 +1,8 @@
 """Descent by optax's L-BFGS in ADMB's coordinates, which needs gradients alone.
 
-It is the faster approach where Hessians are costly. And where a model has several optima, the
-path through the phases chooses among them: a quasi-Newton search that starts from the identity,
-on ADMB's arcsine scale, takes much the same path as ADMB does, which Newton steps need not.
+Where a model has several optima, the path through the phases chooses among them. A quasi-Newton
+search that starts from the identity, on ADMB's arcsine scale, takes much the same path as ADMB
+does, which the faster Newton steps need not.
 """
 
 from __future__ import annotations
