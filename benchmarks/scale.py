@@ -58,11 +58,13 @@ def memory(device: str) -> Iterator[list[Any]]:
         yield ["fit: 100 years, and 100 projected", *command.measure("fit", long), 2]
         horizon = ("--set", "projection.years=100")
         yield ["project: the same, stochastic", *command.measure("project", long, *horizon), 2]
-        command.seconds("jitter", "sardine", "--runs", "2")
-        seconds, peak = command.measure("jitter", "sardine", "--runs", "1000")
-        yield ["1,000 sardine jitters", seconds, peak, None]
-        more = command.measure("jitter", "sardine", "--runs", "10000")
-        yield ["10,000 sardine jitters", *more, 1.2 * peak]
+        small = Path(folder, "small.dat")
+        asapjax.write_asap(simulated_stock(years=8, ages=5, indices=1)[0], small)
+        command.seconds("jitter", small, "--runs", "2")
+        seconds, peak = command.measure("jitter", small, "--runs", "1000")
+        yield ["1,000 jitters of an 8-year stock", seconds, peak, None]
+        more = command.measure("jitter", small, "--runs", "10000")
+        yield ["10,000 jitters of it", *more, 1.2 * peak]
 
 
 def _measure(name: str, device: str) -> list[Any]:
