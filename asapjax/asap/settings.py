@@ -120,11 +120,12 @@ def _by_fleet(record: Record, key: str, setting: float | dict[str, float]) -> np
     if not isinstance(setting, dict):
         return np.full(record.n_fleets, setting)
     for name in setting:
-        if name not in record.fleet_names:
+        if name not in (*record.fleet_names, "value"):
             raise SettingError(
                 (key, name), f"no such fleet; {suggestion(name, record.fleet_names)}"
             )
-    return np.array([setting.get(name, 1.0) for name in record.fleet_names])
+    others = setting.get("value", 1.0)
+    return np.array([setting.get(name, others) for name in record.fleet_names])
 
 
 def _mortality(record: Record, setting: NaturalMortality, n_years: int) -> np.ndarray:

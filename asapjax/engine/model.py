@@ -31,6 +31,9 @@ COMMON_KEYS = (
 )
 """Top-level settings that mean the same for every model."""
 
+VALUED_KEYS = ("natural_mortality", "catch_scale", "discard_scale")
+"""Settings for which, as for a weight, a bare number is short for a table's `value`."""
+
 
 class Stage(NamedTuple):
     """Where the fit is, as traced values: the phase, and a mask per block of what is active."""
@@ -254,7 +257,7 @@ def merge_settings(
     for key, value in changes.items():
         earlier, place = merged.get(key), (*within, key)
         if isinstance(value, Mapping) and type(earlier) in (int, float):
-            if within[-1:] != ("weights",) and key != "natural_mortality" and "value" not in value:
+            if within[-1:] != ("weights",) and key not in VALUED_KEYS and "value" not in value:
                 cause = f"is already {earlier!r}, which this table would undo; give only one form"
                 raise SettingError(place, cause)
             earlier = {"value": earlier}

@@ -34,6 +34,10 @@ def test_settings_equal_edits_of_the_input(case):
             {"natural_mortality": [0.6] + [0.3] * 5},
         ),
         ({"catch_scale": {fleet: 3}}, {"catch_total": first * record.catch_total}),
+        (
+            {"catch_scale": {"value": 2, fleet: 6}},
+            {"catch_total": 2 * first * record.catch_total},
+        ),
         ({"discard_scale": 2}, {"discard_total": 2 * record.discard_total}),
         ({"weights": {f"index_{index}": 3}}, {"index_lambda": record.index_lambda * [1, 3]}),
         (

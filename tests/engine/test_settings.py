@@ -54,5 +54,5 @@ def test_a_later_setting_of_a_parameter_is_not_hidden_by_an_earlier_fixed(later,
 def test_a_table_never_silently_undoes_a_number():
     merged = merge_settings({"weights": {"a": 2}}, {"weights": {"a": {"first_year": 1990}}})
     assert merged == {"weights": {"a": {"value": 2, "first_year": 1990}}}
-    with pytest.raises(SettingError, match=r"catch_scale: is already 1\.1"):
-        merge_settings({"catch_scale": 1.1}, {"catch_scale": {"trawl": 2}})
+    with pytest.raises(SettingError, match=r"cv: is already 1\.1"):
+        merge_settings({"cv": 1.1}, {"cv": {"trawl": 2}})
