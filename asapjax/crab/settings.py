@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import pairwise
+from numbers import Real
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, get_type_hints
 
 from asapjax.engine.errors import SettingError
-from asapjax.engine.settings import NonNegative, Positive, Proportion, Range
+from asapjax.engine.settings import NonNegative, Positive, Proportion, Range, parse_settings
 
 ESTIMATED = "estimated"
 
@@ -39,6 +41,20 @@ class Tier4Rule:
     season_gap: Proportion = 0.42
     buffer: Proportion = 0.3
 
+    def __post_init__(self) -> None:
+        """Plain numbers are checked; values that JAX is tracing cannot be."""
+        plain = {name: value for name, value in vars(self).items() if isinstance(value, Real)}
+        for name, kind in _rule_kinds().items():
+            if name in plain:
+                parse_settings(kind, plain[name], (name,))
+        if {"alpha", "beta"} <= plain.keys() and self.beta < self.alpha:
+            raise SettingError("beta", f"must be at least alpha ({self.alpha:g}), or F is negative")
+
+
+@cache
+def _rule_kinds() -> dict[str, Any]:
+    return get_type_hints(Tier4Rule, include_extras=True)
+
 
 @dataclass(frozen=True)
 class Tier4Settings(Tier4Rule):
@@ -51,10 +67,6 @@ class Tier4Settings(Tier4Rule):
     average_f_last_year: int | None = None
     p_star: Annotated[float, Range(0, 0.5, above=True)] = 0.49
     extra_log_sd: NonNegative = 0.0
-
-    def __post_init__(self) -> None:
-        if self.beta < self.alpha:
-            raise SettingError("beta", f"must be at least alpha ({self.alpha:g}), or F is negative")
 
 
 @dataclass(frozen=True)

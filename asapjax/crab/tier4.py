@@ -1,7 +1,8 @@
 """Tier 4 catch advice for a stock fished in winter and in summer.
 
 These are differentiable functions of arrays, and need no fitted model. Catch limits have the
-units of numbers x weight. Length is the last axis.
+units of numbers x weight. Length is the last axis. An impossible argument raises ValueError,
+unless JAX is tracing it, when only its shape is known.
 """
 
 from __future__ import annotations
@@ -11,7 +12,9 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.core import Tracer
 from jax.typing import ArrayLike
 
 import asapjax.primitives  # noqa: F401  (turns on double precision)
@@ -23,6 +26,7 @@ __all__ = [
 ]
 
 DEFAULT_RULE = Tier4Rule()
+_SHARES = ("selectivity", "retention", "handling_mortality")
 
 
 class Stock(NamedTuple):
@@ -75,7 +79,8 @@ def advise(
         averaged: (year,) mask of the years whose mean biomass is the B_MSY proxy.
         current: The position of the year that the advice is for.
     """
-    series = jnp.asarray(biomass, float)
+    series = _within("biomass", biomass)
+    _check_years(series, jnp.asarray(averaged), jnp.asarray(current))
     b_msy = jnp.mean(series, where=jnp.broadcast_to(jnp.asarray(averaged, bool), series.shape))
     status = series[current] / b_msy
     f_ofl = control_rule(status, natural_mortality, rule)
@@ -88,9 +93,9 @@ def control_rule(
     status: ArrayLike, natural_mortality: ArrayLike, rule: Tier4Rule = DEFAULT_RULE
 ) -> Array:
     """The directed fishery's F_OFL at `status`, which is B / B_MSY."""
-    ratio = jnp.asarray(status, float)
+    ratio, mortality = _within("status", status), _within("natural_mortality", natural_mortality)
     sloping = (jnp.minimum(ratio, 1.0) - rule.alpha) / (1 - rule.alpha)
-    return rule.gamma * jnp.asarray(natural_mortality) * jnp.where(ratio <= rule.beta, 0.0, sloping)
+    return rule.gamma * mortality * jnp.where(ratio <= rule.beta, 0.0, sloping)
 
 
 def level(status: float, rule: Tier4Rule = DEFAULT_RULE) -> str:
@@ -108,13 +113,18 @@ def two_season_rate(
     With s the survival between them and p the winter share of the catch, a catch of u per crab
     leaves (1 - pu) s - (1 - p) u. Setting that to s exp(-f) gives u.
     """
-    survival = jnp.exp(-rule.season_gap * jnp.asarray(natural_mortality))
-    return survival * -jnp.expm1(-jnp.asarray(f)) / (1 - rule.winter_share * (1 - survival))
+    survival = jnp.exp(-rule.season_gap * _within("natural_mortality", natural_mortality))
+    return survival * -jnp.expm1(-_within("f", f)) / (1 - rule.winter_share * (1 - survival))
 
 
 def catch_limit(stock: Stock, f: ArrayLike, rule: Tier4Rule = DEFAULT_RULE) -> CatchLimit:
     """The catch at `f`: the OFL at F_OFL, or an ABC at a long-term average F."""
-    numbers, weight, selectivity, retention, mortality, handling = map(jnp.asarray, stock)
+    fields = {
+        name: _within(name, values, 1 if name in _SHARES else math.inf)
+        for name, values in stock._asdict().items()
+    }
+    _check_lengths(fields | {"f": jnp.asarray(f)})
+    numbers, weight, selectivity, retention, mortality, handling = fields.values()
     caught = numbers * weight * selectivity * two_season_rate(f, mortality, rule)
     return CatchLimit(
         jnp.sum(caught * retention, -1), jnp.sum(caught * (1 - retention) * handling, -1)
@@ -127,6 +137,8 @@ def p_star_abc(ofl: float, error: float, p_star: float = 0.49, extra_log_sd: flo
     The OFL is taken as lognormal, with median `ofl`, a CV of `error / ofl`, and further
     uncertainty `extra_log_sd` from outside the model.
     """
+    if not 0 < p_star < 1:
+        raise ValueError(f"p_star must be between 0 and 1, found {p_star:g}")
     if ofl == 0:
         return 0.0
     log_sd = math.sqrt(math.log1p((error / ofl) ** 2) + extra_log_sd**2)
@@ -150,7 +162,44 @@ def guideline_harvest(
     The fishery opens at the first of the rising `thresholds`; a later rate applies above its own.
     """
     biomass, steps = jnp.asarray(legal_biomass), jnp.asarray(thresholds)
+    shares, winter = _within("rates", rates, 1), _within("winter_share", winter_share, 1)
+    if steps.ndim != 1 or shares.shape != steps.shape:
+        raise ValueError("give a list of thresholds, and one rate for each")
+    if not isinstance(steps, Tracer) and (np.diff(steps) <= 0).any():
+        raise ValueError("each threshold must be above the one before")
     passed = jnp.sum(biomass[..., None] > steps[1:], axis=-1)
-    rate = jnp.where(biomass < steps[0], 0.0, jnp.asarray(rates)[passed])
+    rate = jnp.where(biomass < steps[0], 0.0, shares[passed])
     total = jnp.minimum(rate * biomass, cap)
-    return total - total * winter_share, total * winter_share
+    return total - total * winter, total * winter
+
+
+def _within(name: str, values: ArrayLike, most: float = math.inf) -> Array:
+    """`values` as an array, which must lie from 0 to `most`. NaN passes, and gives NaN."""
+    array = jnp.asarray(values, float)
+    if not isinstance(array, Tracer):
+        known = np.asarray(array)
+        for value in known[(known < 0) | (known > most)][:1]:
+            limit = "at least 0" if value < 0 else f"at most {most:g}"
+            raise ValueError(f"{name} must be {limit}, found {value:g}")
+    return array
+
+
+def _check_years(biomass: Array, averaged: Array, current: Array) -> None:
+    """JAX would take a position beyond the series for its last, and any year for `True`."""
+    if biomass.ndim != 1:
+        raise ValueError(f"biomass must be one series of years, found the shape {biomass.shape}")
+    count = len(biomass)
+    is_mask = isinstance(averaged, Tracer) or np.isin(averaged, (0, 1)).all()
+    if averaged.shape not in ((), (count,)) or not is_mask:
+        raise ValueError(f"averaged must be True or False for each of the {count} years")
+    if not isinstance(current, Tracer) and np.asarray(current) not in np.arange(-count, count):
+        raise ValueError(f"current must be a position among the {count} years, found {current}")
+
+
+def _check_lengths(arrays: dict[str, Array]) -> None:
+    """A column of numbers would otherwise be spread over every length."""
+    lengths = {name: array.shape[-1] for name, array in arrays.items() if array.ndim}
+    classes = lengths.get("numbers", max(lengths.values(), default=1))
+    for name, count in lengths.items():
+        if count not in (1, classes):
+            raise ValueError(f"{name} has {count} lengths on its last axis, but numbers {classes}")

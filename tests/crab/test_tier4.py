@@ -103,3 +103,34 @@ def test_the_guideline_harvest_steps():
     summer, winter = tier4.guideline_harvest(legal, *rule, winter_share=0.08, cap=0.5)
     np.testing.assert_allclose(summer + winter, [0, 0.0875, 0.14, 0.325, 0.39, 0.465, 0.5])
     np.testing.assert_allclose(winter, 0.08 * (summer + winter))
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: Tier4Rule(buffer=30), "buffer: must be at least 0 and at most 1"),
+        (lambda: Tier4Rule(beta=0.05), "at least alpha"),
+        (lambda: tier4.advise([4, 5], STOCK, 0.18, current=2024), "position among the 2 years"),
+        (lambda: tier4.advise([4, 5], STOCK, 0.18, averaged=[2020, 2021]), "True or False"),
+        (lambda: tier4.advise([4, 5], STOCK, 0.18, averaged=[True]), "each of the 2 years"),
+        (lambda: tier4.advise([[4, 5]], STOCK, 0.18), "one series"),
+        (lambda: tier4.advise([4, -99, 5], STOCK, 0.18), "biomass must be at least 0"),
+        (lambda: tier4.advise([4, 5], STOCK, [0.18, 0.2]), "f has 2 lengths"),
+        (lambda: tier4.catch_limit(STOCK._replace(handling_mortality=20), 0.1), "at most 1"),
+        (lambda: tier4.catch_limit(STOCK._replace(numbers=[[9], [5], [2]]), 0.1), "last axis"),
+        (lambda: tier4.guideline_harvest(5, [1, 2, 3], [0.1, 0.2]), "one rate for each"),
+        (lambda: tier4.guideline_harvest(5, [2, 1], [0.1, 0.2]), "above the one before"),
+        (lambda: tier4.guideline_harvest(5, [1, 2], [7, 13]), "rates must be at most 1"),
+        (lambda: tier4.p_star_abc(1, 0.2, 49), "p_star must be between"),
+    ],
+)
+def test_an_impossible_argument_is_refused(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
+
+
+def test_the_rule_itself_can_be_differentiated():
+    def abc(buffer):
+        return tier4.advise([4, 5], STOCK, 0.18, Tier4Rule(buffer=buffer)).abc.total
+
+    assert jax.grad(abc)(0.3) == pytest.approx(-tier4.catch_limit(STOCK, 0.18).total)
