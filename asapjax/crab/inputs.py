@@ -45,7 +45,7 @@ _COLUMNS = {
         Column("subsistence_retained_crab", "integer", minimum=0),
         Column("subsistence_total_crab", "integer", blanks=True, minimum=0),
     ],
-    "summer_discards": [_YEAR, Column("*_crab", "integer", blanks=True)],
+    "summer_discards": [_YEAR, Column("*_crab", blanks=True)],
     "trawl_survey": [
         *(_YEAR, _SURVEY),
         *(Column(name, blanks=True, positive=True) for name in ("abundance_thousand_crab", "cv")),
@@ -118,8 +118,9 @@ def read_inputs(folder: Path) -> CrabInputs:
     problems = [*_fishery_problems(tables), *_sample_problems(tables)]
     for name in ("comp_trawl", *POT_COMPOSITIONS, "tag_recoveries"):
         try:
-            tables[name] = _with_proportions(tables[name], tables["size_classes"]["lower_mm"])
-            warnings += _doubtful_sums(tables[name])
+            table = _with_proportions(tables[name], tables["size_classes"]["lower_mm"])
+            tables[name] = table.take(table["sample"] > 0)
+            warnings += [*_doubtful_sums(tables[name]), *_unsampled(table)]
         except InputError as error:
             problems += error.problems
     _raise(problems)
@@ -249,8 +250,7 @@ def _with_proportions(table: Table, lower: np.ndarray) -> Table:
     wrong = (crab > 0) & (np.abs(cells.sum(axis=1) - 1) > ROW_SUM_REFUSED)
     cause = f"give proportions that sum to 1, or counts that sum to {sample}"
     _raise(table.problems(wrong, None, lambda row: f"the cells sum to {totals[row]:g}; {cause}"))
-    gathered = replace(table, columns=table.columns | {"proportions": cells, "sample": crab})
-    return gathered.take(crab > 0)
+    return replace(table, columns=table.columns | {"proportions": cells, "sample": crab})
 
 
 def _cell_problems(table: Table, wanted: list[str], lower: np.ndarray) -> Iterator[Problem]:
@@ -269,6 +269,12 @@ def _doubtful_sums(table: Table) -> list[str]:
         f"The proportions on line {table.lines[row]} of {table.file.name} sum to {totals[row]:.2f}."
         for row in np.flatnonzero(np.abs(totals - 1) > ROW_SUM_DOUBTED)
     ]
+
+
+def _unsampled(table: Table) -> list[str]:
+    lost = (table["sample"] == 0) & table["proportions"].any(axis=1)
+    cause = "its number of crab is 0, so the row's cells are left out"
+    return [str(problem) for problem in table.problems(lost, None, cause)]
 
 
 def _listed(lower: np.ndarray) -> str:

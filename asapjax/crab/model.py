@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
 from asapjax.crab.descriptions import descriptions
+from asapjax.crab.doubts import doubts
 from asapjax.crab.inputs import CrabInputs, read_inputs
 from asapjax.crab.parameters import parameter_table
 from asapjax.crab.samples import Samples
@@ -43,6 +45,9 @@ class CrabModel(Model):
 
     def prepare(self) -> Setup:
         settings = parse_settings(Settings, self.own_settings)
+        if "season_gap" not in self.settings.get("tier4", {}):
+            rule = replace(settings.tier4, season_gap=settings.summer.start)
+            settings = replace(settings, tier4=rule)
         inputs = self.inputs.with_cpue(settings.cpue.index_file)
         self.structure = Structure(inputs, settings, self.peeled)
         data = self.structure.arrays()
@@ -53,7 +58,7 @@ class CrabModel(Model):
             self.structure.years,
             descriptions(self.structure),
             self._facts(data),
-            [*self.inputs.warnings, *self.structure.warnings],
+            [*self.inputs.warnings, *self.structure.warnings, *doubts(self.structure)],
         )
 
     @property
@@ -83,6 +88,15 @@ class CrabModel(Model):
         if mortality.value == ESTIMATED and mortality.scale != 1:
             warnings.append(
                 "M is estimated, so natural_mortality.scale changes only its bounds and prior."
+            )
+        if mortality.prior_cv and not self.parameters.estimated[self.parameters.find("M")].any():
+            warnings.append('M is fixed, so its prior has no effect; set its value to "estimated".')
+        guideline = self.structure.settings.harvest_guideline
+        most = evaluation.quantities["legal_biomass"][: len(self.years)].max()
+        if guideline and guideline.thresholds[-1] > 100 * most:
+            warnings.append(
+                f"harvest_guideline.thresholds are far above the largest legal biomass, {most:.3g} "
+                "million lb; are they in million lb?"
             )
         return warnings
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -217,8 +218,10 @@ class Samples:
             source = f"{years_free} year{'s' * int(years_free > 1)} at liberty"
             labels = (f"tags_{years_free}", "tags", source)
             weights = self._model.weights(labels[0], np.full(len(rows), self._structure.years[0]))
-            if "first_year" in str(self._model.settings.get("weights", {}).get(labels[0])):
-                raise SettingError(("weights", labels[0], "first_year"), "tags have no year")
+            entry = self._model.settings.get("weights", {}).get(labels[0])
+            for key in ("first_year", "last_year"):
+                if isinstance(entry, Mapping) and key in entry:
+                    raise SettingError(("weights", labels[0], key), "tags have no year")
             released = np.rint(table["release_class_mm"][rows]).astype(int)
             size = self._settings.compositions.tags
             self._fill(

@@ -105,11 +105,11 @@ class Structure:
             settings.natural_mortality.large_size,
             settings.winter.subsistence_size,
         )
+        # Lengths measured to the nearest mm put the class "64-73" at 63.5-73.5, about 68.5.
+        edges = self.lower + (self.midpoint[0] - self.width[0] / 2 - self.lower[0])
         return {
             "midpoint": self.midpoint,
-            "edges": np.append(
-                self.midpoint - self.width / 2, self.midpoint[-1] + self.width[-1] / 2
-            ),
+            "edges": np.append(edges, 2 * self.midpoint[-1] - edges[-1]),
             "number": 1 + (self.midpoint - self.midpoint[0]) / self.width[0],
             "weight": classes["weight_lb"] / 1000,  # million lb per thousand crab
             "legal": classes["legal_proportion"],
@@ -165,6 +165,11 @@ class Structure:
         )
         known = (total > kept) & (kept > 0)
         ratio = np.mean(total[known] / kept[known] - 1) if known.any() else 0.0
+        if not known.any() and (np.isnan(total) & (kept > 0)).any():
+            self.warnings.append(
+                f"No year of {table.file.name} has subsistence discards, so the years with no "
+                "subsistence_total_crab are taken to have none."
+            )
         discards = np.where(np.isnan(total), ratio * kept, total - kept)
         if discards.any() and (settings.winter.subsistence_size or 0) <= self.lower[0]:
             cause = "there are subsistence discards, so give the size below which crab are released"
@@ -199,7 +204,8 @@ class Structure:
         first, last = (
             getattr(self.settings.tier4, f"{name}_{end}_year") for end in ("first", "last")
         )
-        first, last = first or self.all_years[0], min(last or latest, latest)
+        first = self.all_years[0] if first is None else first
+        last = latest if last is None else min(last, latest)
         window = (self.all_years >= first) & (self.all_years <= last)
         if not window.any() and name == "b_msy":
             cause = f"{first}-{last} has none of the model's years, {self.years[0]}-{latest}"

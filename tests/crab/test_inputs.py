@@ -1,6 +1,7 @@
 """Reading crab tables and run files, good and bad."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from asapjax.formats.errors import InputError
@@ -80,6 +81,8 @@ def test_a_new_survey_needs_its_catchability(folder):
         ("tier4.bufer", 0.2, "did you mean 'buffer'"),
         ("harvest_guideline.rates", [0.1], "one rate for each threshold"),
         ("weights.tags_1.first_year", 1990, "tags have no year"),
+        ("weights.tags_1.last_year", 1990, "tags have no year"),
+        ("tier4.b_msy_last_year", 0, "none of the model's years"),
     ],
 )
 def test_a_bad_setting_is_named(key, value, words):
@@ -127,3 +130,58 @@ def test_cpue_on_two_scales_cannot_share_a_catchability(tmp_path):
 def test_too_deep_a_peel_is_refused(crab_run):
     with pytest.raises(InputError, match="leaves fewer than 3"):
         crab_run.model.peel(46)
+
+
+def new_warnings(crab_run, data=None, overrides=None):
+    model = open_run("crab", data, overrides).model
+    return [each for each in model.warnings if each not in crab_run.model.warnings]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("summer.retention_periods", [1976, 2008, 2024], "from 2024 has no year of data"),
+        ("winter.retention_periods", [1900, 1950, 2008], "from 1900 has no year of data"),
+        ("cpue.periods", [1977, 1994, 2080], "from 2080 has no CPUE"),
+        ("tier4.b_msy_first_year", 198, "only 1976-2024"),
+        ("tier4.average_f_last_year", 2024, "only 1976-2023"),
+    ],
+)
+def test_a_year_that_the_data_lack_is_pointed_out(crab_run, key, value, words):
+    [found] = new_warnings(crab_run, overrides={key: value})
+    assert found.startswith(key) and words in found
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "factor", "words"),
+    [
+        ("summer_fishery", "cpue_cv", 100, "line 3, column cpue_cv: is above 3"),
+        ("trawl_survey", "cv", 100, "line 2, column cv: is above 3"),
+        ("summer_fishery", "cpue_index", 0.001, "column cpue_index: is about"),
+        ("size_classes", "weight_lb", [1, 10, 1, 1, 1, 1, 1, 1], "line 4, column weight_lb"),
+        ("comp_winter_retained", "crab_measured", [1, 0, 1, 1], "line 3: its number of crab is 0"),
+        ("winter_fishery", "subsistence_total_crab", np.nan, "are taken to have none"),
+    ],
+)
+def test_a_doubtful_column_is_pointed_out(crab_run, folder, table, column, factor, words):
+    rows = pd.read_csv(folder / f"{table}.csv")
+    rows.assign(**{column: rows[column] * factor}).to_csv(folder / f"{table}.csv", index=False)
+    [found] = new_warnings(crab_run, folder)
+    assert words in found
+
+
+def test_a_peel_casts_no_doubt_on_the_years_it_removes(crab_run):
+    assert crab_run.model.peel(20).warnings == crab_run.model.warnings
+
+
+def test_estimated_discards_need_not_be_whole(folder):
+    replace_text(folder, "summer_discards", "174153", "174152.72")
+    observed = open_run("crab", folder).model.data["discards"]["log_observed"]
+    assert observed[0] == pytest.approx(np.log(174.15272), rel=1e-12)
+
+
+def test_a_wide_last_class_leaves_the_others_their_bounds(folder):
+    replace_text(folder, "size_classes", "134,138.5", "134,148.5")
+    replace_text(folder, "size_classes", "94,98.5", "94,97")
+    edges = open_run("crab", folder).model.data["sizes"]["edges"]
+    assert edges.tolist() == [63.5, 73.5, 83.5, 93.5, 103.5, 113.5, 123.5, 133.5, 163.5]

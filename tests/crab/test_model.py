@@ -211,3 +211,16 @@ def test_a_fit_that_cannot_supply_the_catch_says_so(folder):
 def test_checking_needs_no_jax():
     code = "import asapjax, sys; asapjax.check('crab-23.1'); assert 'jax' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"natural_mortality": {"prior_median": 0.3, "prior_cv": 0.2}}, "prior has no effect"),
+        ({"harvest_guideline": {"thresholds": [1.25e6, 2e6, 3e6]}}, "are they in million lb"),
+    ],
+)
+def test_a_setting_that_cannot_act_is_pointed_out(crab_run, crab_estimate, changes, words):
+    model = crab_run.model.override(changes)
+    [found] = model.review(evaluate(model, crab_estimate.optimum.vector))
+    assert words in found

@@ -5,7 +5,7 @@ import pytest
 
 from asapjax.engine.fitting import evaluate
 from asapjax.runs.run import open_run
-from tests.crab.invented import GROWTH, TRUTH, Invented
+from tests.crab.invented import GROWTH, SUMMER_START, TRUTH, Invented
 
 
 def test_the_dynamics_are_those_of_a_direct_simulation(tmp_path):
@@ -27,6 +27,13 @@ def test_the_dynamics_are_those_of_a_direct_simulation(tmp_path):
     np.testing.assert_allclose(found.predictions["numbers_by_shell"], stock.numbers, rtol=1e-9)
     np.testing.assert_allclose(found.quantities["ssb"], stock.ssb, rtol=1e-9)
     assert found.quantities["b_msy"] == pytest.approx(stock.ssb[4:25].mean())
+
+
+def test_the_ofl_follows_the_stocks_own_seasons(tmp_path):
+    file = Invented(seed=0).write(tmp_path)
+    text = file.read_text(encoding="utf-8")
+    file.write_text(text.replace(", season_gap = 0.35", ""), encoding="utf-8")
+    assert open_run(file).model.data["advice"]["rule"]["season_gap"] == SUMMER_START
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
