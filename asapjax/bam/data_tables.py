@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from asapjax.bam.inputs import AT_AGE, YEAR_RANGE, BamInputs, Place, Samples, Totals
+from asapjax.engine.errors import suggestion
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.tables import Column, Table, find_table, read_table
 
 _SERIES = Column("series", "text")
 _YEAR = Column("year", "integer", minimum=YEAR_RANGE[0], maximum=YEAR_RANGE[1])
-_ALIASES = {"female": ("proportion_female", "prop_female"), "natural_mortality": ("m",)}
+_ALIASES = {"female": ("proportion_female", "prop_female", "females"), "natural_mortality": ("m",)}
 _BIOLOGY = [
     Column(
         name,
@@ -25,8 +26,12 @@ _BIOLOGY = [
     )
     for name, most in AT_AGE.items()
 ]
+_REMARKS = ("note", "comment", "source")
 TABLES = {
-    "biology": ([Column("age", "integer", minimum=0, maximum=200)], _BIOLOGY),
+    "biology": (
+        [Column("age", "integer", minimum=0, maximum=200)],
+        [*_BIOLOGY, Column("*", "text", blanks=True, required=False)],
+    ),
     "series": (
         [_SERIES, _YEAR],
         [Column("value", minimum=0), Column("cv", minimum=1e-6, maximum=100)],
@@ -75,7 +80,7 @@ def read_folder(folder: Path) -> BamInputs:
         ageing_error=_ageing_error(tables["ageing_error"], ages)
         if "ageing_error" in tables
         else None,
-        warnings=(*warnings, *_misnamed(folder, tables)),
+        warnings=(*warnings, *_misnamed(folder, tables), *_unread(biology)),
     )
 
 
@@ -108,6 +113,15 @@ def _misnamed(folder: Path, tables: dict[str, Table]) -> list[str]:
     ]
 
 
+def _unread(biology: Table) -> list[str]:
+    """A misspelt optional column, or weights at age, would otherwise seem to have been used."""
+    return [
+        str(biology.problem(None, name, f"is not read; {suggestion(name, AT_AGE)}"))
+        for name in biology.columns
+        if name not in ("age", *AT_AGE) and not name.startswith(_REMARKS)
+    ]
+
+
 def _totals(table: Table) -> tuple[np.ndarray, dict[str, Totals], list[str]]:
     """The model's years, which the removals span, and each series. A zero catch is no fishing."""
     is_index = np.char.startswith(table["series"].astype(str), "index_")
@@ -120,7 +134,7 @@ def _totals(table: Table) -> tuple[np.ndarray, dict[str, Totals], list[str]]:
     _refuse_other_years(table, "year", years)
     totals, warnings = {}, []
     for name, rows in _by_series(table).items():
-        gaps = np.setdiff1d(np.arange(rows["year"][0], rows["year"][-1]), rows["year"])
+        gaps = np.setdiff1d(years[years > rows["year"][0]], rows["year"])
         if len(gaps) and not name.startswith("index_"):
             listed = ", ".join(map(str, gaps[:10])) + ", ..." * (len(gaps) > 10)
             cause = f"{name} has no row for {listed}, so F is 0 then; a value of 0 confirms it"

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from asapjax.bam.arrays import PRIOR_BLOCKS
 from asapjax.bam.assembly import assemble
 from asapjax.bam.dat_file import read_dat
 from asapjax.bam.data_tables import read_folder
 from asapjax.bam.descriptions import describe, facts, series_units
+from asapjax.bam.doubts import doubts
 from asapjax.bam.inputs import BamInputs
 from asapjax.bam.observed import FittedSamples, FittedTotals, fitted_samples, fitted_totals
 from asapjax.bam.parameter_table import parameter_table
@@ -27,6 +30,8 @@ from asapjax.engine.settings import parse_settings
 from asapjax.formats.errors import InputError, Problem
 
 READING_KEYS = ("layout", "data_source")
+COARSEST_GRID = 0.02
+"""The largest step, as a share of the reference F, that passes without a warning."""
 
 
 class BamModel(Model):
@@ -81,19 +86,11 @@ class BamModel(Model):
             years=structure.years[structure.years <= structure.last_year],
             descriptions=describe(structure, self.points),
             facts=facts(structure),
-            warnings=[*self.inputs.warnings, *self._doubts()],
+            warnings=[
+                *self.inputs.warnings,
+                *doubts(structure, self.totals, partial(_holds, self.settings)),
+            ],
         )
-
-    def _doubts(self) -> list[str]:
-        settings, first_age = self.structure.settings, self.inputs.ages[0]
-        doubts = [
-            f"{each.source.name} has years with no weight, in which nothing determines its F."
-            for each in self.totals
-            if each.source.kind != "index" and not each.precision[each.kept].all()
-        ]
-        if settings.recruitment.curve != "mean" and first_age != 1:
-            doubts.append(f"Recruits are aged {first_age} but come from the previous year's SSB.")
-        return doubts
 
     @property
     def equations(self) -> Equations:
@@ -163,6 +160,7 @@ class BamModel(Model):
     def review(self, evaluation: Evaluation) -> list[str]:
         quantities, predictions = evaluation.quantities, evaluation.predictions
         start = quantities["recruits"][0] / np.exp(evaluation.values["recruitment_deviation"][0])
+        is_eggs = self.structure.settings.spawning.output == "eggs"
         faults = {
             "The initial F is more than the stock can sustain, so the start is no equilibrium.": (
                 np.isclose(start, FEWEST_INITIAL_RECRUITS)
@@ -171,13 +169,33 @@ class BamModel(Model):
                 np.any(predictions["length_at_age"] <= 0)
             ),
             "Batch fecundity is negative at some age; raise spawning.fecundity.small_length.": (
-                np.any(predictions["spawning_output"] < 0)
+                is_eggs and np.any(predictions["spawning_output"] < 0)
             ),
             "The reference F does not exist, so there is no status.": (
                 np.isnan(quantities["f_reference"])
             ),
+            "Nothing was landed in the current years, so the benchmarks are for discards alone; "
+            "raise benchmarks.current_years.": (
+                np.all(predictions["stock.landed_selectivity"] == 0)
+            ),
+            "The benchmarks' grid is coarse beside the reference F; raise benchmarks.grid_points, "
+            "or set it to 0.": (
+                self.data.reporting.f_step > COARSEST_GRID * quantities["f_reference"]
+            ),
         }
-        return [sentence for sentence, is_found in faults.items() if is_found]
+        found = [sentence for sentence, is_found in faults.items() if is_found]
+        return [*found, *self._prior_faults(evaluation)]
+
+    def _prior_faults(self, evaluation: Evaluation) -> Iterator[str]:
+        table, (_, _, _, is_lognormal, alpha, beta) = self.parameters, self.data.priors.terms
+        names = [name for block in PRIOR_BLOCKS for name in table.names[table.slices[block]]]
+        value = np.concatenate([np.ravel(evaluation.values[block]) for block in PRIOR_BLOCKS])
+        is_low = ((is_lognormal > 0) | (alpha != 1)) & (value <= 0)
+        for i in np.flatnonzero(is_low | (beta != 1) & (value >= 1)):
+            yield f"{names[i]} is {value[i]:g}, which its prior does not allow; change either."
+        for selector, prior in self.structure.settings.priors.items():
+            if prior.kind != "none" and not table.estimated[table.find(selector)].any():
+                yield f"priors.{selector} has no effect, since no such parameter is estimated."
 
 
 def _holds(settings: Any, key: Key) -> bool:

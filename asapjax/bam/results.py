@@ -84,8 +84,13 @@ def _by_year(blocks: Blocks, at_age: Array) -> Array:
 
 def _recent_f(state: Population, data: Data) -> Array:
     """(removal,) the geometric mean F of the current years fished, times their share of them."""
-    weights = data.fished * data.reporting.current_years
-    return weights.sum(axis=1) * jnp.exp(jnp.sum(proportions(weights) * state.log_f, axis=1))
+    return _recent_mean(state.log_f, data.fished, data.reporting)
+
+
+def _recent_mean(logs: Array, fished: Array, reporting: Reporting) -> Array:
+    """One closed year would make a plain geometric mean zero, however high F was in the rest."""
+    weights = fished * reporting.current_years
+    return weights.sum(axis=1) * jnp.exp(jnp.sum(proportions(weights) * logs, axis=1))
 
 
 def _current_stock(
@@ -182,8 +187,8 @@ def _benchmarks(
 def _status(series: Arrays, benchmarks: Arrays, points: Points, reporting: Reporting) -> Arrays:
     """Fishing is judged by its geometric mean over the current years, and SSB by the last year."""
     intensity = jnp.stack([series["f"], series["exploitation"]])
-    logs = jnp.log(jnp.maximum(intensity, 1e-300))
-    f_current, exploitation = jnp.exp(logs @ reporting.current_years)
+    logs = jnp.log(jnp.where(intensity > 0, intensity, 1.0))
+    f_current, exploitation = _recent_mean(logs, intensity > 0, reporting)
     ssb, point = series["ssb"][reporting.last], points.reference
     f_reference, ssb_reference = benchmarks[rate_name(point)], benchmarks[f"ssb_{point}"]
     limit = reporting.msst_fraction * ssb_reference

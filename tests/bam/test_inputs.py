@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from asapjax.formats.errors import InputError
@@ -243,3 +244,61 @@ def test_snapper_says_where_its_data_are():
 def test_checking_needs_no_jax():
     code = "import asapjax, sys; asapjax.check('reef-fish'); sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_year_added_to_one_fleet_only_is_pointed_out(tables):
+    with (tables / "series.csv").open("a", encoding="utf-8") as file:
+        file.write("catch_longline,2024,500,0.05\ndiscards_trawl,2024,0,0.05\n")
+    first, second = open_run("reef-fish", tables).model.warnings
+    assert "catch_charter has no row for 2024" in first
+    assert "discards_charter has no row for 2024" in second
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "series", "factor", "message"),
+    [
+        ("series", "cv", "index_survey", 100, "every CV of index_survey is above 3"),
+        ("series", "value", "index_survey", 1e-6, "flattens its trend"),
+        ("compositions", "bin", "discards_charter_lengths", 0.1, "do not suit a linf of 780"),
+    ],
+)
+def test_other_units_are_pointed_out(tables, name, column, series, factor, message):
+    rows = pd.read_csv(tables / f"{name}.csv")
+    rows[column] = rows[column] * np.where(rows["series"] == series, factor, 1)
+    rows.to_csv(tables / f"{name}.csv", index=False)
+    [found] = open_run("reef-fish", tables).model.warnings
+    assert message in found
+
+
+def test_an_unread_column_of_biology_is_pointed_out(tables):
+    rows = pd.read_csv(tables / "biology.csv").rename(columns={"female": "femle"})
+    rows.assign(notes="").to_csv(tables / "biology.csv", index=False)
+    [found] = open_run("reef-fish", tables).model.warnings
+    assert "line 1, column femle: is not read; did you mean 'female'" in found
+
+
+@pytest.mark.parametrize(
+    ("assignment", "message"),
+    [
+        ("fleets.longline.landings.block_ends=[2070]", "leaves a block with none of the years"),
+        ("fleets.charter.discards.mortality_ends=[2023]", "leaves a block with none of the years"),
+        ("block_ends=[2000,2000]", "leaves a block with none of the years"),
+        ("fleets.charter.landings.scale={value=2,last_year=1996}", "covers no year in which"),
+        ("benchmarks.average_years=[2000,2010]", 'no effect without recruits = "average"'),
+        ("natural_mortality.data_level=0.2", 'no effect without shape = "data"'),
+        ("spawning.fecundity={coefficient=1,exponent=3}", 'no effect without output = "eggs"'),
+        ("penalties.late_after_year=2020", "no effect while late_recruitment is 0"),
+        ("penalties={late_recruitment=1,late_after_year=202}", "1994 to 2023"),
+        ("penalties={early_recruitment=1,early_last_year=1994}", "after the first"),
+        ("selectivity.spare={form='flat'}", "is used by no fleet or index"),
+        ("compositions.catch_longline_ages.minimum_trips=1000", "none is fitted"),
+        ("population.weight_coefficient=1.4e-5", "780 mm would weigh 6.64e+03 kg"),
+    ],
+)
+def test_a_doubtful_setting_is_pointed_out(assignment, message):
+    [found] = open_run("reef-fish", overrides=[assignment]).model.warnings
+    assert message in found
+
+
+def test_a_peel_casts_no_doubt_on_the_years_it_removes(reef):
+    assert reef.model.peel(18).warnings == ()

@@ -245,3 +245,42 @@ def test_an_unsustainable_start_is_reported(reef):
     )
     warnings = model.review(evaluate(model, model.parameters.start))
     assert any("initial F" in each for each in warnings)
+
+
+def without_fishing(tables, years, kinds):
+    rows = pd.read_csv(tables / "series.csv")
+    rows.loc[rows["year"].isin(years) & rows["series"].str.startswith(kinds), "value"] = 0
+    rows.to_csv(tables / "series.csv", index=False)
+    return open_run("reef-fish", tables).model
+
+
+def test_a_closed_year_does_not_make_current_f_zero(tables):
+    model = without_fishing(tables, [2022], ("catch", "discards"))
+    found = evaluate(model, model.parameters.start).quantities
+    assert found["f"][-2] == 0
+    assert found["f_current"] == pytest.approx(np.sqrt(found["f"][-3] * found["f"][-1]) * 2 / 3)
+    rate = np.sqrt(found["exploitation"][-3] * found["exploitation"][-1]) * 2 / 3
+    assert found["current_exploitation_status"] == pytest.approx(rate / found["exploitation_msy"])
+
+
+def test_benchmarks_without_landings_are_pointed_out(tables):
+    model = without_fishing(tables, [2021, 2022, 2023], "catch")
+    warnings = model.review(evaluate(model, model.parameters.start))
+    assert any("for discards alone" in each for each in warnings)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"benchmarks": {"grid_points": 3}}, "grid is coarse"),
+        ({"priors": {"steepness": {"mean": 0.7, "sd": 0.1}}}, "priors.steepness has no effect"),
+        (
+            {"priors": {"log_r0": {"kind": "beta", "mean": 0.5, "sd": 0.1}}},
+            "log_r0 is 14.9141, which its prior does not allow",
+        ),
+    ],
+)
+def test_a_setting_that_cannot_work_is_pointed_out(reef, changes, words):
+    model = reef.model.override(changes)
+    [found] = model.review(evaluate(model, model.parameters.start))
+    assert words in found
