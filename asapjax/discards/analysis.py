@@ -15,7 +15,10 @@ from asapjax.formats.tables import Table
 
 _FLAG_MEANINGS = {
     "negative": "negative discard mortality, reported as calculated",
-    "no estimate": "no estimate, because an input is blank or a divisor is not positive",
+    "no estimate": (
+        "no estimate, because an input is blank, a divisor is not positive or too few years were "
+        "observed"
+    ),
     "extrapolated": "the fleet's catch rate lies outside those that the regressions were fitted to",
 }
 
@@ -41,7 +44,10 @@ def analyse(
     }
     both = pd.concat([estimates.assign(approach="observed_" + estimates["basis"]), predictions])
     if inputs.catch_limits is not None:
-        tables["total_catch"] = _total_catch(both, inputs.catch_limits)
+        closed = prediction_rows(
+            np.setdiff1d(tickets["year"], fished), "no_fishing", "none", 0.0, 0.0
+        )
+        tables["total_catch"] = _total_catch(pd.concat([both, closed]), inputs.catch_limits)
     if inputs.projected_ratios is not None:
         tables["discard_ratios"] = _against_projected(estimates, inputs.projected_ratios)
     return tables, input_warnings(observed) + _flag_warnings(both)

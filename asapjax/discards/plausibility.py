@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
+from difflib import get_close_matches
+
 import numpy as np
 
 from asapjax.discards.estimators import divide
@@ -15,6 +18,9 @@ RETAINED_WEIGHT_FACTOR = 1.75
 DISCARD_WEIGHT_FACTOR = 3.0
 CATCH_RATE_FACTOR = 6.0
 
+WEIGHED_OVER_MEASURED = 1.5
+"""How far the usual weighed discard may lie from what its sizes imply; a kg is 2.2 lb."""
+
 
 def input_warnings(observed: Fishery) -> list[str]:
     """Sentences that name the file, line and column. `observed` holds the observers' years."""
@@ -25,6 +31,8 @@ def input_warnings(observed: Fishery) -> list[str]:
         *_parts_beyond_wholes(inputs),
         *_sizes(inputs),
         *_limits(inputs),
+        *_ratios(inputs),
+        *_misnamed(inputs),
     ]
     return [str(problem) for problem in problems]
 
@@ -73,7 +81,11 @@ def _discard_weights(observed: Fishery) -> list[Problem]:
     usual = _median(np.concatenate([weights["observed"], weights["sizes"]]))
     unweighed = np.isnan(weights["used"]) & (observed.discarded_crab > 0)
     from_sizes = np.isnan(table["discarded_lb"]) & ~np.isnan(weights["used"])
+    times = _median(divide(weights["observed"], weights["sizes"]))
+    is_apart = times > WEIGHED_OVER_MEASURED or times < 1 / WEIGHED_OVER_MEASURED
+    cause = f"is usually {times:.2g} times what the discards' sizes imply; are both in lb?"
     return [
+        *([table.problem(None, "discarded_lb", cause)] if is_apart else []),
         *_unusual(
             table, "discarded_lb", weights["observed"], usual, DISCARD_WEIGHT_FACTOR, "lb a crab"
         ),
@@ -116,4 +128,24 @@ def _limits(inputs: DiscardInputs) -> list[Problem]:
         *limits.problems(limits["retained_lb"] < 0.9 * fleet, "retained_lb", cause),
         *limits.problems(limits["abc_lb"] < 0.5 * fleet, "abc_lb", cause),
         *limits.problems(np.isnan(fleet), "year", "has no fish tickets, so no total catch"),
+    ]
+
+
+def _ratios(inputs: DiscardInputs) -> list[Problem]:
+    if (ratios := inputs.projected_ratios) is None:
+        return []
+    cause = "would have more die as discards than are kept; is it a percentage?"
+    columns = [name for name in ratios.columns if name != "year"]
+    return [each for name in columns for each in ratios.problems(ratios[name] > 1, name, cause)[:1]]
+
+
+def _misnamed(inputs: DiscardInputs) -> list[Problem]:
+    """Files whose names are close to that of an optional table that is absent."""
+    tables = {each.name: getattr(inputs, each.name) for each in fields(inputs)}
+    absent = [name for name, table in tables.items() if table is None]
+    read = {table.file for table in tables.values() if table is not None}
+    return [
+        Problem(f"is not read; to use it, name it {name}{path.suffix}", path)
+        for path in sorted(set(inputs.observer.file.parent.iterdir()) - read)
+        for name in get_close_matches(path.stem.lower(), absent, n=1, cutoff=0.85)
     ]

@@ -140,11 +140,12 @@ def prediction_rows(
     years: np.ndarray,
     approach: str,
     method: str,
-    mortality: np.ndarray,
+    mortality: np.ndarray | float,
     error: np.ndarray | float,
     flag: np.ndarray | str = "",
 ) -> pd.DataFrame:
     """Rows of the table of predictions."""
     labels = {"year": years, "approach": approach, "method": method}
+    mortality = np.broadcast_to(mortality, years.shape)
     values = {"mortality": mortality, "mortality_se": error, "flag": flags(mortality, flag)}
     return pd.DataFrame(labels | values)

@@ -116,3 +116,29 @@ def test_command(tmp_path, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["discards", "crab", "--out", str(tmp_path), "--set", "cv.discarded=0.3"])
     assert "did you mean discards.cv" in capsys.readouterr().err
+
+
+def test_a_closed_summer_still_has_a_total_catch(folder):
+    edit(folder / "fish_tickets.csv", "2022,", "2021,0,0,0,,,\n2022,")
+    edit(folder / "catch_limits.csv", "2022,", "2021,45000,40000\n2022,")
+    [row] = asapjax.discards("crab", data=folder).total_catch.query("year == 2021").itertuples()
+    assert (row.approach, row.total_catch, row.exceeds_abc) == ("no_fishing", 45000, True)
+
+
+@pytest.mark.parametrize(
+    ("file", "column", "factor", "words"),
+    [
+        ("observer", "discarded_lb", 1 / 2.2046, "times what the discards' sizes imply"),
+        ("projected_ratios", "projected", 100, "column projected: would have more die"),
+    ],
+)
+def test_a_column_in_other_units_is_warned_of(bundled, folder, file, column, factor, words):
+    rows = pd.read_csv(folder / f"{file}.csv")
+    rows.assign(**{column: rows[column] * factor}).to_csv(folder / f"{file}.csv", index=False)
+    assert words in asapjax.discards("crab", data=folder).warnings[0]
+    assert not any(words in each for each in bundled.warnings)
+
+
+def test_a_misnamed_table_is_warned_of(folder):
+    (folder / "catch_limits.csv").rename(folder / "catch_limit.csv")
+    assert "name it catch_limits.csv" in asapjax.discards("crab", data=folder).warnings[0]
