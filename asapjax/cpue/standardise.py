@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -21,6 +21,8 @@ UNKNOWN = "unknown"
 
 _INTERVAL = NormalDist().inv_cdf(0.975)
 _NOTABLE_LOSS = 0.05  # of the lines, to blanks and zeros
+_FEWEST_RECORDS = 3  # in a year
+_HIGHEST_RATE = 50  # times the year's median
 
 
 def standardise(
@@ -30,7 +32,7 @@ def standardise(
     terms = _candidate_terms(lines, settings)
     records, cleaning = usable_records(lines, settings)
     parts: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    warnings = _losses(lines, records, cleaning)
+    warnings = [*_losses(lines, records, cleaning), *_doubts(records, settings)]
     if settings.terms is None and (absent := [t for t in DEFAULT_TERMS if t not in terms]):
         warnings.append(f"No column gives {' or '.join(absent)}, so the index ignores it")
     for _, uncensored in records.groupby("period"):
@@ -143,3 +145,22 @@ def _losses(lines: pd.DataFrame, records: pd.DataFrame, cleaning: pd.DataFrame) 
         years = ", ".join(f"{year:.0f}" for year in lost)
         sentences.append(f"No index for {years}: every record was removed or censored")
     return sentences
+
+
+def _doubts(records: pd.DataFrame, settings: CpueSettings) -> Iterator[str]:
+    """Signs of a mistyped year, ticket number or amount."""
+    for period in np.setdiff1d(np.arange(np.size(settings.periods)), records["period"]):
+        yield f"The period from {settings.first_years[period]} has no tickets"
+    kept = records[records["kept"]]
+    counts = kept["year"].value_counts().sort_index()
+    if years := ", ".join(map(str, counts.index[counts < _FEWEST_RECORDS])):
+        yield f"The index rests on fewer than {_FEWEST_RECORDS} records in {years}"
+    rate = kept["crab"] / kept["pot_lifts"]
+    is_high = rate > _HIGHEST_RATE * rate.groupby(kept["year"]).transform("median")
+    for found, fault in (
+        (kept[is_high], f"with over {_HIGHEST_RATE} times their year's median catch per pot lift"),
+        (kept[kept["weeks_apart"] > 1], "merged from one ticket number's lines weeks apart"),
+    ):
+        if len(found):
+            vessel, year = found[["vessel", "year"]].iloc[0]
+            yield f"Records {fault}: {len(found):,}, the first from vessel {vessel} in {year}"

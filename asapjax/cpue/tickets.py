@@ -65,7 +65,11 @@ def read_tickets(
         lines["year"] = _agreed_years(table, dates.year.to_numpy(dtype=float))
     else:
         lines["year"] = table["year"]
-    lines |= {name: table[name] for name in ("week", *_AMOUNTS) if name in table}
+    if "week" in table:
+        lines["week"] = np.where(np.isnan(table["week"]), lines.get("week", np.nan), table["week"])
+    lines |= {name: table[name] for name in _AMOUNTS if name in table}
+    if "pounds" in table and np.isnan(table["pounds"]).all():
+        del lines["pounds"]
     if "area" in table:
         lines["group"] = _area_groups(table, lines["area"], areas)
     elif areas:
@@ -134,7 +138,8 @@ def usable_records(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The records with positive catch and effort, and a count of what each step removed.
 
-    The records gain `period` (a position among the periods) and `kept` (true unless censored).
+    The records gain `period` (a position among the periods), `kept` (true unless censored) and
+    `weeks_apart`, between the first and the last of the lines that were merged.
     """
     steps = {"lines read": len(lines)}
     lines = lines[lines["year"].notna() & (lines["vessel"] != "")]
@@ -168,7 +173,8 @@ def _merged(lines: pd.DataFrame) -> pd.DataFrame:
         for name in ("week", "month")
         if name in lines
     }
-    records = lines.iloc[first].assign(delivery=delivery[first], **sums, **times)
+    apart = times["week"] - lines["week"].groupby(record).min().to_numpy() if "week" in times else 0
+    records = lines.iloc[first].assign(delivery=delivery[first], weeks_apart=apart, **sums, **times)
     records = records.drop(columns=["ticket", "area"], errors="ignore")
     return records.rename(columns={"group": "area"})
 

@@ -123,3 +123,30 @@ def test_command(root, tmp_path):
     assert list(table)[:4] == ["year", "index", "se", "cv"]
     means = np.log(table["index"]).groupby(table["period"]).mean().to_dict()
     assert means == pytest.approx({"1994-2007": 0, "2008-2023": 0}, abs=1e-12)
+
+
+@pytest.mark.parametrize("column", ["week", "pounds"])
+def test_an_empty_optional_column_changes_nothing(lines, column):
+    expected = asapjax.cpue(lines.drop(columns="pounds")).cpue
+    found = asapjax.cpue(lines.drop(columns="pounds").assign(**{column: np.nan})).cpue
+    pd.testing.assert_frame_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "words"),
+    [
+        ("landing_date", pd.Timestamp("2077-07-28"), "fewer than 3 records in 2077"),
+        ("crab", 1_390_000, "median catch per pot lift: 1, the first from vessel SIM01 in 1977"),
+        ("ticket", 2, "weeks apart: 1, the first from vessel SIM01 in 1977"),
+    ],
+)
+def test_a_likely_slip_is_warned_of(lines, column, value, words):
+    slipped = lines.copy()
+    slipped.loc[0, column] = value
+    [found] = asapjax.cpue(slipped).warnings
+    assert words in found
+
+
+def test_a_period_without_tickets_is_warned_of(lines):
+    found = asapjax.cpue(lines, periods=[1977, 1994, 2080]).warnings
+    assert found == ["The period from 2080 has no tickets"]
