@@ -45,7 +45,7 @@ _COLUMNS = {
         Column("subsistence_retained_crab", "integer", minimum=0),
         Column("subsistence_total_crab", "integer", blanks=True, minimum=0),
     ],
-    "summer_discards": [_YEAR, Column("*_crab", blanks=True)],
+    "summer_discards": [_YEAR, Column("*_crab", "integer", blanks=True)],
     "trawl_survey": [
         *(_YEAR, _SURVEY),
         *(Column(name, blanks=True, positive=True) for name in ("abundance_thousand_crab", "cv")),
@@ -135,7 +135,14 @@ def _raise(problems: Sequence[Problem]) -> None:
 def _read(file: Path, name: str, columns: Sequence[Column]) -> Table:
     key = [column.name for column in columns if column.name in _KEYS]
     if name in _REQUIRED or file.exists():
-        table = read_table(file, columns, key, empty=name not in _REQUIRED)
+        try:
+            table = read_table(file, columns, key, empty=name not in _REQUIRED)
+        except InputError as error:
+            # Whole numbers come first, since only they can tell 147,186 from 147.186.
+            is_fractional = any("whole number" in each.cause for each in error.problems)
+            if name != "summer_discards" or not is_fractional:
+                raise
+            table = read_table(file, [_YEAR, Column("*_crab", blanks=True)], key)
         return table.take(np.lexsort([table[each] for each in reversed(key)]))
     kinds = {"integer": "int64", "number": "float64", "text": "object"}
     blank = {each.name: np.zeros(0, kinds[each.kind]) for each in columns if "*" not in each.name}

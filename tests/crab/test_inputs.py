@@ -174,10 +174,11 @@ def test_a_peel_casts_no_doubt_on_the_years_it_removes(crab_run):
     assert crab_run.model.peel(20).warnings == crab_run.model.warnings
 
 
-def test_estimated_discards_need_not_be_whole(folder):
-    replace_text(folder, "summer_discards", "174153", "174152.72")
+@pytest.mark.parametrize(("cell", "thousands"), [("174152.72", 174.15272), ('"174,153"', 174.153)])
+def test_estimated_discards_may_be_fractional_or_grouped(folder, cell, thousands):
+    replace_text(folder, "summer_discards", "174153", cell)
     observed = open_run("crab", folder).model.data["discards"]["log_observed"]
-    assert observed[0] == pytest.approx(np.log(174.15272), rel=1e-12)
+    assert observed[0] == pytest.approx(np.log(thousands), rel=1e-12)
 
 
 def test_a_wide_last_class_leaves_the_others_their_bounds(folder):
