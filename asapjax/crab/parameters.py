@@ -48,14 +48,16 @@ def _population(structure: Structure, log_numbers: float) -> list[Parameter]:
 
 def _biology(structure: Structure) -> list[Parameter]:
     mortality, width = structure.settings.natural_mortality, structure.width[0]
+    span = np.ptp(structure.midpoint)
     return [
         _given("M", mortality.value, mortality.prior_median or 0.18, 0.02, 1),
         _given("M_multiplier", mortality.large_multiplier, 2.5, 0, 5),
         _log_slope("moult", structure),
         _log_l50("moult", structure, structure.midpoint[-2]),
-        Parameter("growth_intercept", width, 0, 5 * width),
+        # With a slope of `width`, a moult adds the intercept plus one width at any size.
+        Parameter("growth_intercept", width, -2 * width, max(5 * width, span / 2)),
         Parameter("growth_slope", width, 0, 2 * width),
-        Parameter("growth_sd", width / 2, width / 100, 3 * width, phase=2),
+        Parameter("growth_sd", width / 2, width / 100, max(3 * width, span / 4), phase=2),
     ]
 
 

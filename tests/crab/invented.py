@@ -58,15 +58,15 @@ RETENTION = np.append(expit(0.2 * (LENGTH[:-1] - 97)), 1)
 MOULTING = expit(-0.06 * (LENGTH - 112))
 
 
-def _growth():
+def growth(intercept=17, slope=13.5):
     matrix = np.zeros((6, 6))
     for i in range(6):
-        after = norm(LENGTH[0] + 17 + 13.5 * (i + 1), 6)
+        after = norm(LENGTH[0] + intercept + slope * (i + 1), 6)
         matrix[i, i:] = after.cdf(LOWER[i:] + 15) - after.cdf(LOWER[i:])
     return matrix / matrix.sum(axis=1, keepdims=True)
 
 
-GROWTH = _growth()
+GROWTH = growth()
 
 
 class Invented:

@@ -5,7 +5,7 @@ import pytest
 
 from asapjax.engine.fitting import evaluate
 from asapjax.runs.run import open_run
-from tests.crab.invented import GROWTH, SUMMER_START, TRUTH, Invented
+from tests.crab.invented import GROWTH, SUMMER_START, TRUTH, Invented, growth
 
 
 def test_the_dynamics_are_those_of_a_direct_simulation(tmp_path):
@@ -34,6 +34,14 @@ def test_the_ofl_follows_the_stocks_own_seasons(tmp_path):
     text = file.read_text(encoding="utf-8")
     file.write_text(text.replace(", season_gap = 0.35", ""), encoding="utf-8")
     assert open_run(file).model.data["advice"]["rule"]["season_gap"] == SUMMER_START
+
+
+def test_a_moult_may_add_less_than_a_class(tmp_path, monkeypatch):
+    monkeypatch.setattr("tests.crab.invented.GROWTH", growth(intercept=-4, slope=15))
+    run = open_run(Invented(seed=4).write(tmp_path))
+    estimate = run.estimate()
+    [i] = run.model.parameters.find("growth_intercept")
+    assert estimate.optimum.vector[i] == pytest.approx(-4, abs=2)
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
