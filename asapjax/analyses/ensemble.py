@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from asapjax.analyses import ensemble_summary as summaries
 from asapjax.analyses.ensemble_settings import EnsembleSettings, check_ensemble, culled_parameters
+from asapjax.analyses.fixed_inputs import list_clash
 from asapjax.analyses.records import SERIES, Gathered, joined, record_of, scalars_of, series_of
 from asapjax.analyses.study import Options, Study, whole_number
 from asapjax.engine.batch.members import Job, Member, random_stream
@@ -20,6 +21,9 @@ from asapjax.engine.estimate import Evaluation, Optimum
 from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.engine.search import box_of
+from asapjax.formats.errors import InputError
+from asapjax.formats.run_file import split_key
+from asapjax.runs.provenance import fingerprint
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
 
@@ -39,6 +43,7 @@ def ensemble(source: Source, *, runs: int | None = None, **options: Unpack[Optio
     model = study.model
     with study.run.locating():
         settings = check_ensemble(model)
+        _check_lists_survive(model, settings)
         numbers = range(1, whole_number("runs", settings.runs if runs is None else runs) + 1)
         named = culled_parameters(model, settings.cull, scalars_of(model, study.base))
         _check_something_varies(model, settings, study.base)
@@ -99,6 +104,48 @@ def edited_model(
     return model.resample(base, random_stream(seed, run)) if settings.resample else model
 
 
+def _check_lists_survive(model: Model, settings: EnsembleSettings) -> None:
+    for name, draw in settings.enabled.items():
+        if isinstance(draw.setting, list) or not draw.typical().ndim:
+            for key in settings.keys(model, name):
+                if clash := list_clash(model, key):
+                    raise SettingError(("ensemble", "draws", name), f"{clash}, or draw a list")
+
+
+def _overruled(study: Study, settings: EnsembleSettings) -> Iterator[str]:
+    """A warning for each drawn setting that was changed after its draw was declared."""
+    run_file = study.run.run_file
+    for name, draw in settings.enabled.items():
+        declared = run_file.last_to_set(("ensemble", "draws", name))
+        for key in settings.keys(study.model, name):
+            if (layer := run_file.last_to_set(split_key(key))) > declared:
+                yield (
+                    f"{run_file.layers[layer].origin} sets {key} in the base fit alone: every "
+                    f"member draws its own ({draw.description}). Change ensemble.draws.{name} as "
+                    "well, or set its `enabled` to false."
+                )
+
+
+def _idle(study: Study, settings: EnsembleSettings) -> Iterator[str]:
+    """A warning for each draw that leaves the first member's model as it would be without it."""
+
+    def member(values: Mapping[str, np.ndarray]) -> str:
+        model = study.model.override(settings.changes(study.model, values))
+        if settings.resample:
+            model = model.resample(study.base, random_stream(study.seed, 1))
+        return fingerprint(model)
+
+    typical = {name: draw.typical() for name, draw in settings.enabled.items()}
+    drawn, middle = drawn_values(settings, study.seed, 1), member(typical)
+    for name in typical:
+        try:
+            is_idle = member(typical | {name: drawn[name]}) == middle
+        except (SettingError, InputError):
+            continue
+        if is_idle:
+            yield f"The draw of {name} changes nothing in this model, so it adds no uncertainty."
+
+
 def _check_something_varies(model: Model, settings: EnsembleSettings, base: Evaluation) -> None:
     can_resample = model.observations(base) or type(model).resample is not Model.resample
     if not settings.enabled and not (settings.resample and can_resample):
@@ -154,6 +201,10 @@ def _result(
         summary,
         tables,
         summaries.screen_text(model, len(kept), summary, tables["ensemble_quantiles"]),
-        summaries.caveats(summary, scalars),
+        [
+            *summaries.caveats(summary, scalars),
+            *_overruled(study, settings),
+            *_idle(study, settings),
+        ],
         arrays=arrays,
     )

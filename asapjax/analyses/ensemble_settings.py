@@ -10,10 +10,11 @@ from typing import Annotated, Any
 import numpy as np
 
 from asapjax.analyses.ensemble_draws import Draw
+from asapjax.analyses.fixed_inputs import varied_key
 from asapjax.engine.errors import Key, SettingError, suggestion
 from asapjax.engine.model import Model, merge_settings
 from asapjax.engine.settings import Range, parse_settings
-from asapjax.formats.run_file import nested
+from asapjax.formats.run_file import nested, split_key
 
 
 @dataclass(frozen=True)
@@ -60,16 +61,20 @@ class EnsembleSettings:
         """The dotted keys that a draw sets."""
         setting = self.draws[name].setting or name
         keys = [setting] if isinstance(setting, str) else setting
-        return [model.setting_aliases.get(key, key) for key in keys]
+        return [varied_key(model, model.setting_aliases.get(key, key)) for key in keys]
 
     def changes(self, model: Model, drawn: Mapping[str, np.ndarray]) -> dict[str, Any]:
         """The nested settings that hold the values of some draws."""
-        changes: dict[str, Any] = {}
+        pairs: list[tuple[str, Any]] = []
         for name, value in drawn.items():
             keys = self.keys(model, name)
             is_list = isinstance(self.draws[name].setting, list)
             values = np.broadcast_to(value, len(keys)).tolist() if is_list else [value.tolist()]
-            changes = merge_settings(changes, nested(dict(zip(keys, values, strict=True))))
+            pairs += zip(keys, values, strict=True)
+        changes: dict[str, Any] = {}
+        # A scale for all fleets goes in first, so that it cannot wipe out one for a single fleet.
+        for key, value in sorted(pairs, key=lambda pair: len(split_key(pair[0]))):
+            changes = merge_settings(changes, nested({key: value}))
         return changes
 
 

@@ -13,6 +13,9 @@ from asapjax.analyses.profile_target import Target, find_target
 from asapjax.analyses.records import Gathered, joined, record_of
 from asapjax.analyses.study import Options, Study, whole_number
 from asapjax.engine.errors import SettingError
+from asapjax.engine.fitting import evaluate
+from asapjax.engine.model import Model
+from asapjax.engine.observations import Composition
 from asapjax.formats.errors import InputError, Problem
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
@@ -20,6 +23,14 @@ from asapjax.runs.screen import number, text_table
 
 BETTER = 1e-3
 """A point this far below the base fit belongs to a better optimum."""
+
+FLAT = 1e-6
+"""A profile whose objectives all lie within this of one another is flat."""
+
+INCOMPARABLE = (
+    "This setting changes the observations or their weights, so the objectives at different values "
+    "cannot be compared, and there is no interval."
+)
 
 
 def profile(
@@ -53,8 +64,10 @@ def profile(
         grid = grid or curve.automatic_values(count)
         curve.fit(grid)
         curve.mend(sorted(set(grid)))
-        curve.refine()
-        return _result(study, parameter, curve, grid)
+        is_comparable = not _changes_data(study, target, grid)
+        if is_comparable:
+            curve.refine()
+        return _result(study, parameter, curve, grid, is_comparable)
 
 
 def _numbers(values: Any) -> np.ndarray | None:
@@ -82,23 +95,48 @@ def _check_values(study: Study, target: Target, values: np.ndarray | None) -> No
         if values is None and not target.value > 0:
             cause = f"{target.key} has no positive base value to set a range by; give --values"
             raise InputError(Problem(cause, field="parameter"))
-    elif target.kind == "parameter" and target.estimated and values is not None:
-        parameters = study.model.parameters
-        lower, upper = parameters.lower[target.position], parameters.upper[target.position]
+    elif target.kind == "parameter" and values is not None:
+        lower, upper = target.lower, target.upper
         for value in values[(values < lower) | (values > upper)]:
             cause = f"{value:g} is outside the bounds of {target.key}, {lower:g} to {upper:g}"
             raise InputError(Problem(cause, field="values"))
 
 
-def _result(study: Study, parameter: str, curve: Curve, grid: list[float]) -> Result:
+def _changes_data(study: Study, target: Target, grid: list[float]) -> bool:
+    """Whether the setting alters the observations or their weights."""
+    if target.kind != "setting":
+        return False
+    if target.key.startswith("weights."):
+        return True
+
+    def fitted(model: Model) -> list[np.ndarray]:
+        is_alike = model.parameters.layout == study.model.parameters.layout
+        vector = study.base.optimum.vector if is_alike else model.parameters.start
+        observations = model.observations(evaluate(model, vector, device=study.own_device))
+        sizes = [each.sample_size for each in observations if isinstance(each, Composition)]
+        return [*sizes, *(each.observed for each in observations)]
+
+    try:
+        low, high = (fitted(target.model_at(study.model, end(grid))) for end in (min, max))
+    except SettingError:
+        return False
+    return len(low) != len(high) or not all(
+        one.shape == other.shape and np.allclose(one, other, atol=0, equal_nan=True)
+        for one, other in zip(low, high, strict=True)
+    )
+
+
+def _result(
+    study: Study, parameter: str, curve: Curve, grid: list[float], is_comparable: bool
+) -> Result:
     target, base = curve.target, study.base
     records = [curve.records[value] for value in grid]
     members = Gathered(records, "components", "scalars", labels=[number(v) for v in grid])
     values, objectives = curve.converged()
     best = (values[np.argmin(objectives)], objectives.min()) if len(values) else (np.nan, np.nan)
-    lower, upper = curve.interval()
+    lower, upper = curve.interval() if is_comparable else (None, None)
     is_better = bool(target.estimated and best[1] < base.objective - BETTER)
-    warnings = _caveats(curve, lower, upper)
+    warnings = _caveats(curve, lower, upper) if is_comparable else [INCOMPARABLE]
     files: dict[str, str] = {}
     if is_better:
         warning, files = study.better_optimum(curve.records[best[0]]["vector"])
@@ -112,6 +150,7 @@ def _result(study: Study, parameter: str, curve: Curve, grid: list[float]) -> Re
         **{"units": target.units, "base_value": target.value, "base_objective": base.objective},
         **{"best_value": best[0], "best_objective": best[1], "better_optimum": is_better},
         "interval": {"level": 0.95, "lower": lower, "upper": upper},
+        "comparable": is_comparable,
         "component_names": list(renamed),
     }
     tables = {
@@ -133,6 +172,8 @@ def _caveats(curve: Curve, lower: float | None, upper: float | None) -> list[str
     values, objectives = curve.converged()
     if not len(values):
         return []
+    if len(values) > 1 and np.ptp(objectives) < FLAT:
+        return ["The objective is the same at every value: the fit does not depend on this."]
     if not curve.has_minimum():
         return ["The objective is lowest at an end of the range, so there is no interval."]
     warnings = []

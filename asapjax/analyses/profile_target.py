@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
+from asapjax.analyses.fixed_inputs import list_clash, value_in_force, varied_key
 from asapjax.engine.errors import suggestion
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.model import Model, Quantity
 from asapjax.engine.search import box_of
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.run_file import nested, split_key
+from asapjax.formats.run_file import nested
 
 SETTING_REACH, QUANTITY_REACH = 4.0, 100.0
 """The factors by which an automatic range may depart from the base value."""
@@ -165,7 +165,10 @@ def _label_position(model: Model, name: str, array: np.ndarray, description: Qua
 
 
 def _setting(model: Model, base: Estimate, key: str, is_positive: bool) -> Target:
-    value = _level(model, base, split_key(key))
+    key = varied_key(model, key)
+    if clash := list_clash(model, key):
+        raise _refusal(clash)
+    value = value_in_force(model, base, key)
     return Target(
         "setting",
         key,
@@ -178,19 +181,6 @@ def _setting(model: Model, base: Estimate, key: str, is_positive: bool) -> Targe
         logarithmic=is_positive and not value <= 0,
         estimated=False,
     )
-
-
-def _level(model: Model, base: Estimate, parts: tuple[str, ...]) -> float:
-    """The value in force: the run file's, the prediction `TABLE_level`, or 1 for a multiplier."""
-    found: Any = model.settings
-    for part in parts:
-        found = found.get(part) if isinstance(found, Mapping) else None
-    if isinstance(found, int | float) and not isinstance(found, bool):
-        return float(found)
-    if found is None and (parts[-1].endswith("scale") or parts[0] == "weights"):
-        return 1.0
-    level = base.predictions.get(f"{parts[0]}_level") if parts[1:] == ("value",) else None
-    return math.nan if level is None else float(level)
 
 
 def _refusal(cause: str) -> InputError:

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Unpack
 
 from asapjax.analyses.records import Gathered, headline, joined, series_table
 from asapjax.analyses.study import Options, Study
-from asapjax.analyses.variants import fit_variants, remarks
+from asapjax.analyses.variants import fit_variants, is_arbitrary, remarks
+from asapjax.engine.batch.journal import Record
 from asapjax.engine.errors import SettingError
+from asapjax.engine.fit_settings import fit_settings
+from asapjax.engine.model import Model
+from asapjax.runs.provenance import fingerprint
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
 from asapjax.runs.screen import text_table
@@ -52,5 +57,22 @@ def sensitivity(source: Source, **options: Unpack[Options]) -> Result:
             {},
             {"sensitivity": table, "sensitivity_series": series_table("run", names, records)},
             f"{len(variants)} sensitivity runs\n\n{text_table(shown, rows)}",
-            remarks(names, records),
+            [
+                *remarks(names, records),
+                *_unchanged(study.model, variants),
+                *_arbitrary(names, records, shown),
+            ],
         )
+
+
+def _unchanged(base: Model, variants: Mapping[str, Model]) -> Iterator[str]:
+    own = (fingerprint(base), fit_settings(base))
+    for name, model in variants.items():
+        if (fingerprint(model), fit_settings(model)) == own:
+            yield f"{name}: its overrides change nothing in this model, so it is the base run."
+
+
+def _arbitrary(names: Sequence[str], records: Sequence[Record], shown: list[str]) -> Iterator[str]:
+    for name, record in zip(names, records, strict=True):
+        if loose := [each for each in shown if is_arbitrary(record, each)]:
+            yield f"{name}: these are not identified, and so arbitrary: {', '.join(loose)}."

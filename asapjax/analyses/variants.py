@@ -39,6 +39,15 @@ def remarks(labels: Sequence[str], records: Sequence[Record]) -> list[str]:
     ]
 
 
+def is_arbitrary(record: Record, name: str, position: int = 0) -> bool:
+    """Whether a converged fit has this result, but the data do not identify it."""
+    if not record["converged"] or name not in record["errors"]:
+        return False
+    value = (record["scalars"] | record["series"])[name]
+    value, error = (np.ravel(each)[position] for each in (value, record["errors"][name]))
+    return bool(np.isfinite(value) and not np.isfinite(error))
+
+
 def _own_start(study: Study, model: Model) -> np.ndarray | None:
     """(entry,) the values from the model's start file, unless that was meant for other shapes."""
     is_inherited = fit_settings(model).start_file == fit_settings(study.model).start_file

@@ -63,6 +63,11 @@ class RunFile:
     def without_overrides(self) -> RunFile:
         return RunFile(tuple(layer for layer in self.layers if isinstance(layer.origin, Path)))
 
+    def last_to_set(self, key: Key) -> int:
+        """The position of the last layer that holds `key`, or -1."""
+        holders = (i for i, layer in enumerate(self.layers) if _holds(layer.settings, key))
+        return max(holders, default=-1)
+
     def spelt_out(self, aliases: Mapping[str, str]) -> RunFile:
         """With each short name, such as `M`, replaced by the dotted key that it stands for."""
         layers = []

@@ -1,0 +1,65 @@
+"""Varying one number among a run's settings, and leaving the rest of them in force."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from asapjax.engine.estimate import Evaluation
+from asapjax.engine.model import Model
+from asapjax.formats.run_file import split_key
+
+
+def held_at(model: Model, key: str) -> Any:
+    """What the settings hold under a dotted key, or None."""
+    found: Any = model.settings
+    for part in split_key(key):
+        found = found.get(part) if isinstance(found, Mapping) else None
+    return found
+
+
+def varied_key(model: Model, key: str) -> str:
+    """The key to set: a table's `value`, since a bare number would wipe out its years or fleets."""
+    return f"{key}.value" if isinstance(held_at(model, key), Mapping) else key
+
+
+def list_clash(model: Model, key: str) -> str:
+    """Why one number cannot be given to this key, or "" if it can."""
+    if not isinstance(held_at(model, key), list):
+        return ""
+    cause = f"{key} is a list in this run, whose pattern one number would wipe out"
+    return cause + "; vary M_scale instead" * (key == model.setting_aliases.get("M"))
+
+
+def value_in_force(model: Model, base: Evaluation, key: str) -> float:
+    """The number that leaves the run as it is; NaN if that is not known.
+
+    It is the run file's, or 1 for a multiplier, or the prediction `TABLE_level` before its scale.
+    """
+    parts, found = split_key(key), held_at(model, key)
+    if _is_number(found):
+        return float(found)
+    if found is None and (size := _multiplier_key_length(parts)):
+        entry: Any = model.settings
+        for part in parts[:size]:
+            entry = entry.get(part, {}) if isinstance(entry, Mapping) else {}
+        shared = entry.get("value", 1.0) if isinstance(entry, Mapping) else entry
+        return float(shared) if _is_number(shared) else math.nan
+    level = base.predictions.get(f"{parts[0]}_level") if parts[1:] == ("value",) else None
+    if level is None:
+        return math.nan
+    return float(level) / (held_at(model, f"{parts[0]}.scale") or 1.0)
+
+
+def _multiplier_key_length(parts: tuple[str, ...]) -> int:
+    """How many of the parts name a weight or a scale: one in `catch_scale.trawl`."""
+    if parts[-1] in ("first_year", "last_year"):
+        return 0
+    if parts[0] == "weights":
+        return 2
+    return next((i + 1 for i, part in enumerate(parts) if part.endswith("scale")), 0)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
