@@ -13,8 +13,8 @@ from asapjax.analyses.study import Options, Study, whole_number
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member
 from asapjax.engine.batch.refit import Origin, refit
-from asapjax.engine.estimate import Evaluation
-from asapjax.engine.fitting import evaluate
+from asapjax.engine.estimate import Evaluation, Optimum
+from asapjax.engine.fitting import evaluate, uncertainty_at
 from asapjax.engine.model import Model
 from asapjax.engine.observations import Observation, Series
 from asapjax.formats.errors import InputError, Problem
@@ -24,6 +24,8 @@ from asapjax.runs.run import Source
 from asapjax.runs.screen import text_table
 
 FEW_PREDICTIONS = 3
+LARGEST_DRIFT = 0.01
+"""A prediction is not identified if its log changes by this much along a flat direction."""
 
 
 def hindcast(
@@ -114,7 +116,23 @@ def _member(origin: Origin, model: Model, device: str) -> Member:
     # The base estimates have seen the withheld data, so the fit from the starts wins any tie.
     optimum = yield from refit(model, origin, device, compare=True)
     evaluation = evaluate(model, optimum.vector, device=device)
-    return record_of(model, optimum, evaluation) | {"predicted": _predicted(model, evaluation)}
+    predicted = _predicted(model, evaluation)
+    drift = _drift(model, optimum, predicted, device) if optimum.converged else {}
+    return record_of(model, optimum, evaluation) | {"predicted": predicted, "drift": drift}
+
+
+def _drift(
+    model: Model, optimum: Optimum, predicted: Mapping[str, np.ndarray], device: str
+) -> dict[str, np.ndarray]:
+    """(row,) the most that each log prediction changes along a direction that no data inform."""
+    drift, nudge = {name: np.zeros(each.shape[1]) for name, each in predicted.items()}, 1e-3
+    for direction in uncertainty_at(model, optimum, device=device).flat.T:
+        moved = evaluate(model, optimum.vector + nudge * direction, device=device)
+        for name, (values, _) in _predicted(model, moved).items():
+            with np.errstate(all="ignore"):
+                change = np.abs(np.log(values / predicted[name][0])) / nudge
+            drift[name] = np.fmax(drift[name], change)
+    return drift
 
 
 def _rows(index: Series, peel: int, last_year: int, horizon: int, record: Record) -> Table:
@@ -134,6 +152,7 @@ def _rows(index: Series, peel: int, last_year: int, horizon: int, record: Record
         "naive": np.where(index.years > last_year, naive, np.nan),
         "scored": is_due & (len(seen) > 0) & record["converged"],
         "converged": record["converged"],
+        "identified": np.less(record.get("drift", {}).get(index.name, 0.0), LARGEST_DRIFT),
     }
 
 
@@ -149,10 +168,16 @@ def _skill(name: str, predictions: Table) -> Table:
         "mase": model / naive,
         "mae": model,
         "naive_mae": naive,
+        "identified": predictions["identified"][rows].all(),
     }
 
 
 def _caveats(skill: Table) -> list[str]:
     few = skill["series"][(skill["n"] > 0) & (skill["n"] < FEW_PREDICTIONS)]
-    sentence = f"Under {FEW_PREDICTIONS} predictions say little about skill: {', '.join(few)}."
-    return [sentence] if len(few) else []
+    loose = skill["series"][~skill["identified"]]
+    sentences = {
+        "MASE is arbitrary for these, since the data that are kept do not identify the "
+        "predictions, as when recruitment has no penalty": loose,
+        f"Under {FEW_PREDICTIONS} predictions say little about skill": few,
+    }
+    return [f"{words}: {', '.join(names)}." for words, names in sentences.items() if len(names)]

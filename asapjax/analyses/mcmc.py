@@ -15,14 +15,15 @@ from asapjax.analyses import mcmc_results
 from asapjax.analyses.mcmc_chain import STATISTICS, Chain, Sampler
 from asapjax.analyses.mcmc_draws import evaluate_each
 from asapjax.analyses.mcmc_plan import Plan
+from asapjax.analyses.study import whole_number
 from asapjax.engine.batch.processes import core_count
-from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.fitting import single_threaded
 from asapjax.engine.model import Model
 from asapjax.engine.settings import parse_settings
+from asapjax.formats.errors import InputError
 from asapjax.formats.output import writable_folder
-from asapjax.formats.run_file import Overrides
+from asapjax.formats.run_file import Overrides, RunFile
 from asapjax.runs.fit import named_files
 from asapjax.runs.progress import status
 from asapjax.runs.results import Result
@@ -42,7 +43,7 @@ def mcmc(
     warmup: int = Plan.warmup,
     thin: int = Plan.thin,
     acceptance: float = Plan.acceptance,
-    seed: int = 0,
+    seed: int | None = 0,
     device: str = "cpu",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -58,9 +59,11 @@ def mcmc(
     """
     run = open_run(source, data, overrides)
     lengths = {"chains": chains, "draws": draws, "warmup": warmup, "thin": thin}
-    plan = parse_settings(Plan, lengths | {"acceptance": acceptance, "seed": seed})
-    if workers is not None and workers < 1:
-        raise SettingError("workers", f"must be at least 1, found {workers}")
+    seed = 0 if seed is None else seed
+    with RunFile().locating():
+        plan = parse_settings(Plan, lengths | {"acceptance": acceptance, "seed": seed})
+    if workers is not None:
+        whole_number("workers", workers, most=4096)
     model = run.model
     if out is not None:
         writable_folder(out)
@@ -72,7 +75,7 @@ def mcmc(
         progress("Preparing the sampler")
         sampler = Sampler(model, estimate, plan, device)
         if not sampler.size:
-            raise SettingError("parameters", "nothing is free to vary, so nothing can be sampled")
+            raise InputError("no parameter is free to vary, so nothing can be sampled")
         sampled = _run_chains(sampler, plan, workers or core_count(), progress)
         progress("Computing results for each draw")
         vectors = np.stack([chain.vectors for chain in sampled])

@@ -8,7 +8,7 @@ import numpy as np
 
 from asapjax.analyses.records import Gathered, joined, series_table, statistic
 from asapjax.analyses.study import Options, Study, whole_number
-from asapjax.analyses.variants import fit_variants, remarks
+from asapjax.analyses.variants import fit_variants, is_arbitrary, remarks
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.errors import SettingError
 from asapjax.engine.model import Model
@@ -60,7 +60,7 @@ def retro(source: Source, *, peels: int = 5, **options: Unpack[Options]) -> Resu
             {"peels": peels, "mohns_rho": rho, "definition": DEFINITION},
             {"retro": series_table("peel", numbers, records), "retro_peels": by_peel},
             f"{peels} peels, as relative differences from the base\n\n{shown}\n\n{DEFINITION}",
-            remarks(labels, records),
+            [*remarks(labels, records), *_caveats(list(rho), records)],
         )
 
 
@@ -76,11 +76,32 @@ def _peeled(model: Model, years: int) -> Model:
     return peeled
 
 
+def _compared(name: str, peel: Record) -> int | None:
+    """The position of the last year for which the peel has a value: a forecast may have no F."""
+    known = np.flatnonzero(np.isfinite(peel.get("series", {}).get(name, np.empty(0))))
+    return int(known[-1]) if len(known) else None
+
+
 def _difference(name: str, peel: Record, base: Record) -> float:
-    """In the last year for which the peel has a value: a forecast year may have no F."""
-    values = peel.get("series", {}).get(name, np.empty(0))
-    known = np.flatnonzero(np.isfinite(values))
-    if not len(known):
+    if (last := _compared(name, peel)) is None:
         return np.nan
-    reference = base["series"][name][base["years"].index(peel["years"][known[-1]])]
-    return (values[known[-1]] - reference) / reference
+    reference = base["series"][name][base["years"].index(peel["years"][last])]
+    return (peel["series"][name][last] - reference) / reference
+
+
+def _caveats(names: list[str], records: list[Record]) -> list[str]:
+    base, warnings = records[0], []
+    for name in names:
+        loose = [
+            str(peel["years"][last])
+            for peel in records[1:]
+            if peel["converged"] and (last := _compared(name, peel)) is not None
+            if is_arbitrary(peel, name, last)
+            or is_arbitrary(base, name, base["years"].index(peel["years"][last]))
+        ]
+        if loose:
+            warnings.append(
+                f"Mohn's rho for {name} is arbitrary: the peel or the base does not identify its "
+                f"value in {', '.join(loose)}."
+            )
+    return warnings

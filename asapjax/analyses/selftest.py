@@ -48,7 +48,9 @@ def selftest(source: Source, *, runs: int = 100, **options: Unpack[Options]) -> 
         judged = [name for name in JUDGED if name in parts] or list(parts)
         checks = {name: _check(parts[name]) for name in judged if np.any(parts[name]["n"])}
         passed = None
-        if runs >= FEWEST_JUDGED:
+        if runs < FEWEST_JUDGED:
+            checks = {name: check | {"passed": None} for name, check in checks.items()}
+        else:
             is_steady = members.converged.mean() >= LEAST_CONVERGED
             passed = bool(is_steady and checks and all(c["passed"] for c in checks.values()))
         verdict = {True: "passed", False: "FAILED", None: "too few to judge"}[passed]

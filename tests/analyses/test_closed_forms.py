@@ -73,6 +73,28 @@ def test_mase(horizon):
     assert result.mase["index"] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.parametrize(("first_year", "is_identified"), [(2018, True), (2019, False)])
+def test_a_prediction_that_the_kept_data_do_not_identify_is_named(first_year, is_identified):
+    """Five years settle the level, the slope and three effects. Four do not."""
+    model = trend({"weights": {"index": {"first_year": first_year}}})
+    result = asapjax.hindcast(model, peels=1, workers=1)
+    assert result.hindcast.identified.tolist() == [is_identified]
+    assert ("MASE is arbitrary" in " ".join(result.warnings)) != is_identified
+    retro = asapjax.retro(model, peels=1, workers=1)
+    assert ("rho for ssb is arbitrary" in " ".join(retro.warnings)) != is_identified
+
+
+def test_a_sensitivity_run_with_an_unidentified_result_is_named():
+    runs = {"loose": {"parameters": {"offset": {"fixed": False}}}}
+    [warning] = asapjax.sensitivity(trend({"sensitivity": runs}), workers=1).warnings
+    assert warning == "loose: these are not identified, and so arbitrary: bare_level."
+
+
+def test_a_short_self_test_passes_nothing():
+    result = asapjax.selftest(trend(), runs=3, workers=1)
+    assert result.passed is result.checks["ssb"]["passed"] is None
+
+
 def test_self_test_coverage_is_the_share_of_exact_intervals_that_hold_the_truth():
     model, runs = trend(), 100
     result = asapjax.selftest(model, runs=runs, workers=1)
@@ -135,6 +157,7 @@ def test_a_sensitivity_run_may_have_its_own_start_file(tmp_path):
         ("hindcast", {"peels": 30}, "fewer peels"),
         ("reweight", {}, "no composition"),
         ("sensitivity", {}, "no runs are declared"),
+        ("mcmc", {"chains": 0}, "^chains: must be at least 1"),
     ],
 )
 def test_bad_options_are_explained(analysis, options, words):
