@@ -17,7 +17,7 @@ from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member, Search
 from asapjax.engine.batch.refit import minimum
 from asapjax.engine.errors import suggestion
-from asapjax.engine.estimate import Evaluation
+from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.engine.observations import Composition
@@ -64,10 +64,11 @@ def reweight(
     first = {n: weight_entry(model, n)["value"] for n, m in multipliers.items() if np.isfinite(m)}
     if not first:
         raise InputError("this model fits no composition with enough years to be reweighted")
+    held = _self_weighted(model, base, study.own_device) & first.keys()
     record = record_of(model, base.optimum, base) | {"multipliers": multipliers}
     with study.batch(method) as batch:
         batch.begin(Job(partial(_member, model, study.origin.cold, method), model), 1)
-        steps = _iterate(batch, first, record | {"converged": base.converged}, most)
+        steps = _iterate(batch, first, record | {"converged": base.converged}, most, held)
         weights, last = next((step for step in steps[::-1] if step[1]["converged"]), steps[0])
         table = stack(
             {"iteration": number, "series": list(first), "weight": list(tried.values())}
@@ -75,27 +76,32 @@ def reweight(
             | {"converged": found["converged"], "objective": found["objective"]}
             for number, (tried, found) in enumerate(steps)
         )
-        settled = last["converged"] and _has_settled(last, first)
+        settled = last["converged"] and _has_settled(last, first, held)
+        verdict = f"{'settled' if settled else 'DID NOT SETTLE'} in {len(steps) - 1} refits"
         rows = zip(first, first.values(), weights.values(), _of(last, first), strict=True)
         summary = {"method": method, "weights": weights, "settled": settled}
+        summary["self_weighted"] = sorted(held)
         return study.result(
             Gathered([record for _, record in steps], labels=range(len(steps))),
             summary | {"iterations": len(steps) - 1, "reweighted_objective": last["objective"]},
             {"reweight": table},
-            f"{method} weights {'settled' if settled else 'DID NOT SETTLE'} in {len(steps) - 1} "
-            f"refits\n\n{text_table(['Series', 'Was', 'Weight', 'Next multiplier'], rows)}",
-            _caveats(first, weights, settled, sorted(set(multipliers) - set(first))),
-            files={RUN_FILE: _run_file(_weighted(model, weights), method)},
+            f"{method} weights {'left as they were' if held == first.keys() else verdict}\n\n"
+            + text_table(["Series", "Was", "Weight", "Next multiplier"], rows),
+            _caveats(first, weights, settled, sorted(set(multipliers) - set(first)), held),
+            files={
+                RUN_FILE: _run_file(_carried(_weighted(model, weights), first, weights), method)
+            },
         )
 
 
 def _iterate(
-    batch: Batch, weights: Weights, record: Record, most: int
+    batch: Batch, weights: Weights, record: Record, most: int, held: set[str]
 ) -> list[tuple[Weights, Record]]:
     """The weights tried and the fit under each, beginning with the base fit."""
     steps = [(weights, record)]
-    while record["converged"] and not _has_settled(record, weights) and len(steps) <= most:
+    while record["converged"] and not _has_settled(record, weights, held) and len(steps) <= most:
         factors = np.nan_to_num(_of(record, weights), nan=1.0)
+        factors[[name in held for name in weights]] = 1.0
         weights = {n: float(f"{weights[n] * f:.5g}") for n, f in zip(weights, factors, strict=True)}
         [record] = batch.run([weights])
         steps.append((weights, record))
@@ -125,6 +131,36 @@ def _multipliers(method: str, model: Model, evaluation: Evaluation) -> dict[str,
     }
 
 
+def _self_weighted(model: Model, base: Estimate, device: str) -> set[str]:
+    """The compositions whose sample sizes depend on an estimated parameter.
+
+    That parameter undoes any change of weight, so the iteration would run away.
+    """
+    optimum = base.optimum
+    nudge = np.random.default_rng(0).uniform(0.005, 0.01, len(optimum.vector))
+    moved = evaluate(model, optimum.vector + optimum.free * nudge, device=device)
+    return {
+        one.name
+        for one, other in zip(model.observations(base), model.observations(moved), strict=True)
+        if isinstance(one, Composition) and isinstance(other, Composition)
+        if not np.array_equal(one.sample_size, other.sample_size)
+    }
+
+
+def _carried(model: Model, first: Weights, weights: Weights) -> dict[str, Any]:
+    """The settings, with each sensitivity run's weights kept in proportion to the base's."""
+    settings = _for_toml(model.settings)
+    for run in settings.get("sensitivity", {}).values():
+        entries = run.get("weights", {})
+        for name in entries.keys() & weights.keys():
+            table, key = (
+                (entries[name], "value") if type(entries[name]) is dict else (entries, name)
+            )
+            if key in table:
+                table[key] = float(f"{table[key] * weights[name] / first[name]:.5g}")
+    return settings
+
+
 def _weighted(model: Model, weights: Weights) -> Model:
     entries: dict[str, Any] = {
         name: value if len(weight_entry(model, name)) == 1 else {"value": value}
@@ -137,15 +173,16 @@ def _of(record: Record, weights: Weights) -> np.ndarray:
     return np.array([record.get("multipliers", {}).get(name, np.nan) for name in weights])
 
 
-def _has_settled(record: Record, weights: Weights) -> bool:
-    return bool(np.all(np.abs(_of(record, weights) - 1) <= SETTLED))
+def _has_settled(record: Record, weights: Weights, held: set[str]) -> bool:
+    moving = {name: value for name, value in weights.items() if name not in held}
+    return bool(np.all(np.abs(_of(record, moving) - 1) <= SETTLED))
 
 
-def _run_file(model: Model, method: str) -> str:
+def _run_file(settings: Mapping[str, Any], method: str) -> str:
     comment = f"# The base run, with composition weights by the {method} method.\n"
-    if "data" not in model.settings:
+    if "data" not in settings:
         comment += "# Its inputs came from Python: name a file with --data, or use as overrides.\n"
-    return comment + run_file_text(_for_toml(model.settings))
+    return comment + run_file_text(settings)
 
 
 def _for_toml(value: Any) -> Any:
@@ -159,12 +196,18 @@ def _for_toml(value: Any) -> Any:
     return value if isinstance(value, int | float) else str(value)
 
 
-def _caveats(first: Weights, weights: Weights, settled: bool, skipped: list[str]) -> list[str]:
+def _caveats(
+    first: Weights, weights: Weights, settled: bool, skipped: list[str], held: set[str]
+) -> list[str]:
     warnings = []
     if not settled:
         warnings.append(
-            f"The weights did not settle. {RUN_FILE} holds those of the last fit that converged. "
-            "A likelihood that estimates its own dispersion has no need of reweighting."
+            f"The weights did not settle. {RUN_FILE} holds those of the last fit that converged."
+        )
+    if held:
+        warnings.append(
+            "Left as they were, since their likelihood estimates its own dispersion: "
+            f"{', '.join(sorted(held))}."
         )
     far = [n for n in first if abs(np.log(weights[n] / first[n])) > np.log(LARGE_CHANGE)]
     if far:

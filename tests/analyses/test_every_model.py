@@ -95,7 +95,13 @@ def reweight(model, base, result):
 @pytest.mark.parametrize("stock", STOCKS)
 def test_a_member_equals_a_cold_fit_of_the_edited_input(stock, edit):
     run = fitted(stock).run
-    model, objective = edit(run.model, run.estimate(), analysed(stock, edit.__name__))
+    result = analysed(stock, edit.__name__)
+    if (stock, edit) == ("reef-fish", reweight):
+        assert set(result.self_weighted) == set(result.weights)
+        assert set(result.weights.values()) == {1} and result.iterations == 0
+        fixed = asapjax.fit(fitted(stock), overrides={"parameters.log_theta.fixed": 0.0})
+        run, result = fixed.run, asapjax.reweight(fixed, iterations=1, workers=1)
+    model, objective = edit(run.model, run.estimate(), result)
     cold = fit_model(model)
     assert cold.converged
     assert objective == pytest.approx(cold.objective, abs=1e-4)
@@ -126,6 +132,8 @@ def test_the_reweighted_run_file_gives_the_last_fit(method, tmp_path):
     assert result.settled and result.iterations > 0
     assert again.objective == pytest.approx(result.reweighted_objective, abs=1e-6)
     assert asapjax.reweight(again, method=method, workers=1).iterations == 0
+    halved = again.run.sensitivities()["half_ages"].settings["weights"]
+    assert halved == pytest.approx({n: w / 2 for n, w in result.weights.items()}, rel=1e-4)
 
 
 @pytest.mark.parametrize("stock", ["sardine", "sardine-asap3"])
