@@ -16,13 +16,19 @@ from asapjax.advice.project_scenarios import POINT_NAMES, spawning_ratio
 from asapjax.advice.stock import PREFIX, stock_of
 from asapjax.analyses import project_results, project_sources
 from asapjax.analyses.project_sources import COMMANDS, Arrays, Draws, Request, stocks_at
-from asapjax.analyses.projection_settings import Projection, ages_of, projection_settings
+from asapjax.analyses.projection_settings import (
+    Projection,
+    ages_of,
+    check_options,
+    projection_settings,
+)
+from asapjax.analyses.study import whole_number
 from asapjax.engine.devices import find_devices
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.model import Model
 from asapjax.formats.output import writable_folder
-from asapjax.formats.run_file import Overrides
+from asapjax.formats.run_file import Overrides, RunFile
 from asapjax.runs.progress import status
 from asapjax.runs.results import Result
 from asapjax.runs.run import Run, Source, open_run
@@ -42,7 +48,7 @@ def project(
     saved: Result | str | Path | None = None,
     runs: int | None = None,
     draws: int | None = None,
-    seed: int = 0,
+    seed: int | None = 0,
     device: str = "cpu",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -61,9 +67,16 @@ def project(
     if saved is not None and uncertainty is None:
         uncertainty = project_sources.saved_command(saved)
     given = {"uncertainty": uncertainty, "replicates": replicates}
+    given = {name: value for name, value in given.items() if value is not None}
+    seed = whole_number("seed", 0 if seed is None else seed, least=0, most=2**128)
+    if workers is not None:
+        whole_number("workers", workers, most=4096)
+    with RunFile().locating():
+        check_options(given)
     with run.locating():
-        settings = projection_settings(run.model, {k: v for k, v in given.items() if v is not None})
-    counts = _counts(settings.uncertainty, saved, runs, draws)
+        settings = projection_settings(run.model, given)
+    with RunFile().locating():
+        counts = _counts(settings.uncertainty, saved, runs, draws, replicates)
     if out is not None:
         writable_folder(out)
     estimate = run.estimate(device, quiet)
@@ -86,7 +99,7 @@ def project(
 
 
 def _counts(
-    uncertainty: str, saved: Any, runs: int | None, draws: int | None
+    uncertainty: str, saved: Any, runs: int | None, draws: int | None, replicates: int | None
 ) -> dict[str, int | None]:
     """The size asked of the ensemble or MCMC. An option that would have no effect is refused."""
     options = [("saved", saved, COMMANDS), ("runs", runs, ["ensemble"]), ("draws", draws, ["mcmc"])]
@@ -94,6 +107,8 @@ def _counts(
         if value is not None and uncertainty not in kinds:
             cause = f"applies when the uncertainty is {' or '.join(kinds)}, not {uncertainty}"
             raise SettingError(name, cause)
+    if replicates is not None and uncertainty == "none":
+        raise SettingError("replicates", 'there are none when the uncertainty is "none"')
     return {"runs": runs} if uncertainty == "ensemble" else {"draws": draws}
 
 

@@ -180,6 +180,11 @@ def _cautions(estimate: Estimate, settings: Projection, findings: Findings) -> I
     solved = [each.rebuild_probability for each in settings.scenarios.values()]
     if len(replicates.member) == 1 and any(solved):
         yield "With no replicates, Frebuild just reaches the target, whatever its probability."
+    if settings.unused:
+        yield (
+            "These keys have no effect, since each scenario has its own value or needs none: "
+            f"{', '.join(settings.unused)}."
+        )
     if findings.unidentified:
         yield (
             f"Not identified by the data: the stock's {', '.join(findings.unidentified)}. "

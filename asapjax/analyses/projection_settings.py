@@ -45,7 +45,10 @@ class _Table(Scenario):
 
 @dataclass(frozen=True)
 class Projection:
-    """What to project. `reference` and `replicates` are None where the run decides them."""
+    """What to project. `reference` and `replicates` are None where the run decides them.
+
+    `unused` lists the keys that were written, but that no scenario takes up.
+    """
 
     years: range
     rebuild_year: int
@@ -54,11 +57,17 @@ class Projection:
     replicates: int | None
     largest_f: float
     scenarios: dict[str, Scenario]
+    unused: list[str]
 
 
 def check_projection(model: Model) -> None:
     """Raise SettingError unless the model can be projected as its run file asks."""
     projection_settings(model)
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Raise SettingError for a command's option that could not stand in for its key."""
+    parse_settings(_Table, options)
 
 
 def projection_settings(model: Model, options: Mapping[str, Any] | None = None) -> Projection:
@@ -87,7 +96,7 @@ def projection_settings(model: Model, options: Mapping[str, Any] | None = None) 
             placed = [(place[: 3 if k[0] in own else 1] + k, why) for k, why in error.problems]
             raise SettingError(*placed[0], placed[1:]) from None
     fixed = (table.reference, table.uncertainty, table.replicates, table.largest_f)
-    return Projection(years, rebuild_year, *fixed, scenarios)
+    return Projection(years, rebuild_year, *fixed, scenarios, _unused(written, scenarios))
 
 
 def ages_of(model: Model) -> list[Any]:
@@ -108,6 +117,24 @@ def _scenario_tables(written: Mapping[str, Any]) -> list[tuple[str, Any, dict[st
         inherited = {key: value for key, value in shared.items() if key not in replaced}
         tables.append((name, given.get(name, {}), merge_settings(inherited, own)))
     return tables
+
+
+def _unused(written: Mapping[str, Any], scenarios: Mapping[str, Scenario]) -> list[str]:
+    tables, unused = _scenario_tables(written), []
+
+    def takes(name: str, key: str) -> bool:
+        return key != "recent_years" or scenarios[name].recruitment == "recent"
+
+    for key in (each.name for each in dataclasses.fields(Scenario) if each.name in written):
+        is_table = isinstance(written[key], Mapping)  # a scenario's own table is merged into it
+        if not any(
+            key in merged and (is_table or key not in own) and takes(name, key)
+            for name, own, merged in tables
+        ):
+            unused.append(f"projection.{key}")
+    for name, own, _ in tables:
+        unused += [f"projection.scenarios.{name}.{key}" for key in own if not takes(name, key)]
+    return unused
 
 
 def _check_scenario(scenario: Scenario, model: Model, years: range, rebuild_year: int) -> None:

@@ -89,6 +89,22 @@ def test_a_saved_ensemble_or_posterior_is_drawn_on(command, options, members, tm
         asapjax.project("sardine-asap3", saved=tmp_path, overrides={"catch_scale": 1.1})
 
 
+def test_keys_that_no_scenario_uses_are_named():
+    settings = {"years": 2, "uncertainty": "none", "catch": 5, "recent_years": 3}
+    settings |= {"recruitment_sd": 0.1, "scenarios": {"own": {"f": 0.1}}}
+    result = asapjax.project("sardine-asap3", overrides={"projection": settings})
+    assert result.warnings[0].endswith(": projection.catch, projection.recent_years.")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"seed": -1}, {"replicates": 1}, {"replicates": 9, "uncertainty": "none"}, {"runs": 3}],
+)
+def test_a_bad_option_is_not_blamed_on_the_run_file(options):
+    with pytest.raises(asapjax.InputError, match=f"^{next(iter(options))}: "):
+        asapjax.project("sardine", **options)
+
+
 @pytest.mark.parametrize(
     ("source", "settings", "message"),
     [
