@@ -82,12 +82,10 @@ def _export(folder: Path, files: Mapping[str, bytes]) -> None:
 
 
 def _warnings(run: Collection) -> list[str]:
-    foreign = [
-        name for name, each in run.results.items() if run.is_foreign(each) and name != "assess"
-    ]
     return run.problems + [
-        f"{run.name}: the {name} result was made from other inputs than the fit."
-        for name in foreign
+        f"{run.name}: the {name} result was made from {origin} than the fit."
+        for name, each in run.results.items()
+        if name != "assess" and (origin := run.mismatch(each))
     ]
 
 

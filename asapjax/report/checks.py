@@ -17,10 +17,10 @@ from asapjax.report.described import (
     residual_checks,
     title_of,
 )
-from asapjax.report.folders import Collection
+from asapjax.report.folders import SAME_OPTIMUM, Collection, base_objective
 from asapjax.report.residual_limits import rmse_limits
 from asapjax.report.wording import counted, listed, rounded
-from asapjax.runs.results import Result
+from asapjax.runs.results import Result, same_inputs
 
 PASSED, CAUTION, FAILED, NOT_RUN = "Passed", "Caution", "Failed", "Not run"
 
@@ -56,17 +56,33 @@ def checks(run: Collection) -> list[Check]:
             failure = objection(own[0])
             found.append(Check(name, *((FAILED, failure) if failure else judge(own[0])), section))
         elif present and not causes:
-            text = "The saved result was made from other inputs; run it again."
+            text = f"The saved result was made from {run.mismatch(present[0])}; run it again."
             found.append(Check(name, NOT_RUN, text, section))
         elif run.fit and not causes and command in ("retro", "jitter"):
             found.append(Check(name, NOT_RUN, f"Run it with: asapjax {command}", ""))
     return found
 
 
-def better_optimum(run: Collection) -> bool:
-    """Whether any analysis found a lower objective than the fit's."""
-    own = [each for each in run.results.values() if not run.is_foreign(each)]
-    return any(each.summary.get("better_optimum") for each in own)
+def better_optimum(run: Collection) -> str:
+    """The analyses that reached a lower objective than the fit's with its inputs, if any did."""
+    fit = run.fit
+    if fit is None or fit.objective is None:
+        return ""
+    return listed(
+        name.replace("_", " ", 1)
+        for name, each in run.results.items()
+        if same_inputs(fit.summary, each.summary)
+        and any(x is not None and x < fit.objective - SAME_OPTIMUM for x in _objectives(each))
+    )
+
+
+def _objectives(result: Result) -> Iterator[float | None]:
+    """Those that an analysis reached without changing any input."""
+    yield base_objective(result)
+    if result.summary.get("better_optimum"):
+        yield result.summary["best_objective"]
+    if "objective" in result.tables.get("mcmc", ()):
+        yield result.tables["mcmc"]["objective"].min()
 
 
 def _fit_checks(fit: Result) -> Iterator[Check]:

@@ -25,6 +25,7 @@ from asapjax.report.described import (
     units_of,
 )
 from asapjax.report.figures import Chart
+from asapjax.report.figures.canvas import FAILED
 from asapjax.report.folders import Collection
 from asapjax.report.tables import Table
 from asapjax.report.wording import MISSING, listed, rounded, span
@@ -90,7 +91,7 @@ class Page:
                     items.append({"kind": "fold", "title": entry.title, "items": inside})
                 continue
             try:
-                made = entry()
+                made = _marked(entry(), _doubt(self.runs[0], entry.args[0]))
                 items.append(self._figure(made) if isinstance(made, Chart) else self._table(made))
             except NothingToShow:
                 continue
@@ -130,6 +131,24 @@ class Page:
             "rows": list(zip(*(cells for _, cells in columns), strict=True)),
             "address": _address("text/csv", csv_bytes(frame)),
         }
+
+
+def _doubt(run: Collection, source: Any) -> str:
+    """The mark that an analysis's figures and tables must keep when saved apart from the page."""
+    if not isinstance(source, Result) or source.command == "fit":
+        return ""
+    if run.is_foreign(source):
+        return "From another run"
+    rests_on_failure = run.fit and "model" in source.summary and objection(run.fit)
+    return FAILED if objection(source) or rests_on_failure else ""
+
+
+def _marked(made: Chart | Table, doubt: str) -> Chart | Table:
+    if doubt and isinstance(made, Table):
+        return made._replace(title=f"{doubt}. {made.title}")
+    if doubt and isinstance(made, Chart):
+        made.stamp(doubt)
+    return made
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
@@ -178,9 +197,9 @@ def _cells(column: pd.Series) -> tuple[bool, list[str]]:
 def _notes(run: Collection, result: Result) -> list[tuple[str, str]]:
     """What a reader must know before looking at an analysis, each with its tone."""
     notes = []
-    if run.is_foreign(result):
-        text = f"This {result.command} result was made from other inputs than the fit, so it does "
-        notes.append(("bad", text + "not describe this run. Run it again to bring it up to date."))
+    if origin := run.mismatch(result):
+        text = f"This {result.command} result was made from {origin} than the fit, so it is no "
+        notes.append(("bad", text + "part of this run. Run it again with the fit's settings."))
     if failure := objection(result):
         notes.append(("bad", f"This analysis failed. {failure}"))
     elif run.fit and "model" in result.summary and not run.is_foreign(result):

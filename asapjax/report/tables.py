@@ -241,7 +241,8 @@ def provenance(run: Collection) -> Table:
             continue
         record = result.summary.get("provenance", {})
         made = record.get("created", "").replace("T", " ").removesuffix("+00:00")
-        digest = record.get("input_hash", "")[:12] + " (other inputs)" * run.is_foreign(result)
+        digest = record.get("input_hash", "")[:12]
+        digest += f" ({run.mismatch(result)})" * run.is_foreign(result)
         digest += " (its own data)" * ("model" not in result.summary)
         version = record.get("versions", {}).get("asapjax")
         counts = [result.summary.get(key) for key in ("n_runs", "draws", "replicates")]

@@ -8,8 +8,9 @@ import pytest
 
 import asapjax
 from asapjax.cli.main import main
+from asapjax.report.folders import Collection
 from tests.engine.toys import trend
-from tests.report.pages import Page, altered
+from tests.report.pages import Page, altered, decoded
 
 
 def status_of(*arguments):
@@ -124,6 +125,31 @@ def test_a_better_optimum_makes_the_headline_provisional(toy_folder):
     better = altered(jitter, {"better_optimum": True, "best_objective": fit.objective - 2})
     summary = Page(asapjax.report(fit, better).files["report.html"]).summary
     assert "Provisional" in summary and "lower by 2.00" in summary
+
+
+def test_a_refit_to_the_better_optimum_outdates_the_analyses(toy_folder):
+    fit, jitter, retro = (asapjax.load(toy_folder, name) for name in ("fit", "jitter", "retro"))
+    better = altered(jitter, {"better_optimum": True, "best_objective": fit.objective - 2})
+    result = asapjax.report(altered(fit, {"objective": fit.objective - 2}), better, retro)
+    page = Page(result.files["report.html"])
+    assert "Provisional" not in page.summary and "Mohn's rho" not in page.summary
+    assert "another optimum" in page.sections["retro"] and len(result.warnings) == 2
+    assert any("from_another_run_differences" in name for name in result.tables)
+    assert b"FROM ANOTHER RUN" in decoded(page.all("img")[-1]["src"])
+
+
+def test_a_start_file_outdates_only_what_may_rest_on_another_optimum(sardine_folder):
+    fit, retro, project = (asapjax.load(sardine_folder, x) for x in ("fit", "retro", "project"))
+
+    def started(result, path):
+        record = result.provenance | {"input_files": {path: "digest"}}
+        record["settings"] = record["settings"] | {"fit": {"start_file": path}}
+        return altered(result, {"provenance": record})
+
+    run = Collection("", {"fit": started(fit, "a.par")})
+    assert run.is_foreign(project)
+    assert not run.is_foreign(retro)
+    assert not run.is_foreign(started(project, "copy.par"))
 
 
 def test_bad_requests_get_a_message(toy_folder, tmp_path, capsys):

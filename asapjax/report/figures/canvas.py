@@ -31,6 +31,7 @@ INK, GREY, PALE = "#1F2933", "#66727F", "#D9DEE4"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)))
 
+FAILED = "Failed: do not use"
 WIDTH = 9.0
 _LETTERS_PER_INCH = 13.5
 _IN_MILLIONS = {"t": "million tonnes", "thousands": "billions", "fish": "million fish"}
@@ -78,10 +79,19 @@ class Chart(Figure):
     """A Matplotlib figure with a `title`, a `caption` and `alt` text."""
 
     title = caption = alt = ""
+    is_stamped = False
 
     def describe(self, title: str, caption: str, alt: str) -> Chart:
         self.title, self.caption, self.alt = title, caption, alt
         return self
+
+    def stamp(self, words: str) -> None:
+        """Write a warning across the figure, unless it bears one."""
+        if not self.is_stamped:
+            style = {"color": VERMILION, "alpha": 0.3, "size": 30, "weight": "bold"}
+            with mpl.rc_context(_STYLE):
+                self.text(0.5, 0.5, words.upper(), style, ha="center", va="center")
+        self.is_stamped = True
 
     def draw(self, renderer: Any) -> None:
         with mpl.rc_context(_STYLE):  # ticks are made as they are drawn
@@ -149,8 +159,7 @@ def chart(draw: Callable[Arguments, Chart]) -> Callable[Arguments, Chart]:
                 _spell_units(axes.yaxis)
             given = [*arguments, *options.values()]
             if any(isinstance(each, Result) and objection(each) for each in given):
-                stamp = {"color": VERMILION, "alpha": 0.3, "size": 30, "weight": "bold"}
-                figure.text(0.5, 0.5, "FAILED: DO NOT USE", stamp, ha="center", va="center")
+                figure.stamp(FAILED)
         return figure
 
     return styled
