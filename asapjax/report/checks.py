@@ -15,11 +15,12 @@ from asapjax.report.described import (
     arbitrary_scalars,
     objection,
     residual_checks,
+    sentence,
     title_of,
 )
 from asapjax.report.folders import SAME_OPTIMUM, Collection, base_objective
 from asapjax.report.residual_limits import rmse_limits
-from asapjax.report.wording import counted, listed, rounded
+from asapjax.report.wording import counted, listed, percent, rounded
 from asapjax.runs.results import Result, same_inputs
 
 PASSED, CAUTION, FAILED, NOT_RUN = "Passed", "Caution", "Failed", "Not run"
@@ -146,7 +147,7 @@ def _retro(retro: Result) -> Outcome:
     inside = low <= rho <= high
     text = (
         f"With fewer years of data, the latest biomass comes out {abs(rho):.0%} "
-        f"{'higher' if rho > 0 else 'lower'} on average (Mohn's rho {rho:.2f}, "
+        f"{'higher' if rho > 0 else 'lower'} on average (Mohn's rho {rho:.3f}, "
         f"{'within' if inside else 'outside'} the usual {low:.2f} to {high:.2f})."
     )
     return FAILED if not inside else CAUTION if _lost(retro) else PASSED, text + _lost(retro)
@@ -158,7 +159,8 @@ def _jitter(jitter: Result) -> Outcome:
         gain = rounded(summary["base_objective"] - summary["best_objective"])
         return FAILED, f"Other starting values found a better fit, lower by {gain}."
     share = summary["share_at_best"]
-    text = f"{share:.0%} of {counted(summary['n_runs'], 'scattered start')} reached the same fit, "
+    starts = counted(summary["n_runs"], "scattered start")
+    text = f"{sentence(percent(share))} of {starts} reached the same fit, "
     return (
         PASSED if share >= LEAST_SHARE_AT_BEST else CAUTION,
         text + "and none found a better one.",
@@ -213,15 +215,21 @@ def _hindcast(hindcast: Result) -> Outcome:
     text = (
         f"For {good} of {len(scores)} indices, the model predicts better than a guess of no change."
     )
-    return PASSED if scores and good == len(scores) else CAUTION, text
+    lost = _lost(hindcast)
+    return PASSED if scores and good == len(scores) and not lost else CAUTION, text + lost
 
 
 def _selftest(selftest: Result) -> Outcome:
+    if selftest.summary["passed"] is None:
+        return CAUTION, f"Too few runs to judge: {selftest.summary['n_runs']}."
     if selftest.summary["passed"]:
         return PASSED, "The model recovers the truth from data simulated from it."
     missed = [name for name, each in selftest.summary["checks"].items() if not each["passed"]]
-    which = f" for: {listed(title_of(selftest, name) for name in missed)}" if missed else ""
-    return FAILED, f"On simulated data, bias or interval coverage is poor{which}." + _lost(selftest)
+    which = listed(title_of(selftest, name) for name in missed)
+    fault = (
+        f"bias or interval coverage is poor for: {which}" if which else "too few fits were usable"
+    )
+    return FAILED, f"On simulated data, {fault}." + _lost(selftest)
 
 
 def _ensemble(ensemble: Result) -> Outcome:
@@ -235,11 +243,10 @@ def _ensemble(ensemble: Result) -> Outcome:
 def _mcmc(mcmc: Result) -> Outcome:
     r_hat, draws, divergences = map(mcmc.summary.get, ("max_r_hat", "min_ess", "divergences"))
     text = f"The largest R-hat is {rounded(r_hat, 4)}, with at least {rounded(draws, 1)} effective "
-    sound = (r_hat or 2) < 1.01 and (draws or 0) >= 400 and not divergences
-    return (
-        PASSED if sound else CAUTION,
-        text + f"draws and {counted(divergences or 0, 'divergence')}.",
-    )
+    text += f"draws and {counted(divergences or 0, 'divergence')}."
+    if warnings := mcmc.summary["warnings"]:
+        return CAUTION, f"{text} See its {counted(len(warnings), 'warning')} before using it."
+    return PASSED, text
 
 
 _ANALYSES: dict[str, tuple[str, str, Callable[[Result], Outcome]]] = {

@@ -12,6 +12,8 @@ import pandas as pd
 from asapjax.runs.results import Result
 
 NORMAL_95 = 1.959964
+NOISE = 1e-10
+"""A relative spread this small is rounding error."""
 ARBITRARY = "Some of these values are not identified: they are arbitrary, and have no interval."
 PROFILE_CUT_OFF = NORMAL_95**2 / 2
 CATCH_LIMITS = ("ofl", "abc", "harvest_guideline")

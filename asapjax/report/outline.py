@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from asapjax.report import figures, tables
+from asapjax.report import figures, projection, tables
 from asapjax.report.described import MAIN_SERIES, array, array_names, objection
 from asapjax.report.figures.fishery import METHODS
 from asapjax.report.figures.reference import EQUILIBRIUM
@@ -295,9 +295,8 @@ def _uncertainty_sections(run: Collection) -> Iterator[Section]:
         *(figures.posterior_distributions, figures.posterior_series, figures.traces),
         partial(tables.quantiles, name="mcmc_summary", title="Quantiles of the posterior"),
     )
-    forecast = (figures.projections, tables.scenarios, tables.projection)
-    withheld = any(objection(each) for each in (run.fit, run.results.get("project")) if each)
-    yield _section(run, "project", "Projections", *(() if withheld else forecast))
+    forecast = (figures.projections, projection.scenarios, projection.by_year)
+    yield _section(run, "project", "Projections", *() if projection.is_withheld(run) else forecast)
 
 
 def _fishery_sections(run: Collection) -> Iterator[Section]:

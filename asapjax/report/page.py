@@ -16,7 +16,7 @@ import pandas as pd
 import tomli_w
 
 from asapjax.formats.output import csv_text
-from asapjax.report import checks, outline, status, tables
+from asapjax.report import checks, outline, projection, status, tables
 from asapjax.report.described import (
     NothingToShow,
     arbitrary_scalars,
@@ -55,6 +55,7 @@ class Page:
     def html(self) -> str:
         run = self.runs[0]
         compared = [self._section(outline.comparison(self.runs))] if len(self.runs) > 1 else []
+        summaries = [_summary(each) | {"landings": self._landings(each)} for each in self.runs]
         parts = [self._section(each) for each in outline.sections(self.runs)]
         parts = [part for part in parts if part["items"] or part["notes"]]
         origin = self._section(outline.Section("provenance", "Provenance", _provenance(self.runs)))
@@ -68,7 +69,7 @@ class Page:
         return environment.get_template("report.html").render(
             title="Runs compared" if compared else run.title,
             subtitle=", ".join(each.name for each in self.runs) if compared else _subtitle(run),
-            summaries=[_summary(each) for each in self.runs],
+            summaries=summaries,
             compared=compared,
             sections=parts,
             keys={part["key"] for part in parts},
@@ -76,6 +77,9 @@ class Page:
             settings=[(each.name, _settings(each)) for each in self.runs],
             version=__version__,
         )
+
+    def _landings(self, run: Collection) -> list[dict[str, Any]]:
+        return self._items([partial(projection.first_landings, run)], "Summary")
 
     def _section(self, section: outline.Section) -> dict[str, Any]:
         notes = [note for result in section.results for note in _notes(self.runs[0], result)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from asapjax.report.described import CATCH_LIMITS, Scalar, interval, latest, objection, scalar
 from asapjax.report.folders import Collection
-from asapjax.report.wording import after_number, amount, counted, listed, rounded
+from asapjax.report.wording import after_number, amount, counted, listed, percent, rounded
 from asapjax.runs.results import Result
 
 LOWEST_REFERENCE_SHARE = 0.2
@@ -150,7 +150,7 @@ def probabilities(run: Collection) -> str:
         return ""
     chances = ensemble.summary.get("probabilities", {})
     parts = [
-        f"{chances[key]:.0%} have {text}"
+        f"{percent(chances[key])} have {text}"
         for key, text in _CHANCES.items()
         if chances.get(key) is not None
     ]

@@ -33,7 +33,6 @@ _HEADINGS = {
     "q025": "2.5%",
     "q975": "97.5%",
     "title": "Run",
-    "ssb_reference": "Target",
     "stand_in": "Stand-in",
     "total_catch_se": "SE",
     "fraction_of_abc": "Share of ABC",
@@ -151,21 +150,6 @@ def steady(fit: Result, name: str) -> Table:
     return Table(each.label, caption, _headed(fit, frame))
 
 
-def scenarios(project: Result) -> Table:
-    frame = described.table(project, "project_scenarios")
-    columns = ["title", "f", "ssb_reference", "rebuild_year", "probability_rebuilt", "year_rebuilt"]
-    flags = [
-        x
-        for x, sound in (("solved", True), ("unreachable", False))
-        if x in frame and frame[x].ne(sound).any()
-    ]
-    frame = _headed(project, frame, [*columns, "landings_gain", *flags])
-    caption = (
-        "F is that of the last year. Rebuilt means at or above the target by the rebuild year."
-    )
-    return Table("Scenarios", caption, frame.rename(columns={"Run": "Scenario"}))
-
-
 def parameters(fit: Result, *statuses: str, title: str) -> Table:
     frame = described.table(fit, "parameters", status=list(statuses))
     columns = ["parameter", "value", "se", "status", "start", "lower", "upper", "phase"]
@@ -206,7 +190,12 @@ def quantiles(result: Result, name: str, title: str) -> Table:
     if "kind" in frame:
         frame = frame[(frame["kind"] == "quantity") & frame["year"].isna()]
     renamed = {"name": "quantity", "estimate": "base", "lower": "q025", "upper": "q975"}
-    frame = frame.rename(columns=renamed).dropna(subset="median")
+    frame = frame.rename(columns=renamed).dropna(subset="median").set_index("quantity")
+    first = described.key_scalars(result, frame.index, len(frame))
+    order = dict.fromkeys([*first, *described.descriptions(result), *frame.index])
+    frame = frame.loc[[name for name in order if name in frame.index]].reset_index()
+    frame["sd"] = frame["sd"].mask(frame["sd"] < described.NOISE * frame["median"].abs(), 0.0)
+    frame = frame.round({"ess_bulk": 0})
     columns = ["quantity", "base", "median", "sd", "q025", "q975", "r_hat", "ess_bulk"]
     return Table(title, "", _headed(result, frame, columns).drop_duplicates())
 
@@ -324,16 +313,5 @@ def selftest(selftest: Result) -> Table:
     frame = described.table(selftest, "selftest")
     columns = ["quantity", "truth", "median", "bias", "coverage", "n"]
     caption = "Bias is the median relative error. Coverage is the share of 95% intervals that hold "
-    frame = _headed(selftest, frame[frame["year"].isna()], columns)
+    frame = _headed(selftest, frame[frame["year"].isna()], columns).drop_duplicates()
     return Table("Bias and coverage", caption + "the truth.", frame)
-
-
-def projection(project: Result) -> Table:
-    frame = described.table(project, "project")
-    names = ("f", "ssb", "landings", "discards")
-    titles = described.table(project, "project_scenarios").set_index("scenario")["title"]
-    frame = frame.assign(scenario=frame["scenario"].map(titles))
-    medians = {name: frame[f"{name}_median"] for name in names if f"{name}_median" in frame}
-    columns = ["scenario", "year", *names, "probability_rebuilt", "probability_overfishing"]
-    caption = "Medians." if medians else "Deterministic values."
-    return Table("Projections by year", caption, _headed(project, frame.assign(**medians), columns))

@@ -44,3 +44,9 @@ def counted(count: int, noun: str) -> str:
 
 def span(first: Any, last: Any) -> str:
     return str(first) if first == last else f"{first}\N{EN DASH}{last}"
+
+
+def percent(share: float) -> str:
+    """A share that is neither none nor all never reads as 0% or 100%."""
+    text = f"{share:.0%}"
+    return {"0%": "under 1%", "100%": "over 99%"}.get(text, text) if 0 < share < 1 else text

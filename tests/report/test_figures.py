@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 import asapjax
 from asapjax.report import figures
 from asapjax.report.figures.cohorts import total_mortality
+from asapjax.runs.results import Result
 from tests.engine.toys import trend
-from tests.report.pages import FLEETS
+from tests.report.pages import FLEETS, altered
 
 
 def test_a_figure_draws_the_saved_numbers_with_units(sardine):
@@ -95,3 +96,22 @@ def test_a_posterior_is_drawn():
     assert result.warnings == []
     for title in ("Posterior distributions", "Posterior histories", "MCMC traces"):
         assert f". {title}.</b>" in result.files["report.html"]
+    assert "Failed: do not use. Quantiles of the posterior" in result.files["report.html"]
+
+
+@pytest.mark.parametrize("count", [12, 3000])
+def test_a_histogram_holds_every_member(count):
+    values = np.random.default_rng(4).lognormal(size=count)
+    steady = 0.18 + 1e-17 * values
+    tables = {
+        "ensemble": {"kept": [True] * count, "msy": values, "f_reference": steady},
+        "ensemble_quantiles": {"quantity": ["msy", "f_reference"], "base": [1.0, 0.18]},
+    }
+    [axes] = figures.ensemble_distributions(Result("ensemble", {"culled": {}}, tables)).axes
+    assert axes.patches[0].get_data().values.sum() == pytest.approx(100)
+
+
+def test_a_legend_keeps_the_amount_after_a_long_title(sardine):
+    entry = sardine.descriptions["ssb_reference"] | {"title": "Spawning stock " * 4}
+    fit = altered(sardine, {"descriptions": sardine.descriptions | {"ssb_reference": entry}})
+    assert figures.spawning_biomass(fit).legends[0].texts[1].get_text().endswith("282,444 t")

@@ -8,7 +8,7 @@ from asapjax.report import checks, figures, status, tables
 from asapjax.report.described import interval
 from asapjax.report.folders import Collection
 from asapjax.report.residual_limits import rmse_limits
-from asapjax.report.wording import amount, rounded
+from asapjax.report.wording import amount, percent, rounded
 from asapjax.runs.results import Result
 from tests.report.pages import altered
 
@@ -121,3 +121,24 @@ def test_rounding_keeps_three_digits():
         assert float(rounded(value).replace(",", "")) == pytest.approx(value, rel=5e-3)
     assert [rounded(x) for x in (0.99999, 118937.2, 0.0)] == ["1.00", "118,937", "0"]
     assert amount(5, "1000 lb") == "5.00 \N{MULTIPLICATION SIGN} 1000 lb"
+
+
+def outcome_of(command, **summary):
+    [check] = checks.checks(Collection("", {command: Result(command, summary, {})}))
+    return check.outcome
+
+
+def test_a_check_claims_no_more_than_its_analysis():
+    missed = {"fmsy": {"passed": False}}
+    assert outcome_of("selftest", passed=None, n_runs=4, checks=missed) == "Caution"
+    assert outcome_of("selftest", passed=False, n_runs=40, checks=missed) == "Failed"
+    assert outcome_of("hindcast", mase={"a": 0.5}, n_runs=5, n_failed=0) == "Passed"
+    assert outcome_of("hindcast", mase={"a": 0.5}, n_runs=5, n_failed=4) == "Caution"
+    mixed = {"converged": True, "max_r_hat": 1.001, "min_ess": 900, "divergences": 0}
+    assert outcome_of("mcmc", **mixed, warnings=[]) == "Passed"
+    assert outcome_of("mcmc", **mixed, warnings=["The likelihood levels off."]) == "Caution"
+
+
+def test_a_near_certainty_is_not_rounded_to_one():
+    shares = [percent(x) for x in (0, 0.002, 0.5, 0.998, 1)]
+    assert shares == ["0%", "under 1%", "50%", "over 99%", "100%"]

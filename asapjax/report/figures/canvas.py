@@ -256,7 +256,7 @@ def row_panel(names: Sequence[Any], legend: Sequence[str] = ()) -> tuple[Chart, 
 def _legend_shape(labels: Sequence[str]) -> tuple[int, int]:
     if not labels:
         return 0, 0
-    widths = [min(len(each), 50) / 14 + 0.6 for each in labels]
+    widths = [min(len(each), 100) / 14 + 0.6 for each in labels]
     columns = len(labels) if sum(widths) < WIDTH - 0.8 else max(1, int((WIDTH - 0.3) / max(widths)))
     return columns, math.ceil(len(labels) / columns)
 
@@ -269,7 +269,7 @@ def add_legend(figure: Chart, handles: Sequence[Any], labels: Sequence[str]) -> 
             "ncols": _legend_shape(labels)[0],
             "borderaxespad": 0.3,
         }
-        figure.legend(handles, legend_labels(labels, 3.75), columnspacing=1.4, **place)
+        figure.legend(handles, legend_labels(labels, 7.45), columnspacing=1.4, **place)
 
 
 def legend_labels(labels: Sequence[Any], width: float) -> list[str]:

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from asapjax.report.described import (
     MAIN_SERIES,
+    NOISE,
     NothingToShow,
     interval,
     key_scalars,
@@ -23,10 +24,13 @@ from asapjax.report.described import (
 )
 from asapjax.report.figures import canvas
 from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, chart
+from asapjax.report.projection import basis
 from asapjax.report.wording import amount, listed
 from asapjax.runs.results import Result
 
 _MOST_SHADED = 2
+_TAIL = 0.002
+"""The share of a histogram's values at each end that may be gathered into its last bar."""
 _PROJECTED = ("ssb", "f", "landings", "discards", "recruits", "probability_rebuilt")
 
 
@@ -57,14 +61,21 @@ def advice_distribution(fit: Result) -> Chart:
     return figure.describe("Distribution of the OFL", caption, alt)
 
 
+def _varying(rows: pd.DataFrame) -> list[str]:
+    numbers = rows.select_dtypes("number").replace([np.inf, -np.inf], np.nan)
+    return list(numbers.columns[numbers.std() > NOISE * numbers.median().abs()])
+
+
 def _histograms(result: Result, rows: pd.DataFrame, base: dict[str, float], noun: str) -> Chart:
-    varying = [name for name in base if name in rows and rows[name].nunique() > 1]
+    moving = _varying(rows)
+    varying = [name for name in base if name in moving]
     names, labels = key_scalars(result, varying), [noun, "Median", "Base fit"]
     figure, grid = canvas.panels(len(names), legend=labels)
     for axes, name in zip(grid, names, strict=True):
         values = rows[name][np.isfinite(rows[name])]
         bins = int(np.clip(np.sqrt(len(values)), 6, 35))
-        counts, edges = np.histogram(values, bins, tuple(values.quantile([0.002, 0.998])))
+        ends = values.quantile(_TAIL, "lower"), values.quantile(1 - _TAIL, "higher")
+        counts, edges = np.histogram(values.clip(*ends), bins, ends)
         axes.stairs(100 * counts / len(values), edges, fill=True, color=canvas.SKY)
         axes.axvline(values.median(), color=INK, linewidth=1.2)
         axes.axvline(base[name], color=VERMILION, linestyle=canvas.DASHES[1], linewidth=1.2)
@@ -87,6 +98,8 @@ def _envelopes(result: Result, rows: pd.DataFrame) -> Chart:
             canvas.band(axes, part["year"], part["lower"], part["upper"]),
             *axes.plot(part["year"], part["estimate"], color=VERMILION, ls=canvas.DASHES[1], lw=1),
         ]
+        if name == "stock_status":
+            axes.axhline(1, color=GREY, linewidth=0.8)
         canvas.label(axes, title_of(result, name), "Year", units_of(result, name))
         canvas.from_zero(axes)
     canvas.add_legend(figure, handles, labels)
@@ -102,6 +115,8 @@ def ensemble_distributions(ensemble: Result) -> Chart:
         ensemble, rows, quantiles.set_index("quantity")["base"].to_dict(), "Members"
     )
     caption = f"The {len(rows):,} members kept, of {len(ensemble.tables['ensemble']):,}."
+    if culled := listed(f"{count:,} ({why})" for why, count in ensemble.culled.items()):
+        caption += f" Culled: {culled}."
     return figure.describe("Ensemble distributions", caption, figure.alt)
 
 
@@ -136,7 +151,7 @@ def posterior_series(mcmc: Result) -> Chart:
 def traces(mcmc: Result) -> Chart:
     """Each chain's draws of the objective and the main results."""
     rows = table(mcmc, "mcmc")
-    names = ["objective", *key_scalars(mcmc, (n for n in rows if rows[n].nunique() > 1), 3)]
+    names = ["objective", *key_scalars(mcmc, _varying(rows), 3)]
     chains = list(rows.groupby("chain"))
     labels = [f"Chain {number}" for number, _ in chains]
     figure, grid = canvas.panels(len(names), min(len(names), 2), 2.1, legend=labels)
@@ -155,7 +170,8 @@ def traces(mcmc: Result) -> Chart:
 def projections(project: Result) -> Chart:
     """Each scenario's projection."""
     rows = table(project, "project")
-    titles = table(project, "project_scenarios").set_index("scenario")["title"]
+    overall = table(project, "project_scenarios").set_index("scenario")
+    titles, targets = overall["title"], overall["ssb_reference"].dropna().unique()
     names = [name for name in _PROJECTED if name in rows and rows[name].fillna(0).any()]
     labels = list(titles)
     figure, grid = canvas.panels(len(names), min(len(names), 2), 2.4, legend=labels)
@@ -164,19 +180,22 @@ def projections(project: Result) -> Chart:
             _scenario(axes, rows[rows["scenario"] == scenario], name, i, len(titles))
             for i, scenario in enumerate(titles.index)
         ]
+        for target in targets if name == "ssb" else ():
+            axes.axhline(target, color=INK, linestyle=canvas.DASHES[2], linewidth=0.9)
         canvas.label(axes, title_of(project, name), "Year", units_of(project, name))
         canvas.from_zero(axes)
         if name.startswith("probability"):
             axes.axhline(0.5, color=GREY, linewidth=0.8)
             axes.set_ylim(0, 1.03)
     canvas.add_legend(figure, handles, labels)
-    caption = "Deterministic projections."
+    caption = basis(project)
     if "ssb_median" in rows:
-        caption = "Lines are medians. " + (
-            "Shading is the middle 90%."
+        caption += (
+            " Shading is the middle 90%."
             if len(titles) <= _MOST_SHADED
-            else "Bars are the last year's middle 90%."
+            else " Bars are the last year's middle 90%."
         )
+    caption += " The dotted line is the base fit's rebuilding target." * bool(len(targets))
     return figure.describe("Projections", caption, f"Projections under {listed(labels)}.")
 
 

@@ -1,0 +1,121 @@
+"""What the page says of a projection: its basis, its scenarios and their landings."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from asapjax.report.described import NothingToShow, label_of, objection, table, units_of, with_units
+from asapjax.report.folders import Collection
+from asapjax.report.tables import Table
+from asapjax.report.wording import counted
+from asapjax.runs.results import Result
+
+
+def basis(project: Result) -> str:
+    """A sentence on where the spread comes from."""
+    if not project.replicates:
+        return "Deterministic values, from the base fit with no recruitment noise."
+    stocks = {
+        "hessian": f"{counted(project.members, 'draw')} from the fit's covariance",
+        "ensemble": counted(project.members, "ensemble member"),
+        "mcmc": counted(project.members, "MCMC draw"),
+    }.get(project.uncertainty, "the base fit")
+    return f"Medians of {counted(project.replicates, 'replicate')}, which start from {stocks}."
+
+
+def _table_basis(project: Result) -> str:
+    return basis(project) + " 5% and 95% are quantiles of the landings." * bool(project.replicates)
+
+
+def is_withheld(run: Collection) -> bool:
+    """Whether the projection failed, or the fit did."""
+    return any(objection(each) for each in (run.fit, run.results.get("project")) if each)
+
+
+def scenarios(project: Result) -> Table:
+    rows = table(project, "project_scenarios")
+    columns = {
+        "Scenario": rows["title"],
+        f"F in {project.projection_years[-1]}": rows["f"],
+        "Reference F": rows["f_reference"],
+        with_units("Target", units_of(project, "ssb")): rows["ssb_reference"],
+        _rebuilt_heading(rows): rows["probability_rebuilt"],
+        "First year rebuilt": rows["year_rebuilt"],
+        "Two-step gain in landings (%)": 100 * rows["landings_gain"].astype(float),
+    }
+    caption = (
+        f"Rebuilt means at or above the target, the equilibrium spawning stock at the reference F "
+        f"({project.reference}). A change to discards moves both from the fit's reference points."
+    )
+    if project.replicates:
+        caption += (
+            " F and the target are the base fit's here, and each replicate has its own. The first "
+            "year rebuilt is the first with the probability that the scenario asks for, or 50%."
+        )
+    return Table("Scenarios", caption, _with_notes(columns, _faults(rows)))
+
+
+def by_year(project: Result) -> Table:
+    rows = table(project, "project")
+    titles = table(project, "project_scenarios").set_index("scenario")["title"]
+    columns = {"Scenario": rows["scenario"].map(titles), "Year": rows["year"]}
+    columns |= {label_of(project, name): _central(rows, name) for name in ("f", "ssb")}
+    columns |= _landings(project, rows)
+    if _central(rows, "discards").fillna(0).any():
+        columns[label_of(project, "discards")] = _central(rows, "discards")
+    columns["Probability rebuilt"] = rows.get("probability_rebuilt")
+    columns["Probability of overfishing"] = rows.get("probability_overfishing")
+    notes = ["Catch not reached" * bool(each) for each in rows["unreachable"]]
+    return Table("Projections by year", _table_basis(project), _with_notes(columns, notes))
+
+
+def first_landings(run: Collection) -> Table:
+    """For the summary: each scenario's landings in the first year that it manages."""
+    project = run.own("project")
+    if project is None or project.unidentified or is_withheld(run):
+        raise NothingToShow("the run has no sound projection")
+    overall = table(project, "project_scenarios")
+    wanted = [(name, _first_managed_year(project, name)) for name in overall["scenario"]]
+    rows = table(project, "project").set_index(["scenario", "year"]).loc[wanted].reset_index()
+    columns = {"Scenario": overall["title"], "Year": rows["year"], **_landings(project, rows)}
+    columns[_rebuilt_heading(overall)] = overall["probability_rebuilt"]
+    caption = f"Options, not limits, each in its first year of management. {_table_basis(project)}"
+    caption += " The projection has warnings: see its section." * bool(project.warnings)
+    return Table("Projected landings", caption, _with_notes(columns, _faults(overall)))
+
+
+def _first_managed_year(project: Result, name: str) -> int:
+    """A scenario's `interim` is laid over the one that all share, and false turns it off."""
+    settings = project.provenance["settings"].get("projection", {})
+    own = settings.get("scenarios", {}).get(name, {}).get("interim", {})
+    interim = {} if own is False else (settings.get("interim") or {}) | own
+    return project.projection_years[interim.get("years", 0)]
+
+
+def _central(rows: pd.DataFrame, name: str) -> pd.Series:
+    return rows.get(f"{name}_median", rows[name])
+
+
+def _landings(project: Result, rows: pd.DataFrame) -> dict[str, pd.Series | None]:
+    return {
+        label_of(project, "landings"): _central(rows, "landings"),
+        "5%": rows.get("landings_lower"),
+        "95%": rows.get("landings_upper"),
+    }
+
+
+def _rebuilt_heading(overall: pd.DataFrame) -> str:
+    return f"Probability rebuilt in {overall['rebuild_year'].iloc[0]}"
+
+
+def _faults(overall: pd.DataFrame) -> list[str]:
+    return [
+        "No F meets the goal" if not solved else "Catch not reached" * bool(unreachable)
+        for solved, unreachable in zip(overall["solved"], overall["unreachable"], strict=True)
+    ]
+
+
+def _with_notes(columns: dict[str, pd.Series | None], notes: list[str]) -> pd.DataFrame:
+    """The columns that hold anything."""
+    frame = pd.DataFrame(columns).dropna(axis=1, how="all")
+    return frame.assign(Note=notes) if any(notes) else frame
