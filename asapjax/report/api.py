@@ -8,7 +8,7 @@ from pathlib import Path
 
 from asapjax.formats.errors import InputError
 from asapjax.formats.output import writable_folder, write_files
-from asapjax.report.checks import checks
+from asapjax.report.checks import better_optimum, checks
 from asapjax.report.described import objection
 from asapjax.report.folders import Collection, gather
 from asapjax.report.page import Page, csv_bytes
@@ -62,7 +62,8 @@ def report(
             _export(folder / "tables", {f"{n}.csv": csv_bytes(x) for n, x in page.tables.items()})
     warnings = [*(text for run in runs for text in _warnings(run)), *page.faults]
     summary = {"path": folder and folder / PAGE, "warnings": warnings}
-    parts = [*map(_text, runs), *["Warnings\n" + bullets(warnings)] * bool(warnings)]
+    parts = [f"{run.name}: " * (len(runs) > 1) + _text(run) for run in runs]
+    parts += ["Warnings\n" + bullets(warnings)] * bool(warnings)
     return Result("report", summary, page.tables, "\n\n".join(parts), {PAGE: html})
 
 
@@ -101,5 +102,7 @@ def _text(run: Collection) -> str:
             for card in (*status_cards(run.fit), *advice_cards(run.fit))
         ]
         lines += filter(None, [weak_reference(run.fit)])
+        if (finders := better_optimum(run)) and not objection(run.fit):
+            lines.insert(1, f"PROVISIONAL: a better fit exists, found by: {finders}")
     found = bullets(f"{each.outcome}: {each.name}. {each.text}" for each in checks(run))
     return "\n".join(lines) + f"\n\nChecks\n{found}" * bool(found)

@@ -208,7 +208,7 @@ def _fit_sections(fit: Result) -> Iterator[Section]:
         Fold(
             "Every component and parameter",
             [
-                partial(tables.saved, fit, "likelihood", "Likelihood components"),
+                partial(tables.components, fit),
                 partial(
                     listing, "estimated", "on bound", "not identified", title="Estimated parameters"
                 ),

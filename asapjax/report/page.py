@@ -123,7 +123,7 @@ class Page:
         frame = table.frame
         if frame.empty:
             raise NothingToShow(table.title)
-        columns = [_cells(frame[name].head(MOST_ROWS)) for name in frame]
+        columns = [_cells(frame[name].head(MOST_ROWS), table.decimals) for name in frame]
         number = len(self.tables) + 1
         stem = _stem("table", number, table.title)
         self.tables[stem] = frame
@@ -177,12 +177,14 @@ def _address(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _cells(column: pd.Series) -> tuple[bool, list[str]]:
+def _cells(column: pd.Series, decimals: int | None) -> tuple[bool, list[str]]:
     """Whether a column holds numbers, and its cells as text."""
     values = column.tolist()
     numbers = [x for x in values if type(x) in (int, float) and x == x]
     whole = all(float(x).is_integer() for x in numbers)
     is_year = "year" in str(column.name).lower() and whole and all(1000 < x < 3000 for x in numbers)
+
+    decimals = 3 if column.name == "Objective" else decimals
 
     def text(value: Any) -> str:
         if isinstance(value, bool | np.bool_):
@@ -193,7 +195,7 @@ def _cells(column: pd.Series) -> tuple[bool, list[str]]:
             return MISSING
         if whole or isinstance(value, int):
             return f"{value:.0f}" if is_year else f"{value:,.0f}"
-        return f"{value:,.3f}" if column.name == "Objective" else rounded(value, 4)
+        return rounded(value, 4) if decimals is None else f"{value:,.{decimals}f}"
 
     return bool(numbers), [text(value) for value in values]
 
@@ -257,7 +259,8 @@ def _provenance(runs: Sequence[Collection]) -> list[Any]:
         )
         versions = partial(tables.facts, f"Software{of}", software, ["Package", "Version"])
         entries += [
-            partial(tables.provenance, run),
+            partial(tables.provenance, run, f"Saved results{of}"),
+            partial(tables.own_settings, run, f"Settings that differ between results{of}"),
             outline.Fold(f"Input files and software{of}", [files, versions]),
         ]
     return entries

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -40,10 +41,27 @@ _HEADINGS = {
 }
 
 
+_OPTIONS = {
+    "retro": ("peels",),
+    "jitter": ("n_runs", "spread"),
+    "profile": ("parameter",),
+    "ensemble": ("n_runs",),
+    "selftest": ("n_runs",),
+    "hindcast": ("peels", "horizon"),
+    "reweight": ("method",),
+    "mcmc": ("chains", "warmup", "draws", "thin", "acceptance"),
+    "project": ("uncertainty", "replicates"),
+}
+"""The entries of each command's summary that record its options."""
+
+
 class Table(NamedTuple):
+    """`decimals` suits log-likelihoods, whose differences matter whatever their size."""
+
     title: str
     caption: str
     frame: pd.DataFrame
+    decimals: int | None = None
 
 
 def saved(
@@ -66,6 +84,10 @@ def _headed(result: Result, frame: pd.DataFrame, columns: Sequence[str] = ()) ->
         heading = heading or sentence(words(name))
         headings.append(f"{heading} [{name}]" if heading in headings else heading)
     return frame.set_axis(headings, axis=1)
+
+
+def components(fit: Result) -> Table:
+    return saved(fit, "likelihood", "Likelihood components")._replace(decimals=3)
 
 
 def with_scalars(
@@ -223,7 +245,7 @@ def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
             yield prefix + key, value
 
 
-def provenance(run: Collection) -> Table:
+def provenance(run: Collection, title: str) -> Table:
     rows = []
     for command, result in sorted(run.results.items(), key=lambda item: item[0] != "fit"):
         if command == "assess":
@@ -234,15 +256,40 @@ def provenance(run: Collection) -> Table:
         digest += f" ({run.mismatch(result)})" * run.is_foreign(result)
         digest += " (its own data)" * ("model" not in result.summary)
         version = record.get("versions", {}).get("asapjax")
-        counts = [result.summary.get(key) for key in ("n_runs", "draws", "replicates")]
-        runs = next(filter(None, counts), None)
-        rows.append(
-            [command, made, version, record.get("seed"), runs, record.get("device"), digest]
-        )
-    columns = ["Result", "Made (UTC)", "Version", "Seed", "Runs", "Device", "Input hash"]
-    caption = "Results with the same input hash come from the same model, data and settings."
+        rows.append([_command_line(command, result), made, version, record.get("device"), digest])
+    columns = ["Command and options", "Made (UTC)", "Version", "Device", "Input hash"]
+    caption = "Results with the same input hash come from the same model and data."
+    return Table(title, caption, pd.DataFrame(rows, columns=columns, dtype=object))
+
+
+def _command_line(name: str, result: Result) -> str:
+    command = name.split("_")[0]
+    keys = _OPTIONS.get(command, ())
+    options = {key.removeprefix("n_"): result.summary.get(key) for key in keys}
+    options["seed"] = result.summary.get("provenance", {}).get("seed")
+    parts = [str(x) for key, value in options.items() if value for x in (f"--{key}", value)]
+    return " ".join(x if re.fullmatch(r"[\w.-]+", x) else f'"{x}"' for x in (command, *parts))
+
+
+def own_settings(run: Collection, title: str) -> Table:
+    """The settings in which an analysis differs from the fit, such as a projection's years."""
+    settings = {
+        command: dict(flattened(result.summary.get("provenance", {}).get("settings", {})))
+        for command, result in sorted(run.results.items(), key=lambda item: item[0] != "fit")
+        if "model" in result.summary and command != "assess"
+    }
+    first, base = next(iter(settings.items()), ("", {}))
+    rows = [
+        [command, key, *(str(each.get(key, "not set")) for each in (own, base))]
+        for command, own in settings.items()
+        for key in own | base
+        if own.get(key) != base.get(key)
+    ]
+    frame = pd.DataFrame(rows, columns=["Result", "Setting", "Its value", f"Value in {first}"])
     return Table(
-        "Results in this report", caption, pd.DataFrame(rows, columns=columns, dtype=object)
+        title,
+        "To repeat a result, give these to its command.",
+        frame,
     )
 
 
@@ -261,6 +308,10 @@ def compared_results(runs: Sequence[Collection]) -> Table:
         for name in [] if objection(fit) else described.key_scalars(fit, names, 12):
             if each := scalar(fit, name):
                 column[label_of(fit, name)] = each.value if each.identified else "Not identified"
+        for name in [] if objection(fit) else ["stock_status", "fishing_status"]:
+            if not scalar(fit, f"current_{name}") and (last := described.latest(fit, name)):
+                value = last[1].value if last[1].identified else "Not identified"
+                column[f"{last[1].title}, latest"] = value
         columns[run.name] = column
     caption = "Objectives can be compared only between runs with the same data and weights."
     return Table("Main results of each run", caption, _side_by_side(columns, "Result"))
@@ -271,7 +322,10 @@ def compared_components(runs: Sequence[Collection]) -> Table:
         run.name: {words(name): value for name, value in run.results["fit"].components.items()}
         for run in runs
     }
-    return Table("Likelihood components of each run", "", _side_by_side(columns, "Component"))
+    frame = _side_by_side(columns, "Component")
+    frame = frame[frame.iloc[:, 1:].astype(float).fillna(0).any(axis=1)]
+    caption = "Those that are zero in every run are left out."
+    return Table("Likelihood components of each run", caption, frame, decimals=3)
 
 
 def compared_inputs(runs: Sequence[Collection]) -> Table:

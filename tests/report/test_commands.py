@@ -104,6 +104,23 @@ def test_several_folders_are_compared(toy_folder, tmp_path, monkeypatch):
     assert inputs.set_index("Setting or file").loc["sd", "results (2)"] == "0.3"
     assert "Left out, as failed: failed" in page.sections["comparison"]
     assert "retro" in page.sections and result.warnings == []
+    assert result.text.startswith("results (1): ") and "\nresults (2): " in result.text
+
+
+def test_compared_components_show_small_differences_between_large_values(toy_folder):
+    fit = asapjax.load(toy_folder)
+    fits = [altered(fit, {"components": {"ages": 20_607 + x, "unused": 0.0}}) for x in (0.1, 0.4)]
+    text = Page(asapjax.report(fits).files["report.html"]).sections["comparison"]
+    assert "20,607.100" in text and "20,607.400" in text and "unused" not in text
+
+
+def test_provenance_gives_each_commands_options_and_own_settings(toy_folder):
+    fit = asapjax.load(toy_folder)
+    jitter = asapjax.jitter(trend({"title": "Other"}), runs=2, spread=0.1, seed=7, workers=1)
+    text = Page(asapjax.report(fit, jitter).files["report.html"]).sections["provenance"]
+    assert "jitter --runs 2 --spread 0.1 --seed 7" in text
+    assert "jittertitleOthernot set" in text
+    assert "profile --parameter slope" in Page.of(toy_folder).sections["provenance"]
 
 
 def test_an_analysis_alone_gives_a_page_and_its_files(toy_folder, tmp_path):
@@ -123,7 +140,9 @@ def test_an_analysis_alone_gives_a_page_and_its_files(toy_folder, tmp_path):
 def test_a_better_optimum_makes_the_headline_provisional(toy_folder):
     fit, jitter = (asapjax.load(toy_folder, name) for name in ("fit", "jitter"))
     better = altered(jitter, {"better_optimum": True, "best_objective": fit.objective - 2})
-    summary = Page(asapjax.report(fit, better).files["report.html"]).summary
+    result = asapjax.report(fit, better)
+    summary = Page(result.files["report.html"]).summary
+    assert "PROVISIONAL: a better fit exists, found by: jitter" in result.text
     assert "Provisional" in summary and "lower by 2.00" in summary
 
 

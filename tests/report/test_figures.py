@@ -62,6 +62,11 @@ def test_a_figure_says_what_the_result_lacks(sardine):
         figures.retrospective(sardine)
 
 
+def test_a_comparison_names_the_series_that_it_leaves_out(sardine):
+    figure = figures.comparison({"a": sardine, "b": altered(sardine, stock_status=(1.0, np.nan))})
+    assert "not identified: SSB over SSB at Fmsy in b" in figure.caption
+
+
 def test_catch_curves_recover_total_mortality():
     z = np.random.default_rng(3).uniform(0.2, 1.2, 20)
     ages = np.arange(1, 9)

@@ -80,9 +80,12 @@ def comparison(fits: Mapping[str, Result]) -> Chart:
     """
     sound = {name: fit for name, fit in fits.items() if not objection(fit)}
     groups: dict[tuple[str, str], list] = {}
+    arbitrary = []
     for name in (*_SERIES, "fishing_status", "biomass"):
-        for i, fit in enumerate(sound.values()):
-            if has_array(fit, name) and not (series := array(fit, name)).arbitrary:
+        for i, (run, fit) in enumerate(sound.items()):
+            if has_array(fit, name) and (series := array(fit, name)).arbitrary:
+                arbitrary.append(f"{series.title} in {run}")
+            elif has_array(fit, name):
                 groups.setdefault((name, series.units), []).append((i, series))
     figure, grid = canvas.panels(len(groups), min(len(groups), 2), legend=list(sound))
     handles = {}
@@ -98,4 +101,5 @@ def comparison(fits: Mapping[str, Result]) -> Chart:
     caption = "Shading is the 95% interval." if len(sound) <= 3 else "Each line is a run."
     if failed := [name for name in fits if name not in sound]:
         caption += f" Left out, as failed: {listed(failed)}."
+    caption += f" Left out, as not identified: {listed(arbitrary)}." * bool(arbitrary)
     return figure.describe("The runs compared", caption, f"Time series of {listed(sound)}.")
