@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from asapjax.report.described import NothingToShow, label_of, objection, table, units_of, with_units
@@ -109,10 +110,12 @@ def _rebuilt_heading(overall: pd.DataFrame) -> str:
 
 
 def _faults(overall: pd.DataFrame) -> list[str]:
-    return [
-        "No F meets the goal" if not solved else "Catch not reached" * bool(unreachable)
-        for solved, unreachable in zip(overall["solved"], overall["unreachable"], strict=True)
-    ]
+    faults = {
+        "Its F does not exist": overall["f"].isna(),
+        "No F meets the goal": overall["solved"].eq(False),
+        "Catch not reached": overall["unreachable"].eq(True),
+    }
+    return np.select(list(faults.values()), list(faults), "").tolist()
 
 
 def _with_notes(columns: dict[str, pd.Series | None], notes: list[str]) -> pd.DataFrame:

@@ -10,6 +10,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+import asapjax
+from tests.report.pages import altered
+
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
 pytestmark = pytest.mark.skipif(BROWSER is None, reason="no Chromium is on PATH")
 
@@ -30,7 +33,7 @@ addEventListener("load", () => {
     folded: all("details:not([open])").length,
     broken_images: all("img").filter((image) => !image.naturalWidth).length,
     broken_links: all("a[href^='#']").filter((link) => !all(link.hash).length).length,
-    overflows: document.documentElement.scrollWidth > innerWidth,
+    overflows: all("html, #comparison .scroll").some((box) => box.scrollWidth > box.clientWidth),
   });
   document.title = found;
 });
@@ -64,6 +67,12 @@ def test_the_page_works_offline(sardine_folder, tmp_path):
         "broken_links": 0,
         "overflows": False,
     }
+
+
+def test_a_comparison_of_runs_with_long_titles_fits_the_page(toy_folder, tmp_path):
+    fit = asapjax.load(toy_folder)
+    fits = [altered(fit, {"title": f"Norton Sound red king crab, model {n}"}) for n in range(4)]
+    assert not visit(asapjax.report(fits).files["report.html"], tmp_path)[0]["overflows"]
 
 
 def test_the_visit_notices_each_fault(tmp_path):

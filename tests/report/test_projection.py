@@ -15,6 +15,7 @@ SETTINGS = {
         "later": {"f": "f40"},
         "now": {"f": "f40", "interim": False},
         "greedy": {"catch": 1e9, "interim": {"years": 1}},
+        "peak": {"f": "fmax"},
     },
 }
 
@@ -26,8 +27,8 @@ def project(sardine):
 
 def test_the_summary_gives_landings_in_the_first_managed_year(sardine, project):
     found = projection.first_landings(Collection("", {"fit": sardine, "project": project}))
-    assert list(found.frame["Year"]) == [2008, 2006, 2007]
-    assert list(found.frame["Note"]) == ["", "", "Catch not reached"]
+    assert list(found.frame["Year"]) == [2008, 2006, 2007, 2008]
+    assert list(found.frame["Note"]) == ["", "", "Catch not reached", "Its F does not exist"]
     saved = project.project.set_index(["scenario", "year"]).loc["later", 2008]
     shown = found.frame.loc[0, ["Landings (t)", "5%", "95%"]]
     assert list(shown) == list(saved[["landings_median", "landings_lower", "landings_upper"]])

@@ -92,7 +92,7 @@ def comparison(fits: Mapping[str, Result]) -> Chart:
     for axes, members in zip(grid, groups.values(), strict=True):
         for i, series in members:
             frame, style = series.frame, canvas.pen(i) | {"linestyle": canvas.DASHES[i % 4]}
-            error = frame["se"] if len(members) <= 3 else np.nan
+            error = frame["se"] if len(sound) <= 3 else np.nan
             handles[i] = canvas.estimate_line(axes, frame["year"], frame["value"], error, **style)
         titles = " / ".join(dict.fromkeys(series.title for _, series in members))
         canvas.label(axes, titles, "Year", members[0][1].units)
