@@ -165,7 +165,7 @@ def _stock_sections(fit: Result) -> Iterator[Section]:
     ]
     if not objection(fit):
         yield Section("reference", "Reference points and advice", advice)
-        table = partial(tables.vectors, fit, projected, "Projection by year")
+        table = partial(projection.of_input, fit, projected)
         forecast: list[Entry] = [
             partial(figures.curves, fit, *projected, title="Projection"),
             table,

@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from asapjax.report.described import NothingToShow, label_of, objection, table, units_of, with_units
+from asapjax.report.described import (
+    NothingToShow,
+    array,
+    has_array,
+    label_of,
+    objection,
+    table,
+    units_of,
+    with_units,
+)
 from asapjax.report.folders import Collection
-from asapjax.report.tables import Table
+from asapjax.report.tables import Table, vectors
 from asapjax.report.wording import counted
 from asapjax.runs.results import Result
 
@@ -68,6 +79,17 @@ def by_year(project: Result) -> Table:
     columns["Probability of overfishing"] = rows.get("probability_overfishing")
     notes = ["Catch not reached" * bool(each) for each in rows["unreachable"]]
     return Table("Projections by year", _table_basis(project), _with_notes(columns, notes))
+
+
+def of_input(fit: Result, names: Sequence[str]) -> Table:
+    """The projection that an input file asks for, with the recruits that it assumes."""
+    frame = vectors(fit, names, "").frame
+    if len(frame) and has_array(fit, "projected_numbers"):
+        numbers = array(fit, "projected_numbers")
+        youngest = numbers.frame.drop_duplicates("projection_year")["value"]
+        frame[with_units("Recruits", numbers.units)] = youngest.to_numpy()
+    caption = "From the input file's own rows. Their recruits and F may be placeholders."
+    return Table("Projection by year", caption, frame)
 
 
 def first_landings(run: Collection) -> Table:

@@ -58,3 +58,8 @@ def test_a_deterministic_projection_claims_no_probability(sardine):
     ):
         assert not any("Probability" in name or "%" in name for name in table.frame)
     assert figures.projections(result).caption.startswith("Deterministic")
+
+
+def test_the_inputs_projection_shows_its_recruits(sardine):
+    frame = projection.of_input(sardine, ["projected_ssb"]).frame
+    assert list(frame["Recruits (thousands)"]) == [2, 2]  # as in the file
