@@ -8,10 +8,8 @@ import numpy as np
 from asapjax.bam.dynamics import population
 from asapjax.engine.objective import Objective, context_of
 
-QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 
-
-@partial(jax.jit, static_argnums=0, compiler_options=QUICK)
+@partial(jax.jit, static_argnums=0, compiler_options={"xla_backend_optimization_level": 0})
 def _terms(objective, vector, context):
     values, _ = objective.values(vector, context)
     state = population(objective.equations.curve, values, context.data)
