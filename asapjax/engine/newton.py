@@ -118,8 +118,13 @@ def newton_search(
 
 
 def _count_stalls(stalls: int, box: Box, before: Point, after: Point) -> int:
-    """Rounds in a row without progress. No gain on a steep slope marks a kink, and counts twice."""
+    """Rounds in a row without progress. No gain on a steep slope marks a kink, and counts twice.
+
+    Travel along the floor of a narrow, curved valley is progress, however little it gains.
+    """
     gain = before.value - after.value
+    if gain > 0 and np.abs((after.position - before.position) / box.scale).max() > 0.005:
+        return 0
     old_slope, slope = (np.abs(box.projected_gradient(each)).max() for each in (before, after))
     if slope > 1e-3 and gain < 1e-6:
         return stalls + 2

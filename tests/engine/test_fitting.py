@@ -114,6 +114,14 @@ def test_a_curved_valley_is_followed_from_any_start():
         assert_allclose(optimise(Surface((0, start))).vector, [1, 1], atol=1e-5)
 
 
+def test_a_crab_valley_that_gains_next_to_nothing_is_followed_to_its_end():
+    """Resampled data often want knife-edged retention, whose slope and midpoint move together."""
+    run = open_run("crab")
+    base = run.estimate()
+    for seed in range(40):
+        assert optimise(run.model.simulate(base, np.random.default_rng(seed))).converged, seed
+
+
 def test_steps_into_undefined_ground_are_retried():
     optimum = optimise(Surface((1, [1.5, 1.0])))
     assert optimum.converged
