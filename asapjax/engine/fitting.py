@@ -37,7 +37,7 @@ def fit_model(
     """
     if progress:
         progress("Compiling, or loading from the cache")
-    programs_for(model, device).start(kinds.hessian, kinds.gradient, kinds.derivatives)
+    programs_for(model, device).start(kinds.gradient, kinds.hessian, kinds.derivatives)
     optimum = optimise(model, start, phased=start is None, device=device, progress=progress)
     if progress:
         progress("Standard errors")

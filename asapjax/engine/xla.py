@@ -13,11 +13,20 @@ from contextlib import contextmanager
 from typing import Any
 
 import jax
+import jaxlib
 
 NO_UNROLLING = (
     "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling=1,xla_cpu_disable_slp_vectorizer=1"
 )
 """Halves the time to compile. XLA takes it only from the environment, when it starts."""
+
+NO_DUPLICATES = "xla_cpu_use_multi_output_fusion=true"
+"""Stops XLA from computing a value afresh for each of its users, which halves a Hessian's time
+under jaxlib 0.10. Later releases are faster without it."""
+
+SKIPPED_PASSES = "cpu_multi_output_fusion,simplification after layout assignment"
+"""The first comes with NO_DUPLICATES and is not wanted. The second gives wrong numbers: it can drop
+a transposition that has been left out of a fusion."""
 
 _NEEDS_RUNTIME = re.compile(
     r"hlo\.(custom_call|scatter|sort|fft|cholesky|triangular_solve|top_k|convolution|rng|composite)"
@@ -30,7 +39,10 @@ def configure() -> None:
     jax.config.update("jax_enable_x64", True)
     flags = os.environ.get("XLA_FLAGS", "")
     if "xla_backend_extra_options" not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} {NO_UNROLLING}".strip()
+        added = NO_UNROLLING
+        if jaxlib.__version__.startswith("0.10.") and "xla_disable_hlo_passes" not in flags:
+            added += f',{NO_DUPLICATES} --xla_disable_hlo_passes="{SKIPPED_PASSES}"'
+        os.environ["XLA_FLAGS"] = f"{flags} {added}".strip()
     if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:  # changing threads costs more than a call
         jax.config.update("jax_cpu_enable_async_dispatch", False)
 
@@ -45,6 +57,7 @@ def options(platform: str, effort: str) -> dict[str, Any]:
         "xla_cpu_parallel_codegen_split_count": 1,
         "xla_llvm_disable_expensive_passes": True,
         "xla_cpu_experimental_ynn_fusion_type": "",
+        "xla_disable_hlo_passes": SKIPPED_PASSES,
     }
 
 
