@@ -49,11 +49,16 @@ def is_arbitrary(record: Record, name: str, position: int = 0) -> bool:
 
 
 def _own_start(study: Study, model: Model) -> np.ndarray | None:
-    """(entry,) the values from the model's start file, unless that was meant for other shapes."""
-    is_inherited = fit_settings(model).start_file == fit_settings(study.model).start_file
-    if is_inherited and model.parameters.layout != study.origin.layout:
+    """(entry,) the values from the model's start file, unless that was meant for other shapes.
+
+    The base run's file lists the base run's parameters, of which a peel has only some.
+    """
+    if fit_settings(model).start_file != fit_settings(study.model).start_file:
+        return start_of(model).vector
+    start, table = study.run.start(), model.parameters
+    if start is None or table.layout != study.model.parameters.layout:
         return None
-    return start_of(model).vector
+    return np.where(table.estimated & study.model.parameters.present, start, table.start)
 
 
 def _member(origin: Origin, task: tuple[Model, np.ndarray | None], device: str) -> Member:

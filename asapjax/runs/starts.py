@@ -21,15 +21,11 @@ class Start(NamedTuple):
 
 
 def start_of(model: Model) -> Start:
-    """The file's values, except where the run file gives a `start` of its own."""
+    """The file's values, which win over every other start. What is fixed keeps its value."""
     path, table = fit_settings(model).start_file, model.parameters
     if path is None:
         return Start(None, [])
     vector = read_parameter_file(path, table)
-    for selector, fields in model.settings.get("parameters", {}).items():
-        if "start" in fields:
-            positions = table.find(selector)
-            vector[positions] = table.start[positions]
 
     def differs(values: np.ndarray) -> np.ndarray:
         return ~np.isclose(vector, values, rtol=1e-5, atol=1e-8)
@@ -48,4 +44,4 @@ def start_of(model: Model) -> Start:
             warnings.append(
                 f"The start file's values go unused for parameters that {reason}: {listed}."
             )
-    return Start(vector, warnings)
+    return Start(np.where(table.estimated, vector, table.start), warnings)

@@ -76,12 +76,14 @@ def test_one_year_of_an_input_can_be_set():
     assert np.argwhere(changed).tolist() == [[1, 8]]
 
 
-def test_a_start_file_yields_to_the_run_file_and_says_what_goes_unused():
+def test_a_start_file_wins_over_other_starts_and_says_what_goes_unused():
     parameters = {"steepness": {"fixed": 0.8}, "log_SRR_virgin": {"start": 12.0}}
     overrides = {"fit.start_file": SARDINE / "admb.par"}
-    assert not open_run("sardine", overrides=overrides).warnings
+    plain = open_run("sardine", overrides=overrides)
+    assert not plain.warnings
     run = open_run("sardine", overrides=overrides | {"parameters": parameters})
-    assert run.start()[run.model.parameters.find("log_SRR_virgin")] == 12
+    [changed] = np.flatnonzero(run.start() != plain.start())
+    assert (run.model.parameters.names[changed], run.start()[changed]) == ("SRR_steepness", 0.8)
     [warning] = run.warnings
     assert "are fixed" in warning and warning.endswith(": SRR_steepness.")
 

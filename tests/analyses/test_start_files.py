@@ -1,0 +1,41 @@
+"""A start file chooses the optimum, and every analysis follows it."""
+
+import pytest
+
+import asapjax
+from asapjax.formats.admb import parameter_files
+from tests.analyses.refitting import STOCKS, analysed, fitted
+
+CRAB_OPTIMA = (371.1996, 370.1077)
+
+
+def start_file(fit, folder):
+    path = folder / "start.par"
+    texts = parameter_files(fit.run.model.parameters, fit.run.estimate())
+    path.write_text(texts[".par"], encoding="utf-8")
+    return path
+
+
+@pytest.fixture(scope="module")
+def lower_crab(tmp_path_factory):
+    """A start at the crab model's other optimum, where winter retention rises at a large size."""
+    starts = {
+        "log_retention_l50[winter_2008]": {"start": 5.0},
+        "log_retention_slope[winter_2008]": {"start": -2.3},
+    }
+    fit = asapjax.fit("crab", overrides={"parameters": starts})
+    return start_file(fit, tmp_path_factory.mktemp("crab"))
+
+
+def test_a_start_file_wins_over_the_run_files_starts(lower_crab):
+    found = (fitted("crab").objective, asapjax.fit("crab", start=lower_crab).objective)
+    assert found == pytest.approx(CRAB_OPTIMA, abs=1e-4)
+
+
+@pytest.mark.parametrize("stock", STOCKS)
+def test_peels_take_the_base_runs_start_file(stock, tmp_path):
+    overrides = {"fit.start_file": start_file(fitted(stock), tmp_path)}
+    peels = asapjax.retro(stock, peels=2, overrides=overrides, workers=1).retro_peels
+    expected = analysed(stock, "retro").retro_peels
+    assert peels.converged.all()
+    assert peels.objective.tolist() == pytest.approx(expected.objective.tolist(), abs=1e-4)
