@@ -68,7 +68,7 @@ def mcmc(
     if out is not None:
         writable_folder(out)
     estimate = run.estimate(device, quiet)
-    header = run.header(seed, device) | vars(plan)
+    header = run.analysis_header(estimate, seed, device) | vars(plan)
     if not (np.isfinite(estimate.objective) and np.isfinite(estimate.uncertainty.hessian).all()):
         return mcmc_results.unsampled(header, estimate).saved_to(out)
     with status(quiet) as progress, single_threaded(), np.errstate(all="ignore"):

@@ -59,7 +59,7 @@ def project(
     Args:
         uncertainty: "hessian", "ensemble", "mcmc", "recruitment" or "none". Like `replicates`,
             it takes the place of the run file's key.
-        saved: An ensemble or MCMC of the same inputs to draw on, or the folder that holds it.
+        saved: An ensemble or MCMC of the same fit to draw on, or the folder that holds it.
             Without it one that lies in `out` is used, or else one is run and saved there.
         runs, draws: The size of that ensemble, or of each chain of that MCMC.
     """
@@ -91,7 +91,7 @@ def project(
             replicated = _replicates(run.model, estimate, settings, base, drawn, seed)
             projected = _project_all(replicated, settings, progress)
             loose = project_sources.unidentified(run.model, estimate, base, device)
-            header = run.header(seed, device)
+            header = run.analysis_header(estimate, seed, device)
             findings = project_results.Findings(replicated, projected, drawn, loose)
             result = project_results.result(header, run.model, estimate, settings, findings)
     result.run = run

@@ -19,7 +19,7 @@ from asapjax.engine.search import box_of
 from asapjax.engine.verdict import name_entries
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.output import plain
-from asapjax.runs.results import Result, load, same_inputs, saved_commands
+from asapjax.runs.results import Result, load, other_basis, saved_commands
 from asapjax.runs.run import Run
 
 COMMANDS = ("ensemble", "mcmc")
@@ -143,23 +143,23 @@ def _saved(command: str, run: Run, request: Request) -> Result | None:
     if saved is None and (out is None or command not in saved_commands(out)):
         return None
     result = saved if isinstance(saved, Result) else load(saved or str(out), command)
-    fault = _mismatch(command, run, result, request.counts)
+    fault = _mismatch(command, run, result, request)
     if fault and saved is not None:
         cause = f"the saved {result.command} {fault}, so this projection cannot draw on it"
         raise InputError(cause if isinstance(saved, Result) else Problem(cause, saved))
     return None if fault else result
 
 
-def _mismatch(command: str, run: Run, result: Result, counts: Mapping[str, int | None]) -> str:
-    header = plain(run.header())
+def _mismatch(command: str, run: Run, result: Result, request: Request) -> str:
+    header = plain(run.analysis_header(run.estimate(request.options["device"])))
     if result.command != command:
         return f"is no {command}"
-    if not same_inputs(result.summary, header):
-        return "was made from other data or settings"
+    if basis := other_basis(result.summary, header):
+        return f"was made from {basis}"
     if command == "ensemble" and _recipe(result.summary) != _recipe(header):
         return "was made from another [ensemble] table"
     made = result.summary | {"runs": result.summary.get("n_runs")}
-    for name, count in counts.items():
+    for name, count in request.counts.items():
         if count not in (None, made[name]):
             return f"has {made[name]} {name}, not {count}"
     return ""

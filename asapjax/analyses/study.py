@@ -101,7 +101,7 @@ class Study:
 
     @cached_property
     def header(self) -> dict[str, Any]:
-        return self.run.header(self.seed, self.device)
+        return self.run.analysis_header(self.base, self.seed, self.device)
 
     @contextmanager
     def batch(self, *choices: object) -> Iterator[Batch]:

@@ -18,10 +18,10 @@ from asapjax.report.described import (
     sentence,
     title_of,
 )
-from asapjax.report.folders import SAME_OPTIMUM, Collection, base_objective
+from asapjax.report.folders import Collection
 from asapjax.report.residual_limits import rmse_limits
 from asapjax.report.wording import counted, listed, percent, rounded
-from asapjax.runs.results import Result, same_inputs
+from asapjax.runs.results import SAME_OPTIMUM, Result, base_objective, same_inputs
 
 PASSED, CAUTION, FAILED, NOT_RUN = "Passed", "Caution", "Failed", "Not run"
 
@@ -79,7 +79,7 @@ def better_optimum(run: Collection) -> str:
 
 def _objectives(result: Result) -> Iterator[float | None]:
     """Those that an analysis reached without changing any input."""
-    yield base_objective(result)
+    yield base_objective(result.summary)
     if result.summary.get("better_optimum"):
         yield result.summary["best_objective"]
     if "objective" in result.tables.get("mcmc", ()):

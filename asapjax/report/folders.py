@@ -5,13 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from asapjax.formats.errors import InputError, Problem
-from asapjax.runs.results import Result, load, same_inputs, saved_commands
-
-SAME_OPTIMUM = 1e-3
-_BASE_IN_FIRST_ROW = {"retro": "retro_peels", "sensitivity": "sensitivity"}
+from asapjax.runs.results import Result, load, other_basis, saved_commands
 
 
 @dataclass
@@ -43,8 +39,7 @@ class Collection:
         if self.fit is None or result is self.fit:
             return ""
         if "model" in result.summary:
-            is_same = same_inputs(self.fit.summary, result.summary)
-            return _other_search(self.fit, result) if is_same else "other inputs"
+            return other_basis(self.fit.summary, result.summary)
         ours, theirs = (
             each.summary.get("provenance", {}).get("input_files", {}) for each in (self.fit, result)
         )
@@ -60,29 +55,6 @@ class Collection:
         record = self.own("assess")
         failures = record.summary.get("failures", {}) if record else {}
         return {name: cause for name, cause in failures.items() if not self.own(name)}
-
-
-def base_objective(result: Result) -> float | None:
-    """The objective of the fit behind a result, if it records that."""
-    if (name := _BASE_IN_FIRST_ROW.get(result.command)) in result.tables:
-        return float(result.tables[name]["objective"].iloc[0])
-    return result.summary.get("base_objective", result.summary.get("objective"))
-
-
-def _other_search(fit: Result, result: Result) -> str:
-    """The same inputs can have several optima, and the start decides which one is found."""
-    ours, theirs = base_objective(fit), base_objective(result)
-    if ours is not None and theirs is not None:
-        return "another optimum" * (abs(ours - theirs) > SAME_OPTIMUM)
-    return "another start or search" * (_search(fit) != _search(result))
-
-
-def _search(result: Result) -> dict[str, Any]:
-    """The `[fit]` table, with the start file's hash in place of its path."""
-    record = result.summary["provenance"]
-    table = record.get("settings", {}).get("fit", {})
-    path = table.get("start_file")
-    return table | {"start_file": record.get("input_files", {}).get(path, path)}
 
 
 def gather(sources: Sequence[str | Path | Result]) -> list[Collection]:

@@ -51,7 +51,8 @@ def fit(
     with np.errstate(all="ignore"):  # a failed fit is written too, whatever it holds
         result = _result(run, estimate, run.header(seed, device)).saved_to(out)
     if out is not None and (outdated := outdated_commands(out, result.summary)):
-        result.text += f"\n\nFrom other inputs or settings, still in {out}: {', '.join(outdated)}"
+        names = ", ".join(outdated)
+        result.text += f"\n\nFrom other inputs or another optimum, still in {out}: {names}"
     return result
 
 

@@ -2,7 +2,7 @@
 
 A folder holds, for each command that wrote to it, `<command>.json` (its summary, and the names
 and column types of its tables), the tables as CSV, and any other files. `summary.json` is the
-latest command's summary, over that of the fit if the two share their inputs.
+latest command's summary, over that of the fit if it rests on that fit.
 """
 
 from __future__ import annotations
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
+
+SAME_OPTIMUM = 1e-3
+"""Fits of the same inputs whose objectives are within this count as one."""
 
 
 class Result:
@@ -117,7 +120,7 @@ class Result:
 
     def _folder_summary(self, folder: Path) -> dict[str, Any]:
         fit = {} if self.command == "fit" else _manifest_or_empty(folder, "fit").get("summary", {})
-        return fit | self.summary if same_inputs(fit, self.summary) else self.summary
+        return self.summary if other_basis(fit, self.summary) else fit | self.summary
 
     def _is_input(self, path: Path) -> bool:
         inputs = self.summary.get("provenance", {}).get("input_files", {})
@@ -149,6 +152,33 @@ def same_inputs(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
     return hashes[0] is not None and hashes[0] == hashes[1]
 
 
+def other_basis(first: Mapping[str, Any], second: Mapping[str, Any]) -> str:
+    """How the fits behind two summaries differ, as in "other inputs"; empty if they are one.
+
+    The same inputs can have several optima, and the start decides which one is found. The
+    objective tells them apart, so a start that leads to the same optimum outdates nothing.
+    """
+    if not same_inputs(first, second):
+        return "other inputs"
+    ours, theirs = base_objective(first), base_objective(second)
+    if ours is not None and theirs is not None:
+        return "another optimum" * (abs(ours - theirs) > SAME_OPTIMUM)
+    return "another start or search" * (_search(first) != _search(second))
+
+
+def base_objective(summary: Mapping[str, Any]) -> float | None:
+    """The objective of the fit behind a summary, if it records a finite one."""
+    return summary.get("base_objective", summary.get("objective"))
+
+
+def _search(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The `[fit]` table, with the start file's hash in place of its path."""
+    record = summary["provenance"]
+    table = record.get("settings", {}).get("fit", {})
+    path = table.get("start_file")
+    return table | {"start_file": record.get("input_files", {}).get(path, path)}
+
+
 def saved_commands(folder: str | Path) -> list[str]:
     """The commands whose results a folder holds."""
     paths = sorted(Path(folder).glob("*.json"))
@@ -156,14 +186,14 @@ def saved_commands(folder: str | Path) -> list[str]:
 
 
 def outdated_commands(folder: str | Path, header: Mapping[str, Any]) -> list[str]:
-    """The commands whose results in a folder come from other inputs than a new fit's."""
+    """The commands whose results in a folder rest on another fit than a new one."""
     return [
         command
         for command in saved_commands(folder)
         if command != "fit"
         and (saved := _manifest_or_empty(Path(folder), command)["summary"]).get("model")
         == header["model"]
-        and not same_inputs(saved, header)
+        and other_basis(saved, header)
     ]
 
 

@@ -117,6 +117,12 @@ class Run:
             "provenance": record
         }
 
+    def analysis_header(
+        self, base: Estimate, seed: int | None = None, device: str = "cpu"
+    ) -> dict[str, Any]:
+        """The header of a result that rests on `base`, whose objective marks the optimum."""
+        return self.header(seed, device) | {"base_objective": base.objective}
+
 
 def open_run(source: Source, data: str | Path | None = None, overrides: Overrides = None) -> Run:
     """Read and check a source, without importing JAX.

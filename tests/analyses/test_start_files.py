@@ -1,10 +1,13 @@
 """A start file chooses the optimum, and every analysis follows it."""
 
+import json
+
 import pytest
 
 import asapjax
 from asapjax.formats.admb import parameter_files
 from tests.analyses.refitting import STOCKS, analysed, fitted
+from tests.report.pages import altered
 
 CRAB_OPTIMA = (371.1996, 370.1077)
 
@@ -39,3 +42,23 @@ def test_peels_take_the_base_runs_start_file(stock, tmp_path):
     expected = analysed(stock, "retro").retro_peels
     assert peels.converged.all()
     assert peels.objective.tolist() == pytest.approx(expected.objective.tolist(), abs=1e-4)
+
+
+def test_a_fit_at_another_optimum_outdates_the_results_beside_it(lower_crab, tmp_path):
+    retro = analysed("crab", "retro")
+    retro.save(tmp_path)
+    same = asapjax.fit("crab", start=start_file(fitted("crab"), tmp_path), out=tmp_path)
+    assert "still in" not in same.text
+    assert asapjax.fit("crab", start=lower_crab, out=tmp_path).text.endswith(": retro")
+    retro.save(tmp_path)
+    assert "ssb" not in json.loads((tmp_path / "summary.json").read_bytes())
+
+
+@pytest.mark.parametrize("command", ["ensemble", "mcmc"])
+def test_a_projection_draws_only_on_its_own_optimum(command, tmp_path):
+    saved, fit = analysed("sardine", command), fitted("sardine")
+    options = {"overrides": {"fit.start_file": start_file(fit, tmp_path)}, "replicates": 10}
+    assert asapjax.project("sardine", saved=saved, **options).members
+    elsewhere = altered(saved, {"base_objective": saved.base_objective + 1})
+    with pytest.raises(asapjax.InputError, match="made from another optimum"):
+        asapjax.project("sardine", saved=elsewhere, **options)

@@ -166,9 +166,10 @@ def test_a_start_file_outdates_only_what_may_rest_on_another_optimum(sardine_fol
         return altered(result, {"provenance": record})
 
     run = Collection("", {"fit": started(fit, "a.par")})
-    assert run.is_foreign(project)
-    assert not run.is_foreign(retro)
-    assert not run.is_foreign(started(project, "copy.par"))
+    assert not run.is_foreign(project) and not run.is_foreign(retro)
+    unrecorded = altered(project, {"base_objective": None})
+    assert run.is_foreign(unrecorded)
+    assert not run.is_foreign(started(unrecorded, "copy.par"))
 
 
 def test_bad_requests_get_a_message(toy_folder, tmp_path, capsys):
