@@ -13,6 +13,7 @@ from asapjax.report.described import (
     PROFILE_CUT_OFF,
     NothingToShow,
     arbitrary_scalars,
+    arbitrary_skill,
     objection,
     residual_checks,
     sentence,
@@ -178,8 +179,10 @@ def _profiles(profiles: list[Result]) -> Outcome:
     sentences = []
     if rejected := names(_rejected):
         sentences.append(f"The data favour another value of {rejected} than the one assumed.")
-    if unbounded := names(lambda each: None in each.summary["interval"].values()):
+    if unbounded := names(_unbounded):
         sentences.append(f"A 95% limit was not reached for {unbounded}.")
+    if unjudged := names(lambda each: not _is_comparable(each)):
+        sentences.append(f"The data cannot judge {unjudged}, which changes them or their weights.")
     if gaps := names(_lost):
         sentences.append(f"Some points failed for {gaps}.")
     if sentences:
@@ -187,9 +190,17 @@ def _profiles(profiles: list[Result]) -> Outcome:
     return PASSED, f"The data bound {names(bool)} on both sides."
 
 
+def _is_comparable(profile: Result) -> bool:
+    return profile.summary.get("comparable", True)
+
+
 def _rejected(profile: Result) -> bool:
-    summary = profile.summary
-    return summary["base_objective"] - summary["best_objective"] > PROFILE_CUT_OFF
+    gain = profile.summary["base_objective"] - profile.summary["best_objective"]
+    return _is_comparable(profile) and gain > PROFILE_CUT_OFF
+
+
+def _unbounded(profile: Result) -> bool:
+    return _is_comparable(profile) and None in profile.summary["interval"].values()
 
 
 def _sensitivity(sensitivity: Result) -> Outcome:
@@ -210,13 +221,18 @@ def _sensitivity(sensitivity: Result) -> Outcome:
 
 
 def _hindcast(hindcast: Result) -> Outcome:
-    scores = [value for value in hindcast.summary["mase"].values() if value is not None]
+    arbitrary = arbitrary_skill(hindcast)
+    mase = hindcast.summary["mase"]
+    scores = [value for name, value in mase.items() if value is not None and name not in arbitrary]
     good = sum(score < 1 for score in scores)
     text = (
         f"For {good} of {len(scores)} indices, the model predicts better than a guess of no change."
     )
-    lost = _lost(hindcast)
-    return PASSED if scores and good == len(scores) and not lost else CAUTION, text + lost
+    doubts = _lost(hindcast)
+    if arbitrary:
+        doubts += f" The data do not identify the predictions of {listed(arbitrary)}."
+    is_passed = scores and good == len(scores) and not doubts
+    return PASSED if is_passed else CAUTION, (text if scores else "No index is scored.") + doubts
 
 
 def _selftest(selftest: Result) -> Outcome:

@@ -210,3 +210,11 @@ def residual_checks(fit: Result, form: str) -> pd.DataFrame:
 def series_title(kind: str, source: str, axis: str = "") -> str:
     """As in "Catch: trawl", or with the axis of a composition, "Catch at age: trawl"."""
     return f"{sentence(kind)}{f' at {axis}' if axis and kind != 'tags' else ''}: {source}"
+
+
+def arbitrary_skill(hindcast: Result) -> list[str]:
+    """The indices whose hindcast predictions, and so whose MASE, the data do not identify."""
+    skill = hindcast.tables.get("hindcast")
+    if skill is None or "identified" not in skill:
+        return []
+    return list(skill.loc[skill["identified"].eq(False), "series"])

@@ -139,6 +139,24 @@ def test_a_check_claims_no_more_than_its_analysis():
     assert outcome_of("mcmc", **mixed, warnings=["The likelihood levels off."]) == "Caution"
 
 
+def test_a_profile_that_changes_the_data_favours_no_value():
+    summary = {"parameter": "catch_scale", "better_optimum": False, "comparable": False}
+    summary |= {"base_objective": 9.0, "best_objective": 1.0, "interval": {"lower": None}}
+    for is_comparable in (False, True):
+        profile = Result("profile", summary | {"comparable": is_comparable}, {})
+        [check] = checks.checks(Collection("", {"profile": profile}))
+        assert check.outcome == "Caution"
+        assert ("favour" in check.text) == ("95%" in check.text) == is_comparable
+
+
+def test_an_arbitrary_hindcast_does_not_pass():
+    skill = {"series": ["a", "b"], "identified": [True, False]}
+    hindcast = Result("hindcast", {"mase": {"a": 0.5, "b": 0.5}}, {"hindcast": skill})
+    [check] = checks.checks(Collection("", {"hindcast": hindcast}))
+    assert check.outcome == "Caution"
+    assert check.text.startswith("For 1 of 1 ") and check.text.endswith("predictions of b.")
+
+
 def test_a_near_certainty_is_not_rounded_to_one():
     shares = [percent(x) for x in (0, 0.002, 0.5, 0.998, 1)]
     assert shares == ["0%", "under 1%", "50%", "over 99%", "100%"]

@@ -10,6 +10,7 @@ from asapjax.report.described import (
     MAIN_SERIES,
     PROFILE_CUT_OFF,
     NothingToShow,
+    arbitrary_skill,
     label_of,
     sentence,
     table,
@@ -92,7 +93,8 @@ def profile(profile: Result) -> Chart:
     right.plot(rows["value"], total, color=INK, linewidth=2)
     for i, name in enumerate(names):
         handles += right.plot(rows["value"], parts[name], linewidth=1.3, **canvas.pen(i))
-    left.axhline(PROFILE_CUT_OFF, color=VERMILION, linestyle=canvas.DASHES[1], linewidth=1)
+    if is_comparable := summary.get("comparable", True):
+        left.axhline(PROFILE_CUT_OFF, color=VERMILION, linestyle=canvas.DASHES[1], linewidth=1)
     title, (lower, upper) = (
         profiled_title(profile),
         map(summary["interval"].get, ("lower", "upper")),
@@ -106,7 +108,9 @@ def profile(profile: Result) -> Chart:
         canvas.from_zero(axes)
     canvas.add_legend(figure, handles, labels)
     caption = f"The dotted line is the base run's value, {rounded(summary['base_value'])}. "
-    if lower is None and upper is None:
+    if not is_comparable:
+        caption += "This setting changes the data or their weights, so lower is not better."
+    elif lower is None and upper is None:
         caption += "The range tried gives no 95% interval."
     else:
         ends = ["an open end" if end is None else rounded(end) for end in (lower, upper)]
@@ -161,6 +165,7 @@ def hindcast(hindcast: Result) -> Chart:
         handles += axes.plot(base["year"], base["predicted"], color=BLUE)
         handles += axes.plot(scored["year"], scored["predicted"], "D", color=VERMILION)
         mase = rounded(hindcast.summary["mase"].get(name), 2)
+        mase = "not identified" if name in arbitrary_skill(hindcast) else mase
         canvas.label(axes, f"{name.removeprefix('index_')}: MASE {mase}", "Year", "Index")
         canvas.from_zero(axes)
     canvas.add_legend(figure, handles, labels)
