@@ -7,16 +7,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from asapjax.engine.estimate import Evaluation
-from asapjax.engine.model import Model
+from asapjax.engine.model import Model, setting_at
 from asapjax.formats.run_file import split_key
 
 
 def held_at(model: Model, key: str) -> Any:
     """What the settings hold under a dotted key, or None."""
-    found: Any = model.settings
-    for part in split_key(key):
-        found = found.get(part) if isinstance(found, Mapping) else None
-    return found
+    return setting_at(model.settings, split_key(key))
 
 
 def varied_key(model: Model, key: str) -> str:

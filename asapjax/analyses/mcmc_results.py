@@ -60,7 +60,11 @@ def result(header: Row, model: Model, estimate: Estimate, posterior: Posterior) 
     failures = list(_failures(rows, divergent))
     summary = header | {
         "converged": not failures,
-        "warnings": [*failures, *_cautions(model, estimate, posterior, rows)],
+        "warnings": [
+            *failures,
+            *model.setting_warnings,
+            *_cautions(model, estimate, posterior, rows),
+        ],
         "max_r_hat": np.fmax.reduce([row["r_hat"] for row in rows]),
         "min_ess": np.fmin.reduce([row["ess_bulk"] for row in rows]),
         "divergences": int(divergent.sum()),

@@ -15,7 +15,7 @@ from asapjax.engine.estimate import Estimate
 from asapjax.engine.model import Model, Quantity
 from asapjax.engine.search import box_of
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.run_file import nested
+from asapjax.formats.run_file import nested, split_key
 
 SETTING_REACH, QUANTITY_REACH = 4.0, 100.0
 """The factors by which an automatic range may depart from the base value."""
@@ -60,7 +60,7 @@ class Target:
 
 
 def find_target(model: Model, base: Estimate, name: str, values: np.ndarray | None) -> Target:
-    """An estimated parameter wins over a setting's alias, and that over a fixed parameter."""
+    """An estimated parameter wins over an alias, and an alias in force over a fixed one."""
     name = _spelt(name.strip(), [*model.setting_aliases, *base.quantities], model)
     try:
         positions = model.parameters.find(name)
@@ -68,8 +68,10 @@ def find_target(model: Model, base: Estimate, name: str, values: np.ndarray | No
         positions, cause = np.empty(0, int), error.args[0]
     positions = positions[model.parameters.present[positions]]
     is_positive = values is None or bool(np.all(values > 0))
-    if name in model.setting_aliases and not model.parameters.estimated[positions].any():
-        return _setting(model, base, model.setting_aliases[name], is_positive)
+    if (key := model.setting_aliases.get(name)) and not model.parameters.estimated[positions].any():
+        is_overruled = len(positions) and split_key(key) in model.overruled
+        if not is_overruled:
+            return _setting(model, base, key, is_positive)
     if len(positions) == 1:
         return _parameter(model, base, int(positions[0]))
     if name.partition("[")[0] in base.quantities:

@@ -94,6 +94,7 @@ def result(
     summary = header | {
         "converged": estimate.converged and findings.draws.converged and has_replicates,
         "warnings": [
+            *model.setting_warnings,
             *_cautions(estimate, settings, findings),
             *(warning for each in scenarios.values() for warning in each.warnings),
             *findings.draws.warnings,

@@ -151,8 +151,8 @@ def _check_scenario(scenario: Scenario, model: Model, years: range, rebuild_year
     if scenario.rebuild_probability is not None and rebuild_year not in managed:
         cause = f"rebuild_year ({rebuild_year}) is an interim year, which F cannot change"
         raise SettingError("rebuild_probability", cause)
-    if scenario.discard_change and scenario.discard_change.first_year > years[-1]:
-        raise SettingError("discard_change.first_year", f"is after the last year, {years[-1]}")
+    if scenario.discard_change:
+        _check_year(("discard_change", "first_year"), scenario.discard_change.first_year, years)
     windows = {"recent_years": scenario.recent_years * (scenario.recruitment == "recent")}
     if scenario.interim and scenario.interim.landings == "recent":
         windows["interim.recent_years"] = scenario.interim.recent_years

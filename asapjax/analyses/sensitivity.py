@@ -60,6 +60,7 @@ def sensitivity(source: Source, **options: Unpack[Options]) -> Result:
             [
                 *remarks(names, records),
                 *_unchanged(study.model, variants),
+                *_misleading(study.model, variants),
                 *_arbitrary(names, records, shown),
             ],
         )
@@ -70,6 +71,12 @@ def _unchanged(base: Model, variants: Mapping[str, Model]) -> Iterator[str]:
     for name, model in variants.items():
         if (fingerprint(model), fit_settings(model)) == own:
             yield f"{name}: its overrides change nothing in this model, so it is the base run."
+
+
+def _misleading(base: Model, variants: Mapping[str, Model]) -> Iterator[str]:
+    for name, model in variants.items():
+        own = (each for each in model.setting_warnings if each not in base.setting_warnings)
+        yield from (f"{name}: {each}" for each in own)
 
 
 def _arbitrary(names: Sequence[str], records: Sequence[Record], shown: list[str]) -> Iterator[str]:

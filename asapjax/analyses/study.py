@@ -149,6 +149,7 @@ class Study:
         doubts = (
             [] if self.base.converged else ["The base fit did not converge: see `asapjax fit`."]
         )
+        doubts += self.model.setting_warnings
         warnings = [*doubts, *members.failures(), *warnings, *sorted(self.notes)]
         verdict = {
             "converged": bool(self.base.converged and members.converged.any()),

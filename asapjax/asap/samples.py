@@ -112,7 +112,8 @@ def gather_proportions(
     for i, name, listed in rows.named("_ages"):
         cells = np.ix_(listed, ages[i])
         amounts[i][cells] = model.observed(name, amounts[i][cells])
-        size[i, listed] = sample_size[i, listed] * model.weights(name, rows.years[i, listed])
+        given = sample_size[i, listed]
+        size[i, listed] = given * model.weights(name, rows.years[i, listed], given > 0)
     # Added in ASAP's order, since its likelihood constants round these to whole fish.
     total = np.cumsum(amounts, axis=-1)[..., -1:]
     is_filled = total > 0 if rows.kind == "index" else total != 0

@@ -17,7 +17,7 @@ from asapjax.bam.descriptions import describe, facts, series_units
 from asapjax.bam.doubts import doubts
 from asapjax.bam.inputs import BamInputs
 from asapjax.bam.observed import FittedSamples, FittedTotals, fitted_samples, fitted_totals
-from asapjax.bam.parameter_table import parameter_table
+from asapjax.bam.parameter_table import parameter_settings, parameter_table
 from asapjax.bam.points import Points
 from asapjax.bam.resampling import bootstrap_samples, bootstrap_totals, simulate_samples
 from asapjax.bam.settings import FEWEST_INITIAL_RECRUITS, BamSettings
@@ -83,6 +83,7 @@ class BamModel(Model):
         return Setup(
             data=assemble(structure, self.totals, self.samples, priors),
             parameters=parameters,
+            parameter_settings=parameter_settings(parameters),
             years=structure.years[structure.years <= structure.last_year],
             descriptions=describe(structure, self.points),
             facts=facts(structure),

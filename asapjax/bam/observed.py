@@ -65,5 +65,5 @@ def fitted_samples(model: Model, structure: Structure, sampled: Sampled) -> Fitt
     proportions = samples.proportions.copy()
     proportions[kept] = model.observed(sampled.name, proportions[kept])
     counts = kept & (samples.trips >= sampled.minimum_trips)
-    size = samples.trips * counts * model.weights(sampled.name, samples.years)
+    size = samples.trips * counts * model.weights(sampled.name, samples.years, counts)
     return FittedSamples(sampled, kept, proportions, size)

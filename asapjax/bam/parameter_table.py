@@ -17,7 +17,7 @@ from asapjax.bam.inputs import ParameterRow
 from asapjax.bam.observed import FittedSamples, FittedTotals
 from asapjax.bam.settings import FALLING, WEIGHT_UNITS, Prior
 from asapjax.bam.structure import Structure
-from asapjax.engine.errors import SettingError, suggestion
+from asapjax.engine.errors import Key, SettingError, suggestion
 from asapjax.engine.parameters import Axes, Parameter, Parameters
 from asapjax.formats.errors import InputError
 
@@ -45,6 +45,16 @@ def parameter_table(
         phase[~(informed | np.array(has_prior, dtype=bool))] = -1
     flat = [prior for name in PRIOR_BLOCKS for prior in priors[parameters.slices[name]]]
     return table.blocks, _prior_arrays(flat)
+
+
+def parameter_settings(blocks: list[Parameter]) -> dict[str, Key]:
+    """By parameter entry, the setting outside `[parameters]` that can give its value."""
+    keys: dict[str, Key] = {"log_r0": ("recruitment", "r0")}
+    for block in blocks:
+        for axis, table in (("growth", "growth"), ("curve", "selectivity")):
+            curves = block.axes.get(axis, ())
+            keys |= {f"{block.name}[{curve}]": (table, curve, block.name) for curve in curves}
+    return keys
 
 
 class _Table:

@@ -59,6 +59,11 @@ class CrabModel(Model):
             descriptions(self.structure),
             self._facts(data),
             [*self.inputs.warnings, *self.structure.warnings, *doubts(self.structure)],
+            {
+                "M": ("natural_mortality", "value"),
+                "M_multiplier": ("natural_mortality", "large_multiplier"),
+                **{f"survey_q[{x}]": ("survey_catchability", x) for x in self.structure.surveys},
+            },
         )
 
     @property

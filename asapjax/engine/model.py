@@ -88,6 +88,8 @@ class Setup:
         descriptions: By name of quantity or prediction. Every described array becomes a table.
         facts: What was read, as heading and text, for `check`.
         warnings: Sentences about the inputs.
+        parameter_settings: By parameter entry, the key of the model's own setting that gives its
+            value, which `[parameters]` may overrule.
     """
 
     data: Any
@@ -96,12 +98,17 @@ class Setup:
     descriptions: Mapping[str, Quantity] = field(default_factory=dict)
     facts: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    parameter_settings: Mapping[str, Key] = field(default_factory=dict)
 
 
 class Model(ABC):
     """Inputs and settings, ready to fit. Treat it as immutable: its methods return new models.
 
     Analyses look for the yearly quantities "ssb", "recruits" and "f", and use them if present.
+
+    Attributes:
+        overruled: The settings that `[parameters]` leaves with no effect, each with the selector.
+        setting_warnings: Those of `warnings` about settings that cannot do what they seem to.
     """
 
     name: ClassVar[str] = "custom"
@@ -121,12 +128,12 @@ class Model(ABC):
         self.peeled = peeled
         self.replaced = dict(replaced or {})
         self.series_names: list[str] = []
+        self.setting_warnings: list[str] = []
         setup = self.prepare()
         self.data = setup.data
         self.years = np.asarray(setup.years)
         self.descriptions = dict(setup.descriptions)
         self.facts = dict(setup.facts)
-        self.warnings = tuple(setup.warnings)
         self.parameters = Parameters(setup.parameters).overridden(
             self._table("parameters"), lenient=peeled > 0
         )
@@ -134,6 +141,12 @@ class Model(ABC):
             if name not in self.series_names:
                 hint = suggestion(name, self.series_names)
                 raise SettingError(("weights", name), f"no such series; {hint}")
+        self.overruled = self._overruled(setup.parameter_settings)
+        self.setting_warnings += [
+            f"{'.'.join(key)} has no effect, since parameters.{selector} fixes that parameter."
+            for key, selector in self.overruled.items()
+        ]
+        self.warnings = (*setup.warnings, *self.setting_warnings)
 
     @classmethod
     def read(cls, path: Path | None, settings: Mapping[str, Any]) -> Any:
@@ -162,11 +175,12 @@ class Model(ABC):
         """The observations to fit: `values`, unless a simulation has replaced them."""
         return self.replaced.get(name, values)
 
-    def weights(self, name: str, years: np.ndarray) -> np.ndarray:
+    def weights(self, name: str, years: np.ndarray, used: np.ndarray | None = None) -> np.ndarray:
         """(row,) multipliers of a series' log-likelihood, from the `[weights]` settings.
 
         An entry is a number, or a table of `value`, `first_year` and `last_year`; rows outside
-        those years get zero. A row with no weight is still predicted.
+        those years get zero. A row with no weight is still predicted. `used` masks the rows that
+        hold data, if not all do.
         """
         self.series_names.append(name)
         entry = self._table("weights").get(name, 1.0)
@@ -183,6 +197,13 @@ class Model(ABC):
         if fields["first_year"] > fields["last_year"]:
             raise SettingError(("weights", name), "first_year is after last_year")
         inside = (years >= fields["first_year"]) & (years <= fields["last_year"])
+        held = years if used is None else years[used]
+        is_missed = len(held) and not np.isin(held, years[inside]).any()
+        if is_missed and fields["value"] and not self.peeled:
+            self.setting_warnings.append(
+                f"The years of weights.{name} take in none of its data, which run from "
+                f"{held.min()} to {held.max()}, so the series is left out."
+            )
         return np.where(inside, float(fields["value"]), 0.0)
 
     def override(self, changes: Mapping[str, Any]) -> Self:
@@ -237,11 +258,31 @@ class Model(ABC):
         """Files to write from posterior draws, named as for `files`."""
         return {}
 
+    def _overruled(self, keys: Mapping[str, Key]) -> dict[Key, str]:
+        table, found = self.parameters, {}
+        for selector, fields in self._table("parameters").items() if keys else ():
+            gives_value = "start" in fields or not isinstance(fields.get("fixed", True), bool)
+            fixes = fields.get("fixed") or "phase" in fields
+            for i in table.find(selector):
+                key = keys.get(table.names[i])
+                if key and table.present[i] and not table.estimated[i]:
+                    given = setting_at(self.settings, key)
+                    if given is not None and (gives_value or (fixes and given == "estimated")):
+                        found[key] = selector
+        return found
+
     def _table(self, key: str) -> Mapping[str, Any]:
         table = self.settings.get(key, {})
         if not isinstance(table, Mapping):
             raise SettingError(key, f"expected a table, found {table!r}")
         return table
+
+
+def setting_at(settings: Any, key: Key) -> Any:
+    """What nested settings hold under a key, or None."""
+    for part in key:
+        settings = settings.get(part) if isinstance(settings, Mapping) else None
+    return settings
 
 
 def merge_settings(

@@ -203,6 +203,7 @@ def _checked(run: Run) -> Run:
         fit_settings(run.model)
         if not isinstance(run.model.settings.get("title", ""), str | int | float):
             raise SettingError("title", "expected text in quotes")
+        _refuse_lost_overrides(run)
     try:
         _check_other_tables(run)
     except InputError as error:
@@ -213,14 +214,30 @@ def _checked(run: Run) -> Run:
     return run
 
 
+def _refuse_lost_overrides(run: Run) -> None:
+    """A later setting is meant to win, which it cannot over a value under `[parameters]`."""
+    for key, selector in run.model.overruled.items():
+        if run.run_file.last_to_set(key) > run.run_file.last_to_set(("parameters", selector)):
+            cause = f"would have no effect, since parameters.{selector} fixes that parameter"
+            raise SettingError(key, f"{cause}; change that entry instead, or delete it")
+
+
 def _check_other_tables(run: Run) -> None:
     with run.locating():
-        for section, check in SECTION_CHECKS.items():
-            if section in run.model.settings:
-                _imported(check)(run.model)
+        _check_sections(run.model, run.model.settings)
     for name, model in run.sensitivities().items():
+        changes = run.model.settings["sensitivity"][name]
         with run.locating(("sensitivity", name)):
+            if "sensitivity" in changes:
+                raise SettingError("sensitivity", "a sensitivity run cannot hold others")
             fit_settings(model)
+            _check_sections(model, changes)
+
+
+def _check_sections(model: Model, written: Mapping[str, Any]) -> None:
+    for section, check in SECTION_CHECKS.items():
+        if section in written:
+            _imported(check)(model)
 
 
 def _is_clash(run: Run) -> bool:

@@ -11,6 +11,7 @@ from asapjax import InputError
 from asapjax.runs.run import open_run
 from asapjax.runs.sources import bundled_folder
 from tests.asap.cases import SARDINE
+from tests.engine.toys import trend
 
 DATA = bundled_folder() / "data" / "sardine"
 
@@ -47,6 +48,10 @@ def test_short_names_work_in_run_files_and_keep_the_rest_of_their_table(tmp_path
         ("", ["catch_scale=2", "catch_scale.FLEET-1=3"], "catch_scale: .*would be lost"),
         ("sensitivity.a.typo = 1", ["M=0.3"], "line 2, sensitivity.a.typo"),
         ("", ["sensitivity.a.fit.optimizer=x"], "sensitivity.a.fit.optimizer"),
+        ("sensitivity.a.projection.yeers = 3", [], "line 2, sensitivity.a.projection.yeers"),
+        ("sensitivity.a.ensemble.rnus = 3", [], "line 2, sensitivity.a.ensemble.rnus"),
+        ("sensitivity.a.sensitivity.b.M = 0.3", [], "cannot hold others"),
+        ("projection.discard_change.first_year = 2005", [], "line 2, .*must be from 2006"),
         ('fit.start_file = "runs\\new.par"', [], "Windows path"),
     ],
 )
@@ -101,3 +106,50 @@ def test_the_harvest_rules_tables_travel_with_the_model(tmp_path):
 
 def test_an_inherited_harvest_rule_can_be_turned_off():
     assert open_run("sardine", overrides=["harvest_guideline=false"]).model.data.guideline is None
+
+
+@pytest.mark.parametrize(
+    ("source", "name"),
+    [("sardine", "index_DEPM"), ("crab", "index_cpue"), ("reef-fish", "index_survey_ages")],
+)
+@pytest.mark.parametrize("window", [{"first_year": 2050}, {"last_year": 1900}])
+def test_a_window_of_weights_that_misses_the_data_is_named(source, name, window):
+    result = asapjax.check(source, overrides={"weights": {name: window}})
+    assert any(f"weights.{name} take in none" in each for each in result.warnings)
+    assert not result.run.model.override({"weights": {name: {"value": 0}}}).setting_warnings
+
+
+def test_analyses_repeat_a_warning_about_the_settings():
+    missed = {"weights": {"index": {"first_year": 2050}}}
+    found = asapjax.sensitivity(trend({"sensitivity": {"late": missed}}), workers=1).warnings
+    assert any(each.startswith("late: The years of weights.index") for each in found)
+    found = asapjax.retro(trend(missed), peels=1, workers=1).warnings
+    assert any(each.startswith("The years of weights.index") for each in found)
+
+
+@pytest.mark.parametrize(
+    ("source", "entry", "key", "value"),
+    [
+        ("crab", {"M": {"fixed": 0.2}}, "natural_mortality.value", 0.25),
+        ("crab", {"M": {"start": 0.2}}, "natural_mortality.value", 0.25),
+        ("crab-23.0", {"M": {"fixed": True}}, "natural_mortality.value", "estimated"),
+        ("crab", {"M_multiplier": {"fixed": 2}}, "natural_mortality.large_multiplier", 3),
+        ("crab", {"survey_q[NBS]": {"fixed": 0.5}}, "survey_catchability.NBS", 0.7),
+        ("reef-fish", {"linf[landed]": {"fixed": 800}}, "growth.landed.linf", 810),
+        ("reef-fish", {"a50[survey]": {"fixed": 2.5}}, "selectivity.survey.a50", 3),
+    ],
+)
+def test_a_fixed_parameter_overrules_no_setting_silently(source, entry, key, value):
+    assert not open_run(source).model.setting_warnings
+    run = open_run(source, overrides={"parameters": entry})
+    assert run.model.warnings[-1].startswith(f"{key} has no effect")
+    with pytest.raises(InputError, match=f"{key}: would have no effect"):
+        open_run(run, overrides={key: value})
+
+
+def test_a_profile_of_m_moves_the_value_that_is_in_force():
+    options = {"parameter": "M", "values": [0.19, 0.22], "workers": 1}
+    fixed = asapjax.profile("crab", overrides=["parameters.M.fixed=0.2"], **options).profile
+    np.testing.assert_allclose(
+        fixed.objective, asapjax.profile("crab", **options).profile.objective
+    )
