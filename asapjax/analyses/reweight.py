@@ -150,7 +150,7 @@ def _self_weighted(model: Model, base: Estimate, device: str) -> set[str]:
 def _carried(model: Model, first: Weights, weights: Weights) -> dict[str, Any]:
     """The settings, with each sensitivity run's weights kept in proportion to the base's."""
     settings = _for_toml(model.settings)
-    for run in settings.get("sensitivity", {}).values():
+    for run in filter(None, settings.get("sensitivity", {}).values()):
         entries = run.get("weights", {})
         for name in entries.keys() & weights.keys():
             table, key = (

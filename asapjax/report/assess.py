@@ -96,7 +96,7 @@ def _steps(
     for name in names:
         command = "profile_" + "".join(x if x.isascii() and x.isalnum() else "_" for x in name)[:60]
         steps[command] = partial(_profile, run, name, command, profiles is None, out, options)
-    if run.model.settings.get("sensitivity"):
+    if run.sensitivity_tables:
         steps["sensitivity"] = partial(sensitivity, run, out=out, **options)
     if "discards" in run.model.settings:
         steps["discards"] = partial(discards, run, out=out)

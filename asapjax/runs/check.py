@@ -24,8 +24,8 @@ def check(source: Source, *, data: str | Path | None = None, overrides: Override
     rows = _blocks(model.parameters)
     count = int(model.parameters.estimated.sum())
     facts = model.facts | {"Series": ", ".join(dict.fromkeys(model.series_names))}
-    if model.settings.get("sensitivity"):
-        facts["Sensitivity runs"] = ", ".join(model.settings["sensitivity"])
+    if run.sensitivity_tables:
+        facts["Sensitivity runs"] = ", ".join(run.sensitivity_tables)
     parts = [
         f"{run.title} ({model.name}): ready to fit, with {count} parameters to estimate",
         bullets(f"{heading}: {text}" for heading, text in facts.items()),

@@ -70,18 +70,24 @@ class Run:
                 return build_model(merge_settings(self.model.settings, changes))
             return self.model.override(changes)
 
-    def sensitivities(self) -> dict[str, Model]:
-        """The run file's named sensitivity runs."""
+    @property
+    def sensitivity_tables(self) -> dict[str, Mapping[str, Any]]:
+        """The overrides of each sensitivity run, less the runs that `false` turns off."""
         runs = self.model.settings.get("sensitivity", {})
         with self.locating():
             if not isinstance(runs, Mapping):
                 raise SettingError("sensitivity", "expected tables such as [sensitivity.low_m]")
             for name, changes in runs.items():
-                if not isinstance(changes, Mapping):
-                    raise SettingError(("sensitivity", name), "expected a table of overrides")
+                if changes is not False and not isinstance(changes, Mapping):
+                    cause = "expected a table of overrides, or false to leave the run out"
+                    raise SettingError(("sensitivity", name), cause)
+        return {name: changes for name, changes in runs.items() if changes is not False}
+
+    def sensitivities(self) -> dict[str, Model]:
+        """The run file's named sensitivity runs."""
         return {
             name: self.variant({"title": name, **changes}, ("sensitivity", name))
-            for name, changes in runs.items()
+            for name, changes in self.sensitivity_tables.items()
         }
 
     def start(self) -> np.ndarray | None:
@@ -226,7 +232,7 @@ def _check_other_tables(run: Run) -> None:
     with run.locating():
         _check_sections(run.model, run.model.settings)
     for name, model in run.sensitivities().items():
-        changes = run.model.settings["sensitivity"][name]
+        changes = run.sensitivity_tables[name]
         with run.locating(("sensitivity", name)):
             if "sensitivity" in changes:
                 raise SettingError("sensitivity", "a sensitivity run cannot hold others")

@@ -106,7 +106,7 @@ def test_sensitivities_and_peels_share_one_program_and_converge(source):
         assert programs_for(model) is programs_for(run.model), name
         optimum = optimise(model)
         assert optimum.converged, name
-        assert abs(optimum.objective - base) > 1e-3 or name == "corrected", name
+        assert abs(optimum.objective - base) > 1e-3, name
 
 
 @pytest.mark.parametrize("case", BOTH)

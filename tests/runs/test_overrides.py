@@ -8,6 +8,7 @@ import pytest
 
 import asapjax
 from asapjax import InputError
+from asapjax.runs.provenance import fingerprint
 from asapjax.runs.run import open_run
 from asapjax.runs.sources import bundled_folder
 from tests.asap.cases import SARDINE
@@ -153,3 +154,18 @@ def test_a_profile_of_m_moves_the_value_that_is_in_force():
     np.testing.assert_allclose(
         fixed.objective, asapjax.profile("crab", **options).profile.objective
     )
+
+
+@pytest.mark.parametrize(
+    "source", ["sardine", "sardine-asap3", "crab", "crab-23.0", "crab-23.1", "reef-fish"]
+)
+def test_every_bundled_sensitivity_run_differs_from_its_base(source):
+    run = open_run(source)
+    hashes = [fingerprint(model) for model in (run.model, *run.sensitivities().values())]
+    assert len(set(hashes)) == len(hashes) > 1
+
+
+def test_an_inherited_sensitivity_run_can_be_turned_off():
+    result = asapjax.check("sardine", overrides=["sensitivity.low_m=false"])
+    assert "low_m" not in result.run.sensitivities()
+    assert result.facts["Sensitivity runs"].startswith("high_m, ")
