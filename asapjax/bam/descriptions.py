@@ -79,7 +79,8 @@ def _label(point: str) -> str:
 def _benchmarks(structure: Structure, points: Points) -> dict[str, Quantity]:
     settings, own, last = structure.settings, points.reference, structure.last_year
     weight, numbers, ssb = settings.units.weight, settings.units.numbers, ssb_units(structure)
-    at, span = _label(own), f"{last - settings.benchmarks.current_years + 1}-{last}"
+    first = last - settings.benchmarks.current_years + 1
+    at, span = _label(own), f"{first}-{last}" if first < last else str(last)
     grouped = {}
     for point in points.names:
         grouped[rate_name(point)] = (_label(point), RATE)

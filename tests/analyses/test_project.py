@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import asapjax
+from asapjax.formats.run_file import load_run_file
 
 SCENARIOS = {
     "closed": {"f": 0.0},
@@ -117,3 +118,10 @@ def test_a_bad_option_is_not_blamed_on_the_run_file(options):
 def test_refusals(source, settings, message):
     with pytest.raises(asapjax.InputError, match=message):
         asapjax.project(source, overrides={"projection": settings} if settings else None)
+
+
+@pytest.mark.parametrize("name", ["snapper", "reef-fish"])
+def test_bundled_scenarios_have_titles(name, root):
+    settings = load_run_file(root / "models" / f"{name}.toml").settings
+    titles = [each["title"] for each in settings["projection"]["scenarios"].values()]
+    assert len(set(titles)) == len(titles)

@@ -7,6 +7,7 @@ from asapjax.asap.inputs.building import edit_asap
 from asapjax.engine.errors import SettingError
 from asapjax.engine.fitting import evaluate, fit_model, optimise
 from asapjax.formats.errors import InputError
+from asapjax.runs.run import open_run
 from tests.asap.cases import fit_of, model_of
 
 
@@ -159,3 +160,10 @@ def test_the_f_ceiling_converges_with_selectivity_tied_on_its_bound():
     fit = fit_model(model_of("asap3/base").override({"inputs": {"maximum_f": 0}}))
     assert fit.converged and fit.uncertainty.on_bound.sum() == 3
     assert fit.objective == pytest.approx(2906.030194, abs=1e-4)
+
+
+@pytest.mark.parametrize(("first", "title"), [(3, "F at age 2"), (2, "Mean F at ages 1-2, ")])
+def test_reported_f_is_named_for_its_ages(first, title):
+    ages = {"f_report_first_age": first, "f_report_last_age": 3}
+    model = open_run("sardine-asap3", overrides={"inputs": ages}).model
+    assert model.descriptions["f"].title.startswith(title)

@@ -101,7 +101,9 @@ class Asap3Model(AsapModel):
             assembly.ages[own.report_ages > 0],
             WEIGHTINGS[record.f_report_weighting - 1],
         )
-        title = f"Mean F at ages {ages[0]}-{ages[-1]}, {weighting}"
+        title = f"F at age {ages[0]}"
+        if len(ages) > 1:
+            title = f"Mean F at ages {ages[0]}-{ages[-1]}, {weighting}"
         warnings = likelihood.warnings()
         if record.f_report_weighting != 1 and len(ages) > 1:
             warnings.append(
