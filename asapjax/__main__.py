@@ -9,7 +9,8 @@ import sys
 def run() -> None:
     """Run one command and end the process."""
     gc.set_threshold(200_000, 20, 100)  # imports make many objects and almost no garbage
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in ("OPENBLAS_NUM_THREADS", "PJRT_NPROC"):  # sharing small arrays out costs time
+        os.environ.setdefault(name, "1")
     status: list[int] = []
     atexit.register(_leave, status)
     from asapjax.cli.main import main

@@ -43,7 +43,8 @@ def jitter(
         raise InputError(Problem(f"expected a number above 0, found {spread!r}", field="spread"))
     model, base = study.model, study.base
     names = headline(model, scalars_of(model, base))
-    member = partial(_member, model, study.seed, spread, study.origin.cold, names)
+    known = base.optimum.objective if base.converged else np.nan
+    member = partial(_member, model, study.seed, spread, study.origin.cold, known, names)
     with study.batch(float(spread)) as batch:
         batch.begin(Job(member, model), runs)
         records = batch.run(numbers)
@@ -103,12 +104,13 @@ def _member(
     seed: int,
     spread: float,
     centre: np.ndarray | None,
+    known: float,
     names: list[str],
     run: int,
     device: str,
 ) -> Member:
     start = jittered_start(model, seed, run, spread, centre)
-    optimum = yield from minimum(Search(model, start), device)
+    optimum = yield from minimum(Search(model, start), device, known=known)
     record = record_of(model, optimum, evaluate(model, optimum.vector, device=device))
     scalars = {name: record["scalars"][name] for name in names}
     return record | {"scalars": scalars, "vector": optimum.vector}

@@ -37,6 +37,10 @@ class SpringEquations(Equations):
     quantity: str
     logarithmic: bool
 
+    @property
+    def suits_one_kernel(self) -> bool:
+        return self.inner.suits_one_kernel
+
     def components(self, values: dict[str, Array], data: Any, stage: Stage) -> dict[str, Array]:
         value = jnp.ravel(self.inner.quantities(values, data["model"])[self.quantity])
         value = value[data["position"]]

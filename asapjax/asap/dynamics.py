@@ -75,6 +75,10 @@ class Dynamics(Equations):
     component_names: ClassVar[tuple[str, ...]]
     """In the order of ASAP's report. The last two are the F ceiling and the pull of F to M."""
 
+    @property
+    def suits_one_kernel(self) -> bool:
+        return True
+
     @abstractmethod
     def curve(self, values: Arrays, data: Data) -> Curve:
         """The stock-recruit curve."""

@@ -52,6 +52,11 @@ class Equations(ABC):
     parameter block; `data` is the model's `data` as JAX arrays.
     """
 
+    @property
+    def suits_one_kernel(self) -> bool:
+        """Whether it has few matrix products, which run slowly inside a single CPU kernel."""
+        return False
+
     @abstractmethod
     def components(self, values: Arrays, data: Any, stage: Stage) -> Arrays:
         """Named scalars that sum to the negative log-likelihood."""

@@ -24,6 +24,9 @@ from asapjax.engine.objective import Context, Objective, context_of
 BLOCK = 16
 """Directions differentiated in one call: enough to vectorise, few enough to stay in cache."""
 
+SMALL_DATA = 12_000
+"""With fewer numbers than this in its context, a Hessian is faster as one kernel."""
+
 Outputs = tuple[list[Array], Any]
 Placed = list[Array]
 """A packed context, on the device."""
@@ -116,7 +119,7 @@ class Programs:
                     self.device,
                     identity,
                     effort="hot" if is_hot else "cold",
-                    one_kernel=is_hot and identity is not None,
+                    one_kernel=identity is not None and self._suits_one_kernel(function),
                 )
 
     def leading_arguments(self, function: Callable[..., Outputs]) -> list[np.ndarray]:
@@ -190,6 +193,11 @@ class Programs:
                 }
 
         return as_evaluation(model, program.notes, first), blocks()
+
+    def _suits_one_kernel(self, function: Callable[..., Outputs]) -> bool:
+        """It saves a fixed cost for each operation, which matters only while the arrays are small."""
+        is_light = function is gradient or (function is hessian and sum(self._sizes) < SMALL_DATA)
+        return is_light and self.objective.equations.suits_one_kernel
 
     def _program(self, function: Callable[..., Outputs]) -> Program:
         if function not in self._programs:

@@ -64,7 +64,7 @@ def options(platform: str, effort: str) -> dict[str, Any]:
 def lower(
     function: Callable[..., Any], arguments: Sequence[Any], one_kernel: bool
 ) -> tuple[Any, str]:
-    """The lowered program and its text. As one CPU kernel it runs in half the time.
+    """The lowered program and its text. As one CPU kernel a small one runs in half the time.
 
     Unused arguments are kept, so that the text alone identifies the program.
     """

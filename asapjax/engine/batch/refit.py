@@ -84,12 +84,17 @@ def refit(
     return _better(warm, cold)
 
 
-def minimum(search: Search, device: str, factor: np.ndarray | None = None) -> Searching:
+def minimum(
+    search: Search, device: str, factor: np.ndarray | None = None, known: float = np.nan
+) -> Searching:
     """Search, with the restarts of `fit_model`. An optimum that is no minimum has not converged.
 
     With `factor`, a nearby covariance factor, a probe that finds no saddle saves the Hessian.
+    So does arriving at `known`, the objective of a minimum of this model that has been checked.
     """
     model, optimum = search.model, (yield search)
+    if optimum.converged and abs(optimum.objective - known) < 1e-8:
+        return optimum
     if factor is not None and optimum.converged and _curves_up(model, optimum, factor, device):
         return optimum
     uncertainty = uncertainty_at(model, optimum, device=device)
