@@ -8,6 +8,7 @@ import typer
 
 import asapjax
 from asapjax.cli import common
+from asapjax.engine.batch.processes import start_spare_worker
 
 Runs = Annotated[int, typer.Option(min=1, help="How many refits.")]
 Peels = Annotated[int, typer.Option(min=1, help="How many years to go back.")]
@@ -31,6 +32,8 @@ def _command(declaration: Callable[..., None]) -> Callable[..., None]:
 
     def command(source: str, **options: Any) -> None:
         folder = options["out"] = common.output_folder(source, options["out"])
+        if options["workers"] != 1 and options["device"] == "cpu" and not options["scheduler"]:
+            start_spare_worker()
         result = getattr(asapjax, declaration.__name__)(source, **options)
         common.finish(result, folder, options["quiet"])
 

@@ -86,7 +86,7 @@ class Parameters:
     @property
     def phases(self) -> list[int]:
         """The phases in which something new is estimated, in order; [1] if nothing is."""
-        return sorted({max(int(phase), 1) for phase in self.phase[self.estimated]}) or [1]
+        return sorted(set(np.maximum(self.phase[self.estimated], 1).astype(int).tolist())) or [1]
 
     def active(self, phase: int) -> np.ndarray:
         """Mask of the entries that are estimated in `phase`."""

@@ -21,7 +21,7 @@ from asapjax.engine.estimate import Evaluation
 from asapjax.engine.model import Model
 from asapjax.engine.objective import Context, Objective, context_of
 
-BLOCK = 16
+BLOCK = 32
 """Directions differentiated in one call: enough to vectorise, few enough to stay in cache."""
 
 SMALL_DATA = 12_000
@@ -240,7 +240,7 @@ def as_evaluation(model: Model, names: list[list[str]], outputs: list[Any]) -> E
 
 def _side_by_side(function: Callable[[Any], Any], items: np.ndarray) -> list[Any]:
     """`function` of each item, the later half on a second thread: compiled code frees the lock."""
-    if len(items) < 4:
+    if len(items) < 2:
         return [function(item) for item in items]
     half = (len(items) + 1) // 2
     later = _second_thread.submit(lambda: [function(item) for item in items[half:]])

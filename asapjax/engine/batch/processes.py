@@ -7,12 +7,14 @@ never imports the user's script, and it ends by itself if its parent is killed.
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import pickle
 import signal
 import subprocess
 import sys
 import threading
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +33,15 @@ RESTARTS = 2
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"), "1"
 )
+
+_spare: list[subprocess.Popen[bytes]] = []
+
+
+def start_spare_worker() -> None:
+    """Have the next batch's first worker import JAX while this process does, on an idle core."""
+    if "jax" not in sys.modules and core_count() > 1 and not _spare:
+        with contextlib.suppress(OSError):
+            _spare.append(_new_worker())
 
 
 def core_count() -> int:
@@ -58,10 +69,10 @@ class Processes:
 
     def _serve(self, rank: int) -> None:
         for _ in range(1 + RESTARTS):
-            while not self.work.closed.wait(FIRST_LOOK):
+            while not (_spare and rank == 1) and not self.work.closed.wait(FIRST_LOOK):
                 if self.work.backlog() > rank * WORTH_A_WORKER:
                     break
-            process = self._start()
+            process = self._start(rank)
             if process is None:
                 return
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), process:
@@ -72,19 +83,13 @@ class Processes:
             if not self.work.closed.is_set():
                 self.work.notes.add("A worker process ended early; others took over its work.")
 
-    def _start(self) -> subprocess.Popen[bytes] | None:
+    def _start(self, rank: int) -> subprocess.Popen[bytes] | None:
         with self._lock:
             if self.work.closed.is_set():
                 return None
             try:
                 self._payload = self._payload or pack(self.job)
-                process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", __name__],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
-                    env=_environment(),
-                )
+                process = _spare.pop() if _spare and rank == 1 else _new_worker()
             except Exception as error:  # a user's model can refuse pickling in any way
                 self.work.notes.add(f"A worker process could not be started: {error}.")
                 return None
@@ -114,6 +119,16 @@ def pack(value: Any) -> bytes:
     return cloudpickle.dumps(value)
 
 
+def _new_worker() -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=_environment(),
+    )
+
+
 def _environment() -> dict[str, str]:
     paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
     return {**os.environ, **_ONE_THREAD, "PYTHONPATH": paths, "JAX_PLATFORMS": "cpu"}
@@ -121,8 +136,10 @@ def _environment() -> dict[str, str]:
 
 def _work_for_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(200_000, 20, 100)  # imports make many objects and almost no garbage
     with os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # whatever a model prints must not reach the parent as a reply
+        import_module("asapjax.engine.batch.refit")  # while the parent is still busy
         job = pickle.load(sys.stdin.buffer)
         job.load_programs()
         reply = b"ready"
