@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -54,24 +55,25 @@ def reference_rates(stock: Stock, ratios: ArrayLike | tuple[float, ...]) -> Refe
         _mean_numbers_unexploited(stock) * stock.landed_selectivity * stock.landed_weight
     )
 
-    def levels(f: Array) -> tuple[Array, Array]:
+    def levels(stock: Stock, f: Array) -> tuple[Array, Array]:
         each = per_recruit(stock, f)
         recruits = jnp.where(point == FMSY, replacement_recruits(stock, each.ssb), 1.0)
         return recruits * each.landings, each.ssb
 
-    def conditions(f: Array) -> tuple[Array, Array]:
+    def conditions(stock: Stock, f: Array) -> tuple[Array, Array]:
         """Each point's residual, positive below its root, and the yield that it concerns."""
-        (landings, spawners), (slope, _) = jax.jvp(levels, (f,), (jnp.ones_like(f),))
+        (landings, spawners), (slope, _) = jax.jvp(partial(levels, stock), (f,), (jnp.ones_like(f),))
         steeper = slope - (point == F01) * 0.1 * first_slope
         return jnp.where(point < FIRST_RATIO, steeper, spawners - wanted_spawners), landings
 
-    residuals, landings = lax.stop_gradient(conditions(jnp.asarray(_GRID[:, None])))
+    frozen = lax.stop_gradient(stock)._replace(curve=stock.curve)  # quicker to trace
+    residuals, landings = lax.stop_gradient(conditions(frozen, jnp.asarray(_GRID[:, None])))
     crossings = (residuals[:-1] > 0) & (residuals[1:] <= 0)
     merit = jnp.where(point <= FMAX, jnp.maximum(landings[:-1], landings[1:]), 0.0)
     crossings &= (point != FMAX) | (merit >= landings[-1])
     step = jnp.argmax(jnp.where(crossings, merit, -1.0), axis=0)
     exists, grid = crossings.any(axis=0), jnp.asarray(_GRID)
-    root = find_root(lambda f: conditions(f)[0], grid[step], grid[step + 1])
+    root = find_root(lambda f: conditions(stock, f)[0], grid[step], grid[step + 1])
     return ReferenceRates(jnp.where(exists, root, LARGEST_F * (residuals[0] > 0)), exists)
 
 

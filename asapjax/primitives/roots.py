@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -29,6 +30,7 @@ def find_root(function: Callable[[Array], Array], lower: Array, upper: Array) ->
         return change / jnp.where(slope == 0, 1.0, slope)
 
     lower, upper = jnp.broadcast_arrays(lax.stop_gradient(lower), lax.stop_gradient(upper))
-    root = lax.custom_root(function, lower.astype(float), bisect, divide_by_slope)
+    traced_once = jax.jit(function, inline=True)
+    root = lax.custom_root(traced_once, lower.astype(float), bisect, divide_by_slope)
     at_upper = upper - root <= 1e-13 * (upper - lower)
     return jnp.where(at_upper, upper, jnp.where(root == lower, lower, root))
