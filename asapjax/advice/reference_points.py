@@ -62,7 +62,9 @@ def reference_rates(stock: Stock, ratios: ArrayLike | tuple[float, ...]) -> Refe
 
     def conditions(stock: Stock, f: Array) -> tuple[Array, Array]:
         """Each point's residual, positive below its root, and the yield that it concerns."""
-        (landings, spawners), (slope, _) = jax.jvp(partial(levels, stock), (f,), (jnp.ones_like(f),))
+        (landings, spawners), (slope, _) = jax.jvp(
+            partial(levels, stock), (f,), (jnp.ones_like(f),)
+        )
         steeper = slope - (point == F01) * 0.1 * first_slope
         return jnp.where(point < FIRST_RATIO, steeper, spawners - wanted_spawners), landings
 

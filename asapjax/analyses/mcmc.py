@@ -16,7 +16,7 @@ from asapjax.analyses.mcmc_chain import STATISTICS, Chain, Sampler
 from asapjax.analyses.mcmc_draws import evaluate_each
 from asapjax.analyses.mcmc_plan import Plan
 from asapjax.analyses.study import whole_number
-from asapjax.engine.batch.processes import core_count
+from asapjax.engine.cores import core_count
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.fitting import single_threaded
 from asapjax.engine.model import Model

@@ -6,8 +6,10 @@ directly, and another can serve many searches at once from a vectorised program.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +41,7 @@ class Point(NamedTuple):
 
     @property
     def is_finite(self) -> bool:
-        return bool(np.isfinite(self.value + self.gradient.sum()))
+        return math.isfinite(self.value + self.gradient.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +67,17 @@ class Box:
 
     def limits(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far one step may go. Bounds are neared in stages: models degenerate on them."""
-        near = 1e-3 * self.scale
-        below, above = position - self.lower, self.upper - position
-        return -np.where(below > near, 0.8 * below, below), np.where(
-            above > near, 0.8 * above, above
-        )
+        room = self._bounds - position
+        down, up = np.multiply(room, 0.8, out=room, where=np.abs(room) > self._near)
+        return down, up
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
+        return np.stack([self.lower, self.upper])
+
+    @cached_property
+    def _near(self) -> np.ndarray:
+        return 1e-3 * self.scale
 
     def move(self, position: np.ndarray, step: np.ndarray) -> np.ndarray:
         """`position + step`, exactly on any bound that it reaches."""
@@ -143,10 +151,9 @@ def _descend(
             break
         first_length = first_length if count else length
         pressed = box.pressed(found)
-        moved = found.position - point.position
-        inverse.update(
-            moved, np.where(pressed & (moved == 0), 0.0, found.gradient - point.gradient)
-        )
+        moved, change = found.position - point.position, found.gradient - point.gradient
+        change[pressed & (moved == 0)] = 0.0
+        inverse.update(moved, change)
         point = found
         if np.abs(np.where(pressed, 0.0, point.gradient)).max() < tolerance:
             break

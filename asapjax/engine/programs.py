@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from asapjax.engine.compiler import Program
+from asapjax.engine.cores import cores_are_busy
 from asapjax.engine.devices import Device, find_devices
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.model import Model
@@ -240,7 +241,7 @@ def as_evaluation(model: Model, names: list[list[str]], outputs: list[Any]) -> E
 
 def _side_by_side(function: Callable[[Any], Any], items: np.ndarray) -> list[Any]:
     """`function` of each item, the later half on a second thread: compiled code frees the lock."""
-    if len(items) < 2:
+    if len(items) < 2 or cores_are_busy.is_set():
         return [function(item) for item in items]
     half = (len(items) + 1) // 2
     later = _second_thread.submit(lambda: [function(item) for item in items[half:]])

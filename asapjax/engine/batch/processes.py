@@ -18,6 +18,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from asapjax.engine.cores import core_count, cores_are_busy
+
 if TYPE_CHECKING:
     from asapjax.engine.batch.members import Job
     from asapjax.engine.batch.work import Work
@@ -44,13 +46,6 @@ def start_spare_worker() -> None:
             _spare.append(_new_worker())
 
 
-def core_count() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 class Processes:
     """Up to `count` workers, each started once there is enough work, and fed by its own thread."""
 
@@ -72,24 +67,25 @@ class Processes:
             while not (_spare and rank == 1) and not self.work.closed.wait(FIRST_LOOK):
                 if self.work.backlog() > rank * WORTH_A_WORKER:
                     break
-            process = self._start(rank)
+            process = self._start()
             if process is None:
                 return
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), process:
                 try:
                     self._feed(process)
                 finally:
+                    cores_are_busy.clear()
                     process.kill()
             if not self.work.closed.is_set():
                 self.work.notes.add("A worker process ended early; others took over its work.")
 
-    def _start(self, rank: int) -> subprocess.Popen[bytes] | None:
+    def _start(self) -> subprocess.Popen[bytes] | None:
         with self._lock:
             if self.work.closed.is_set():
                 return None
             try:
                 self._payload = self._payload or pack(self.job)
-                process = _spare.pop() if _spare and rank == 1 else _new_worker()
+                process = _spare.pop() if _spare else _new_worker()
             except Exception as error:  # a user's model can refuse pickling in any way
                 self.work.notes.add(f"A worker process could not be started: {error}.")
                 return None
@@ -103,6 +99,7 @@ class Processes:
             return pickle.load(process.stdout)
 
         ask(self._payload)
+        cores_are_busy.set()
         while item := self.work.take():
             try:
                 record = ask(pack(item[1]))
@@ -142,6 +139,7 @@ def _work_for_parent() -> None:
         import_module("asapjax.engine.batch.refit")  # while the parent is still busy
         job = pickle.load(sys.stdin.buffer)
         job.load_programs()
+        cores_are_busy.set()
         reply = b"ready"
         while True:
             pickle.dump(reply, replies)

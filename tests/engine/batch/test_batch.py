@@ -130,6 +130,15 @@ def test_worker_processes_match_even_if_one_is_killed(undisturbed, monkeypatch):
     assert [each.poll() is not None for each in started if each] == [True, True]
 
 
+def test_a_worker_started_ahead_of_its_batch_is_used(undisturbed, monkeypatch):
+    complete, spare = Work.complete, processes._new_worker()
+    monkeypatch.setattr(processes, "_spare", [spare])
+    monkeypatch.setattr(processes, "WORTH_A_WORKER", np.inf)
+    monkeypatch.setattr(Work, "complete", lambda self, run: complete(self))
+    assert_same(ensemble(workers=2), undisturbed)
+    assert spare.poll() is not None
+
+
 def test_a_dask_cluster_matches_if_a_worker_is_killed_or_it_all_stops(
     undisturbed, root, tmp_path, monkeypatch
 ):
