@@ -196,7 +196,7 @@ class Programs:
         return as_evaluation(model, program.notes, first), blocks()
 
     def _suits_one_kernel(self, function: Callable[..., Outputs]) -> bool:
-        """It saves a fixed cost for each operation, which matters only while the arrays are small."""
+        """It saves a fixed cost for each operation, which matters only for small arrays."""
         is_light = function is gradient or (function is hessian and sum(self._sizes) < SMALL_DATA)
         return is_light and self.objective.equations.suits_one_kernel
 
