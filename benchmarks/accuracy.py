@@ -14,6 +14,9 @@ from benchmarks.asap_agreement import asap_agreement
 from benchmarks.differences import Difference
 
 SHIPPED = bundled_folder() / "tests" / "asap" / "sardine"
+BUNDLED = {SHIPPED: "sardine", SHIPPED / "asap3" / "base": "sardine-asap3"}
+"""The shipped cases whose input is a bundled stock's."""
+
 COLUMNS = ("objective", "components", "ssb", "recruits", "f", "ssb_se")
 CASE_HEADER = ["Case", "Parameters", "Gradient", *COLUMNS, "Checks met", "Notes"]
 DIFFERENCE_HEADER = ["Quantity", "Difference", "Tolerance", "Met", "Note"]
@@ -29,7 +32,7 @@ def case_rows(cases: Sequence[Path], device: str, missed: list[str]) -> Iterator
     for case in cases:
         source = case / "input.dat" if (case / "input.dat").is_file() else case / "sardine.dat"
         try:
-            run = open_run("sardine" if case == SHIPPED else source)
+            run = open_run(BUNDLED.get(case.resolve(), source))
         except InputError as error:
             missed.append(case.name)
             yield [case.name, *[None] * (len(COLUMNS) + 2), "refused", str(error.problems[0])]
