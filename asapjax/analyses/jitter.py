@@ -16,14 +16,11 @@ from asapjax.engine.model import Model
 from asapjax.engine.search import box_of, centred
 from asapjax.formats.errors import InputError, Problem
 from asapjax.runs.fit_tables import Table, stack
-from asapjax.runs.results import Result
+from asapjax.runs.results import SAME_OPTIMUM, Result
 from asapjax.runs.run import Source
 from asapjax.runs.screen import text_table
 
 SPREAD = 0.3
-SAME_OPTIMUM = 1e-3
-"""Runs whose objectives are within this of an optimum's are counted as reaching it."""
-
 OPTIMA_SHOWN = 10
 
 

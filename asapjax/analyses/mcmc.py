@@ -15,7 +15,7 @@ from asapjax.analyses import mcmc_results
 from asapjax.analyses.mcmc_chain import STATISTICS, Chain, Sampler
 from asapjax.analyses.mcmc_draws import evaluate_each
 from asapjax.analyses.mcmc_plan import Plan
-from asapjax.analyses.study import whole_number
+from asapjax.analyses.study import checked_workers
 from asapjax.engine.cores import core_count
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.fitting import single_threaded
@@ -62,8 +62,7 @@ def mcmc(
     seed = 0 if seed is None else seed
     with RunFile().locating():
         plan = parse_settings(Plan, lengths | {"acceptance": acceptance, "seed": seed})
-    if workers is not None:
-        whole_number("workers", workers, most=4096)
+    workers = checked_workers(workers)
     model = run.model
     if out is not None:
         writable_folder(out)

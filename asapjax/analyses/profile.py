@@ -17,12 +17,9 @@ from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.engine.observations import Composition
 from asapjax.formats.errors import InputError, Problem
-from asapjax.runs.results import Result
+from asapjax.runs.results import SAME_OPTIMUM, Result
 from asapjax.runs.run import Source
 from asapjax.runs.screen import number, text_table
-
-BETTER = 1e-3
-"""A point this far below the base fit belongs to a better optimum."""
 
 FLAT = 1e-6
 """A profile whose objectives all lie within this of one another is flat."""
@@ -135,7 +132,7 @@ def _result(
     values, objectives = curve.converged()
     best = (values[np.argmin(objectives)], objectives.min()) if len(values) else (np.nan, np.nan)
     lower, upper = curve.interval() if is_comparable else (None, None)
-    is_better = bool(target.estimated and best[1] < base.objective - BETTER)
+    is_better = bool(target.estimated and best[1] < base.objective - SAME_OPTIMUM)
     warnings = _caveats(curve, lower, upper) if is_comparable else [INCOMPARABLE]
     files: dict[str, str] = {}
     if is_better:

@@ -22,7 +22,7 @@ from asapjax.analyses.projection_settings import (
     check_options,
     projection_settings,
 )
-from asapjax.analyses.study import whole_number
+from asapjax.analyses.study import checked_seed, checked_workers
 from asapjax.engine.devices import find_devices
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate
@@ -68,9 +68,7 @@ def project(
         uncertainty = project_sources.saved_command(saved)
     given = {"uncertainty": uncertainty, "replicates": replicates}
     given = {name: value for name, value in given.items() if value is not None}
-    seed = whole_number("seed", 0 if seed is None else seed, least=0, most=2**128)
-    if workers is not None:
-        whole_number("workers", workers, most=4096)
+    seed, workers = checked_seed(seed), checked_workers(workers)
     with RunFile().locating():
         check_options(given)
     with run.locating():

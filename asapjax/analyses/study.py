@@ -69,8 +69,7 @@ class Study:
         quiet: bool = True,
     ) -> None:
         self.command, self.quiet, self.scheduler = command, quiet, scheduler
-        self.seed = whole_number("seed", 0 if seed is None else seed, least=0, most=2**128)
-        self.workers = None if workers is None else whole_number("workers", workers, most=4096)
+        self.seed, self.workers = checked_seed(seed), checked_workers(workers)
         if device not in ("cpu", "gpu"):
             raise InputError(Problem(f"expected 'cpu' or 'gpu', found {device!r}", field="device"))
         self.device = device
@@ -186,6 +185,14 @@ class Study:
         record = self.header["provenance"]
         inputs = (record["input_hash"], list(record["input_files"].values()), record["settings"])
         return digest(self.command, __version__, self.seed, inputs, objective, choices)
+
+
+def checked_seed(seed: int | None) -> int:
+    return whole_number("seed", 0 if seed is None else seed, least=0, most=2**128)
+
+
+def checked_workers(workers: int | None) -> int | None:
+    return None if workers is None else whole_number("workers", workers, most=4096)
 
 
 def whole_number(name: str, value: Any, least: int = 1, most: int = MOST_RUNS) -> int:

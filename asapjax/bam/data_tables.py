@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from asapjax.bam.inputs import AT_AGE, YEAR_RANGE, BamInputs, Place, Samples, Totals
 from asapjax.engine.errors import suggestion
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.tables import Column, Table, find_table, read_table
+from asapjax.formats.tables import Column, Table, find_table, misnamed_files, read_table
 
 _SERIES = Column("series", "text")
 _YEAR = Column("year", "integer", minimum=YEAR_RANGE[0], maximum=YEAR_RANGE[1])
@@ -106,11 +105,7 @@ def _read_tables(folder: Path) -> dict[str, Table]:
 def _misnamed(folder: Path, tables: dict[str, Table]) -> list[str]:
     """Warnings about files whose names are close to that of an optional table that is absent."""
     absent = [name for name in TABLES if name not in tables]
-    return [
-        f"{path} is not read; to use it, name it {name}{path.suffix}."
-        for path in sorted(folder.iterdir())
-        for name in get_close_matches(path.stem.lower(), absent, n=1, cutoff=0.75)
-    ]
+    return [f"{path} {cause}." for path, cause in misnamed_files(folder, absent, 0.75).items()]
 
 
 def _unread(biology: Table) -> list[str]:

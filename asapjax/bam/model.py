@@ -22,9 +22,9 @@ from asapjax.bam.points import Points
 from asapjax.bam.resampling import bootstrap_samples, bootstrap_totals, simulate_samples
 from asapjax.bam.settings import FEWEST_INITIAL_RECRUITS, BamSettings
 from asapjax.bam.structure import resolve
-from asapjax.engine.errors import Key, SettingError
+from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Evaluation
-from asapjax.engine.model import Equations, Model, Setup, merge_settings
+from asapjax.engine.model import Equations, Model, Setup, has_setting, merge_settings
 from asapjax.engine.observations import Composition, Observation, Series
 from asapjax.engine.settings import parse_settings
 from asapjax.formats.errors import InputError, Problem
@@ -69,7 +69,7 @@ class BamModel(Model):
             )
         except SettingError as error:
             places = self.inputs.places
-            in_data = [p for p in error.problems if p[0] in places and not _holds(own, p[0])]
+            in_data = [p for p in error.problems if p[0] in places and not has_setting(own, p[0])]
             if in_data:
                 raise InputError(*(places[key].problem(cause) for key, cause in in_data)) from None
             raise
@@ -89,7 +89,7 @@ class BamModel(Model):
             facts=facts(structure),
             warnings=[
                 *self.inputs.warnings,
-                *doubts(structure, self.totals, partial(_holds, self.settings)),
+                *doubts(structure, self.totals, partial(has_setting, self.settings)),
             ],
         )
 
@@ -197,11 +197,3 @@ class BamModel(Model):
         for selector, prior in self.structure.settings.priors.items():
             if prior.kind != "none" and not table.estimated[table.find(selector)].any():
                 yield f"priors.{selector} has no effect, since no such parameter is estimated."
-
-
-def _holds(settings: Any, key: Key) -> bool:
-    for part in key:
-        if not isinstance(settings, Mapping) or part not in settings:
-            return False
-        settings = settings[part]
-    return True

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import fields
-from difflib import get_close_matches
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from asapjax.discards.estimators import divide
 from asapjax.discards.inputs import ROUNDING, SAMPLED, DiscardInputs, by_year, row_totals
 from asapjax.discards.observed import Fishery
 from asapjax.formats.errors import Problem
-from asapjax.formats.tables import Table
+from asapjax.formats.tables import Table, misnamed_files
 
 # How many times above or below the median of its kind a value may lie.
 RETAINED_WEIGHT_FACTOR = 1.75
@@ -144,8 +143,5 @@ def _misnamed(inputs: DiscardInputs) -> list[Problem]:
     tables = {each.name: getattr(inputs, each.name) for each in fields(inputs)}
     absent = [name for name, table in tables.items() if table is None]
     read = {table.file for table in tables.values() if table is not None}
-    return [
-        Problem(f"is not read; to use it, name it {name}{path.suffix}", path)
-        for path in sorted(set(inputs.observer.file.parent.iterdir()) - read)
-        for name in get_close_matches(path.stem.lower(), absent, n=1, cutoff=0.85)
-    ]
+    found = misnamed_files(inputs.observer.file.parent, absent, 0.85)
+    return [Problem(cause, path) for path, cause in found.items() if path not in read]

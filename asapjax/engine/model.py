@@ -202,8 +202,8 @@ class Model(ABC):
         if fields["first_year"] > fields["last_year"]:
             raise SettingError(("weights", name), "first_year is after last_year")
         inside = (years >= fields["first_year"]) & (years <= fields["last_year"])
-        held = years if used is None else years[used]
-        is_missed = len(held) and not np.isin(held, years[inside]).any()
+        held, taken = (years, inside) if used is None else (years[used], inside[used])
+        is_missed = len(held) and not taken.any()
         if is_missed and fields["value"] and not self.peeled:
             self.setting_warnings.append(
                 f"The years of weights.{name} take in none of its data, which run from "
@@ -281,6 +281,15 @@ class Model(ABC):
         if not isinstance(table, Mapping):
             raise SettingError(key, f"expected a table, found {table!r}")
         return table
+
+
+def has_setting(settings: Any, key: Key) -> bool:
+    """Whether nested settings hold a key."""
+    for part in key:
+        if not isinstance(settings, Mapping) or part not in settings:
+            return False
+        settings = settings[part]
+    return True
 
 
 def setting_at(settings: Any, key: Key) -> Any:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from asapjax.engine.errors import Key, SettingError
-from asapjax.engine.model import merge_settings
+from asapjax.engine.model import has_setting, merge_settings
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.text import find_file, read_text
 
@@ -65,7 +65,7 @@ class RunFile:
 
     def last_to_set(self, key: Key) -> int:
         """The position of the last layer that holds `key`, or -1."""
-        holders = (i for i, layer in enumerate(self.layers) if _holds(layer.settings, key))
+        holders = (i for i, layer in enumerate(self.layers) if has_setting(layer.settings, key))
         return max(holders, default=-1)
 
     def spelt_out(self, aliases: Mapping[str, str]) -> RunFile:
@@ -94,7 +94,7 @@ class RunFile:
         field = ".".join(key)
         for length in range(len(key), 0, -1):
             for layer in reversed(self.layers):
-                if _holds(layer.settings, key[:length]):
+                if has_setting(layer.settings, key[:length]):
                     line = _line_of(layer.text, layer.written.get(key, key[:length]))
                     return Problem(cause, layer.origin, line, field)
         is_option = key[:1] == ("device",)
@@ -173,7 +173,7 @@ def _spelt_out(
     result = {key: value for key, value in settings.items() if key not in short}
     for name in short:
         key = split_key(aliases[name])
-        if _holds(result, key):
+        if has_setting(result, key):
             raise SettingError((*within, name), f"means {aliases[name]}, which is given as well")
         result = merge_settings(result, nested({aliases[name]: settings[name]}))
         written[(*within, *key)] = (*within, name)
@@ -233,14 +233,6 @@ def _with_absolute_paths(settings: Mapping[str, Any], folder: Path) -> dict[str,
             except (ValueError, OSError, RuntimeError):
                 raise InputError(Problem(f"{value!r} is not a usable path", field=key)) from None
     return result
-
-
-def _holds(settings: Any, key: Key) -> bool:
-    for part in key:
-        if not isinstance(settings, Mapping) or part not in settings:
-            return False
-        settings = settings[part]
-    return True
 
 
 def _line_of(text: str, key: Key) -> int | None:

@@ -12,6 +12,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import partial
 from itertools import chain, count, islice
 from pathlib import Path
@@ -85,6 +86,15 @@ class Table:
         if more := len(rows) - len(found):
             found.append(self.problem(rows[len(found)], column, f"and {more:,} more from here on"))
         return found
+
+
+def misnamed_files(folder: Path, absent: Sequence[str], likeness: float) -> dict[Path, str]:
+    """The files whose names are close to that of an absent table, each with what to do."""
+    return {
+        path: f"is not read; to use it, name it {name}{path.suffix}"
+        for path in sorted(folder.iterdir())
+        for name in get_close_matches(path.stem.lower(), absent, n=1, cutoff=likeness)
+    }
 
 
 def find_table(folder: str | Path, name: str) -> Path | None:
