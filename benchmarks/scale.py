@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import asapjax
-from asapjax.engine import programs as kinds
+from asapjax.engine.compile import programs as kinds
 from asapjax.engine.fitting import fit_model
 from asapjax.engine.objective import context_of
 from asapjax.runs.run import open_run

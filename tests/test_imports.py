@@ -6,16 +6,17 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "asapjax"
-FOUNDATIONS = {"primitives", "engine", "formats", "advice"}
+FOUNDATIONS = {"primitives", "engine", "formats", "settings", "advice"}
 ALLOWED = {
     "primitives": set(),
     "engine": set(),
     "formats": {"engine"},
+    "settings": {"engine", "formats"},
     "advice": FOUNDATIONS,
     **dict.fromkeys(("asap", "crab", "bam"), FOUNDATIONS | {"version"}),
-    "runs": {"engine", "formats", "version"},
+    "runs": {"engine", "formats", "settings", "version"},
     **dict.fromkeys(("discards", "cpue", "analyses"), FOUNDATIONS | {"runs", "version"}),
-    "report": {"engine", "formats", "runs", "version"},
+    "report": {"engine", "formats", "settings", "runs", "version"},
 }
 EXCEPTIONS = {"runs/run.py": {"asap"}, "report/assess.py": {"analyses", "discards", ""}}
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asapjax.engine.errors import SettingError
-from asapjax.engine.settings import NonNegative, Positive, Proportion
+from asapjax.engine.schema import NonNegative, Positive, Proportion
 from asapjax.formats.errors import InputError
 from asapjax.formats.tables import Column, Table, read_table
 

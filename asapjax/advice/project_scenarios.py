@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from asapjax.engine.errors import SettingError
-from asapjax.engine.settings import NonNegative, Positive, Proportion, Range
+from asapjax.engine.schema import NonNegative, Positive, Proportion, Range
 
 Count = Annotated[int, Range(1)]
 Rate = Annotated[float, Range(0, 100)] | str

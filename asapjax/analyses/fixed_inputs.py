@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from asapjax.engine.estimate import Evaluation
-from asapjax.engine.model import Model, setting_at
-from asapjax.formats.run_file import split_key
+from asapjax.engine.model import Model
+from asapjax.engine.nested import setting_at
+from asapjax.settings.run_file import split_key
 
 
 def held_at(model: Model, key: str) -> Any:

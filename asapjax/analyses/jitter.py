@@ -13,7 +13,7 @@ from asapjax.engine.batch.members import Job, Member, Search, random_stream
 from asapjax.engine.batch.refit import minimum
 from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
-from asapjax.engine.search import box_of, centred
+from asapjax.engine.optimise.search import box_of, centred
 from asapjax.formats.errors import InputError, Problem
 from asapjax.runs.fit_tables import Table, stack
 from asapjax.runs.results import SAME_OPTIMUM, Result

@@ -47,7 +47,7 @@ def headline(model: Model, scalars: Collection[str], most: int = 12) -> list[str
 
 def record_of(model: Model, optimum: Optimum, evaluation: Evaluation) -> Record:
     """A member's verdict, scalars and series."""
-    remarks = [optimum.message, *model.review(evaluation)]
+    remarks = [optimum.message, *map(str, model.review(evaluation))]
     return {
         "converged": bool(optimum.converged),
         "objective": evaluation.objective,

@@ -22,11 +22,11 @@ from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.engine.observations import Composition
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.run_file import run_file_text
 from asapjax.runs.fit_tables import stack
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
 from asapjax.runs.screen import text_table
+from asapjax.settings.run_file import run_file_text
 
 METHODS = {
     "francis": residuals.francis_multiplier,

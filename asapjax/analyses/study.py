@@ -16,10 +16,10 @@ from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.output import Columns, writable_folder
-from asapjax.formats.run_file import Overrides
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source, open_run
 from asapjax.runs.screen import bullets
+from asapjax.settings.run_file import Overrides
 from asapjax.version import __version__
 
 if TYPE_CHECKING:
@@ -180,7 +180,7 @@ class Study:
 
     def _identity(self, choices: tuple[object, ...]) -> str:
         objective = f"{self.base.objective:.8g}"  # the only trace of a user's own equations
-        from asapjax.engine.compiler import digest
+        from asapjax.engine.compile.compiler import digest
 
         record = self.header["provenance"]
         inputs = (record["input_hash"], list(record["input_files"].values()), record["settings"])

@@ -28,10 +28,12 @@ from asapjax.asap.structure import (
 )
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate, Evaluation
-from asapjax.engine.model import Model, Quantity, Setup
+from asapjax.engine.model import Quantity, Setup
+from asapjax.engine.nested import table_at
 from asapjax.engine.observations import Observation
 from asapjax.engine.parameters import Parameter, Parameters
-from asapjax.engine.settings import parse_settings
+from asapjax.engine.schema import parse_settings
+from asapjax.settings.shared import StockModel
 
 FEWEST_YEARS = 2
 
@@ -50,14 +52,9 @@ class Parts(NamedTuple):
     warnings: list[str]
 
 
-class AsapModel(Model):
+class AsapModel(StockModel):
     """`inputs` is the record as read, and `assembly.record` the same under the settings."""
 
-    setting_aliases: ClassVar[Mapping[str, str]] = {
-        "M": "natural_mortality.value",
-        "natural_mortality": "natural_mortality.value",
-        "M_scale": "natural_mortality.scale",
-    }
     total_components: ClassVar[Mapping[str, str]]
     """The component that fits the totals of each kind of series."""
 
@@ -88,7 +85,7 @@ class AsapModel(Model):
         self.assembly = self.assemble(overridden(self.inputs, settings, n_years), settings)
         assembly, blocks = self.assembly, self.blocks()
         self._refuse_shared_names()
-        table = Parameters(blocks).overridden(self._table("parameters"))
+        table = Parameters(blocks).overridden(table_at(self.settings, "parameters"))
         _refuse_flat_recruitment(table)
         parts, rule = self.parts(table), settings.harvest_guideline
         weights = parts.biology.stock_weight
@@ -117,7 +114,10 @@ class AsapModel(Model):
         return guideline
 
     def _refuse_shared_names(self) -> None:
-        for name, count in Counter(self.series_names).items():
+        parts = [(each.rows, "") for each in self.assembly.totals.values()]
+        parts += [(each.rows, "_ages") for each in self.assembly.proportions.values()]
+        names = Counter(name for rows, suffix in parts for _, name, _ in rows.named(suffix))
+        for name, count in names.items():
             if count > 1:
                 key = "index_names" if name.startswith("index") else "fleet_names"
                 raise SettingError(key, f"two series would be called {name}; give other names")

@@ -13,7 +13,7 @@ from asapjax.asap.inputs import Asap1Input, Asap3Input
 from asapjax.asap.inputs.building import edit_asap
 from asapjax.asap.inputs.record import entries
 from asapjax.engine.errors import Key, SettingError, suggestion
-from asapjax.engine.settings import NonNegative, Positive, Range
+from asapjax.engine.schema import NonNegative, Positive, Range
 from asapjax.formats.errors import InputError
 
 Record = TypeVar("Record", Asap1Input, Asap3Input)

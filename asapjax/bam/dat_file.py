@@ -15,9 +15,9 @@ import numpy as np
 from asapjax.bam.inputs import AT_AGE, YEAR_RANGE, BamInputs, ParameterRow, Place, Samples, Totals
 from asapjax.bam.settings import Prior
 from asapjax.engine.errors import Key, SettingError, suggestion
-from asapjax.engine.model import merge_settings
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.tokens import TokenStream, read_tokens
+from asapjax.settings.shared import merge_settings
 
 ENTRIES = (
     *("years", "ages", "length_bins", "count", "age_bins", "series", "pool", "composition"),

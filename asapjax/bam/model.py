@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,25 +24,22 @@ from asapjax.bam.settings import FEWEST_INITIAL_RECRUITS, BamSettings
 from asapjax.bam.structure import resolve
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Evaluation
-from asapjax.engine.model import Equations, Model, Setup, has_setting, merge_settings
+from asapjax.engine.model import Equations, Setup
+from asapjax.engine.nested import has_setting
 from asapjax.engine.observations import Composition, Observation, Series
-from asapjax.engine.settings import parse_settings
+from asapjax.engine.schema import parse_settings
 from asapjax.formats.errors import InputError, Problem
+from asapjax.settings.shared import StockModel, merge_settings
 
 READING_KEYS = ("layout", "data_source")
 COARSEST_GRID = 0.02
 """The largest step, as a share of the reference F, that passes without a warning."""
 
 
-class BamModel(Model):
+class BamModel(StockModel):
     """A stock that a run file declares, with its data in tables or in a `.dat` file."""
 
     name = "bam"
-    setting_aliases: ClassVar[Mapping[str, str]] = {
-        "M": "natural_mortality.value",
-        "natural_mortality": "natural_mortality.value",
-        "M_scale": "natural_mortality.scale",
-    }
     inputs: BamInputs
 
     @classmethod

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 from asapjax.engine.errors import SettingError
-from asapjax.engine.settings import NonNegative, Positive, Proportion, Range
+from asapjax.engine.schema import NonNegative, Positive, Proportion, Range
 
 Likelihood = Literal["dirichlet_multinomial", "robust_multinomial", "multinomial"]
 Percent = Annotated[int, Range(1, 99)]

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import asapjax
-from asapjax.analyses.mcmc_plan import Plan
+from asapjax.analyses.mcmc.plan import Plan
 from asapjax.cli import common
 
 

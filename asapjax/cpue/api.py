@@ -12,15 +12,15 @@ from asapjax.cpue.settings import CpueSettings
 from asapjax.cpue.standardise import standardise
 from asapjax.cpue.tickets import read_tickets
 from asapjax.engine.errors import SettingError
-from asapjax.engine.settings import parse_settings
+from asapjax.engine.schema import parse_settings
 from asapjax.formats.output import writable_folder
-from asapjax.formats.run_file import Overrides, RunFile, load_run_file
 from asapjax.formats.tables import locate_table
 from asapjax.runs.examples import TICKETS
 from asapjax.runs.provenance import provenance
 from asapjax.runs.results import Result
 from asapjax.runs.screen import bullets, text_table
 from asapjax.runs.sources import bundled_folder
+from asapjax.settings.run_file import Overrides, RunFile, load_run_file
 
 
 def cpue(

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from asapjax.engine.errors import SettingError
-from asapjax.engine.settings import Range
+from asapjax.engine.schema import Range
 
 Count = Annotated[int, Range(1)]
 Term = Literal["vessel", "week", "month", "area", "permit"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -18,20 +18,16 @@ from asapjax.crab.settings import ESTIMATED, Cpue, Settings
 from asapjax.crab.structure import Structure
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate, Evaluation
-from asapjax.engine.model import Equations, Model, Setup
+from asapjax.engine.model import Equations, Setup
 from asapjax.engine.observations import Observation
-from asapjax.engine.settings import parse_settings
+from asapjax.engine.schema import parse_settings
+from asapjax.settings.shared import StockModel
 
 
-class CrabModel(Model):
+class CrabModel(StockModel):
     """Male crab by length and shell condition. Its last year is the forecast that advice is for."""
 
     name = "crab"
-    setting_aliases: ClassVar[Mapping[str, str]] = {
-        "M": "natural_mortality.value",
-        "natural_mortality": "natural_mortality.value",
-        "M_scale": "natural_mortality.scale",
-    }
     inputs: CrabInputs
 
     @classmethod

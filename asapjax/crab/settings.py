@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_type_hints
 
 from asapjax.engine.errors import SettingError
-from asapjax.engine.settings import NonNegative, Positive, Proportion, Range, parse_settings
+from asapjax.engine.schema import NonNegative, Positive, Proportion, Range, parse_settings
 
 ESTIMATED = "estimated"
 

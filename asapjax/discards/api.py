@@ -13,12 +13,12 @@ from asapjax.discards.settings import SHARED_KEY, discard_settings
 from asapjax.discards.survey import FittedCurves
 from asapjax.engine.errors import SettingError
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.run_file import Overrides, RunFile, nested
 from asapjax.runs.provenance import provenance
 from asapjax.runs.results import Result, load
 from asapjax.runs.run import Run
 from asapjax.runs.screen import bullets, text_table
 from asapjax.runs.sources import load_settings
+from asapjax.settings.run_file import Overrides, RunFile, nested
 
 
 def discards(

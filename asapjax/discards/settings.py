@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from asapjax.engine.errors import SettingError
 from asapjax.engine.model import Model
-from asapjax.engine.settings import Proportion, Range, parse_settings
+from asapjax.engine.schema import Proportion, Range, parse_settings
 
 SHARED_KEY = "handling_mortality"
 """The crab model's own value of this serves unless the table has another."""

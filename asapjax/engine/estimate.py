@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from asapjax.engine.findings import Finding, messages
+
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
@@ -89,14 +91,18 @@ class Estimate(Evaluation):
         quantity_errors: The standard error of each quantity; NaN where it is not identified.
         quantity_factors: (*shape, direction) for each quantity with at most one axis, to match
             `uncertainty.factor`: products of their rows are covariances.
-        warnings: The verdict in sentences, with the model's own warnings.
+        findings: The verdict, with the model's own findings.
     """
 
     optimum: Optimum
     uncertainty: Uncertainty
     quantity_errors: dict[str, np.ndarray]
     quantity_factors: dict[str, np.ndarray]
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(messages(self.findings))
 
     @property
     def converged(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from asapjax.engine.errors import SettingError
 from asapjax.engine.model import Model
-from asapjax.engine.settings import Range, parse_settings
+from asapjax.engine.schema import Range, parse_settings
 
 MOST_PARAMETERS = 10_000
 """Counting fixed ones and padding. A Hessian of this size takes 0.8 GB, and a fit holds several."""

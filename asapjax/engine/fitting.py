@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from asapjax.engine import programs as kinds
-from asapjax.engine.devices import Device
+from asapjax.engine.compile import programs as kinds
+from asapjax.engine.compile.devices import Device
+from asapjax.engine.compile.programs import programs_for
 from asapjax.engine.estimate import Estimate, Evaluation, Optimum, Uncertainty
+from asapjax.engine.findings import as_findings
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
-from asapjax.engine.programs import programs_for
-from asapjax.engine.restarts import MOST_RESTARTS, improves, restart
-from asapjax.engine.search import search
+from asapjax.engine.optimise.restarts import MOST_RESTARTS, improves, restart
+from asapjax.engine.optimise.search import search
 from asapjax.engine.uncertainty import assess, delta_method
 from asapjax.engine.verdict import verdict
 
@@ -121,14 +122,15 @@ def estimate_at(
         directions = np.hstack([uncertainty.factor, uncertainty.flat]).T
         results, slopes = programs.differentiate(model, optimum.vector, placed, directions)
         errors, factors, arbitrary = delta_method(results.quantities, slopes, uncertainty)
-        warnings = [*verdict(parameters, optimum, uncertainty, arbitrary), *model.review(results)]
+        findings = verdict(parameters, optimum, uncertainty, arbitrary)
+        findings += as_findings(model.review(results))
     return Estimate(
         **vars(results),
         optimum=optimum,
         uncertainty=uncertainty,
         quantity_errors=errors,
         quantity_factors=factors,
-        warnings=(*warnings, *model.warnings),
+        findings=(*findings, *model.findings),
     )
 
 

@@ -10,15 +10,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from asapjax.engine.errors import Key, SettingError, suggestion
-from asapjax.engine.estimate import Estimate, Evaluation
-from asapjax.engine.observations import Observation
+from asapjax.engine.abilities import Exports, Observes, Reads, Reviews
+from asapjax.engine.errors import Key
+from asapjax.engine.findings import Finding, as_findings, caution, messages
+from asapjax.engine.nested import Table, merge_settings, setting_at, table_at
 from asapjax.engine.parameters import Axes, Parameter, Parameters
+from asapjax.engine.weights import listing_series, missed_years, refuse_unknown_series, weigh
 
 if TYPE_CHECKING:
     from jax import Array
@@ -31,8 +32,7 @@ COMMON_KEYS = (
 )
 """Top-level settings that mean the same for every model."""
 
-VALUED_KEYS = ("natural_mortality", "catch_scale", "discard_scale")
-"""Settings for which, as for a weight, a bare number is short for a table's `value`."""
+Data = TypeVar("Data")
 
 
 class Stage(NamedTuple):
@@ -44,7 +44,7 @@ class Stage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Equations(ABC):
+class Equations(ABC, Generic[Data]):
     """A model's mathematics. Subclasses are frozen dataclasses of static choices.
 
     The fields, the parameters' shapes and the data's shapes identify a compiled program: keep
@@ -58,14 +58,14 @@ class Equations(ABC):
         return False
 
     @abstractmethod
-    def components(self, values: Arrays, data: Any, stage: Stage) -> Arrays:
+    def components(self, values: Arrays, data: Data, stage: Stage) -> Arrays:
         """Named scalars that sum to the negative log-likelihood."""
 
-    def quantities(self, values: Arrays, data: Any) -> Arrays:
+    def quantities(self, values: Arrays, data: Data) -> Arrays:
         """Derived results, each of which gets a standard error. NaN means "does not exist"."""
         return {}
 
-    def predictions(self, values: Arrays, data: Any) -> Arrays:
+    def predictions(self, values: Arrays, data: Data) -> Arrays:
         """Fitted values and other arrays that need no standard error."""
         return {}
 
@@ -92,7 +92,7 @@ class Setup:
         years: The years of the yearly results, less any that are peeled.
         descriptions: By name of quantity or prediction. Every described array becomes a table.
         facts: What was read, as heading and text, for `check`.
-        warnings: Sentences about the inputs.
+        findings: About the inputs. `warnings` takes plain sentences, which count as cautions.
         parameter_settings: By parameter entry, the key of the model's own setting that gives its
             value, which `[parameters]` may overrule.
     """
@@ -104,26 +104,31 @@ class Setup:
     facts: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     parameter_settings: Mapping[str, Key] = field(default_factory=dict)
+    findings: Sequence[Finding] = ()
 
 
-class Model(ABC):
+class Model(Reads, Observes, Reviews, Exports):
     """Inputs and settings, ready to fit. Treat it as immutable: its methods return new models.
 
+    A new model writes `prepare` and `equations`; the rest of what it can do is in `abilities`.
     Analyses look for the yearly quantities "ssb", "recruits" and "f", and use them if present.
 
     Attributes:
         overruled: The settings that `[parameters]` leaves with no effect, each with the selector.
-        setting_warnings: Those of `warnings` about settings that cannot do what they seem to.
+        findings: About the inputs and settings. `warnings` holds their messages.
+        setting_findings: Those about settings that cannot do what they seem to.
     """
 
     name: ClassVar[str] = "custom"
     setting_aliases: ClassVar[Mapping[str, str]] = {}
     """Short names for dotted settings that hold a fixed input, such as "M", for profiles."""
+    valued_settings: ClassVar[Sequence[str]] = ()
+    """Settings for which, as for a weight, a bare number is short for a table's `value`."""
 
     def __init__(
         self,
         inputs: Any,
-        settings: Mapping[str, Any] | None = None,
+        settings: Table | None = None,
         *,
         peeled: int = 0,
         replaced: Mapping[str, np.ndarray] | None = None,
@@ -132,31 +137,26 @@ class Model(ABC):
         self.settings = dict(settings or {})
         self.peeled = peeled
         self.replaced = dict(replaced or {})
-        self.series_names: list[str] = []
-        self.setting_warnings: list[str] = []
-        setup = self.prepare()
+        with listing_series() as series:
+            setup = self.prepare()
+        self.series_names = [each.name for each in series]
         self.data = setup.data
         self.years = np.asarray(setup.years)
         self.descriptions = dict(setup.descriptions)
         self.facts = dict(setup.facts)
         self.parameters = Parameters(setup.parameters).overridden(
-            self._table("parameters"), lenient=peeled > 0
+            table_at(self.settings, "parameters"), lenient=peeled > 0
         )
-        for name in self._table("weights"):
-            if name not in self.series_names:
-                hint = suggestion(name, self.series_names)
-                raise SettingError(("weights", name), f"no such series; {hint}")
+        refuse_unknown_series(table_at(self.settings, "weights"), self.series_names)
         self.overruled = self._overruled(setup.parameter_settings)
-        self.setting_warnings += [
-            f"{'.'.join(key)} has no effect, since parameters.{selector} fixes that parameter."
-            for key, selector in self.overruled.items()
-        ]
-        self.warnings = (*setup.warnings, *self.setting_warnings)
-
-    @classmethod
-    def read(cls, path: Path | None, settings: Mapping[str, Any]) -> Any:
-        """The inputs in the file or folder that a run file names under `data`."""
-        raise SettingError("data", f"{cls.__name__} takes its inputs from Python, not from a file")
+        self.setting_findings = [] if peeled else missed_years(series)
+        for key, selector in self.overruled.items():
+            name = ".".join(key)
+            message = f"{name} has no effect, since parameters.{selector} fixes that parameter."
+            self.setting_findings.append(caution("setting_overruled", message, name))
+        self.findings = (*as_findings(setup.warnings), *setup.findings, *self.setting_findings)
+        self.setting_warnings = messages(self.setting_findings)
+        self.warnings = tuple(messages(self.findings))
 
     @abstractmethod
     def prepare(self) -> Setup:
@@ -172,7 +172,7 @@ class Model(ABC):
         """The mathematics. Import their module here, so that checking inputs needs no JAX."""
 
     @property
-    def own_settings(self) -> dict[str, Any]:
+    def own_settings(self) -> Table:
         """The settings that the model itself must interpret, and refuse if unknown."""
         return {key: value for key, value in self.settings.items() if key not in COMMON_KEYS}
 
@@ -187,33 +187,11 @@ class Model(ABC):
         those years get zero. A row with no weight is still predicted. `used` masks the rows that
         hold data, if not all do.
         """
-        self.series_names.append(name)
-        entry = self._table("weights").get(name, 1.0)
-        fields = {"value": 1.0, "first_year": -np.inf, "last_year": np.inf}
-        for key, value in (entry if isinstance(entry, Mapping) else {"value": entry}).items():
-            if key not in fields:
-                hint = suggestion(key, fields)
-                raise SettingError(("weights", name, key), f"unknown key; {hint}")
-            is_number = isinstance(value, int | float) and not isinstance(value, bool)
-            if not is_number or not 0 <= value < 1e300:
-                cause = f"expected a number of 0 or more, found {value!r}"
-                raise SettingError(("weights", name), cause)
-            fields[key] = value
-        if fields["first_year"] > fields["last_year"]:
-            raise SettingError(("weights", name), "first_year is after last_year")
-        inside = (years >= fields["first_year"]) & (years <= fields["last_year"])
-        held, taken = (years, inside) if used is None else (years[used], inside[used])
-        is_missed = len(held) and not taken.any()
-        if is_missed and fields["value"] and not self.peeled:
-            self.setting_warnings.append(
-                f"The years of weights.{name} take in none of its data, which run from "
-                f"{held.min()} to {held.max()}, so the series is left out."
-            )
-        return np.where(inside, float(fields["value"]), 0.0)
+        return weigh(table_at(self.settings, "weights"), name, years, used)
 
-    def override(self, changes: Mapping[str, Any]) -> Self:
+    def override(self, changes: Table) -> Self:
         """The model with nested `changes` laid over its settings."""
-        settings = merge_settings(self.settings, changes)
+        settings = merge_settings(self.settings, changes, self.valued_settings)
         return type(self)(self.inputs, settings, peeled=self.peeled, replaced=self.replaced)
 
     def peel(self, years: int) -> Self:
@@ -227,45 +205,9 @@ class Model(ABC):
         replaced = {**self.replaced, **observed}
         return type(self)(self.inputs, self.settings, peeled=self.peeled, replaced=replaced)
 
-    def observations(self, evaluation: Evaluation) -> list[Observation]:
-        """Every series and composition beside its fitted values."""
-        return []
-
-    def simulate(self, truth: Evaluation, generator: np.random.Generator) -> Self:
-        """The model with observations drawn from its likelihood around `truth`'s predictions."""
-        drawn = {
-            each.name: each.draw(generator, each.predicted) for each in self.observations(truth)
-        }
-        return self.with_observations(drawn)
-
-    def resample(self, base: Evaluation, generator: np.random.Generator) -> Self:
-        """The model with observations drawn around the observed ones: a parametric bootstrap."""
-        drawn = {each.name: each.draw(generator, each.observed) for each in self.observations(base)}
-        return self.with_observations(drawn)
-
-    def review(self, evaluation: Evaluation) -> list[str]:
-        """Warnings about a solution, such as a cap that is active there."""
-        return []
-
-    def summary(self, estimate: Estimate) -> dict[str, Any]:
-        """Further entries for `summary.json`; nested tables are merged into it."""
-        return {}
-
-    def tables(self, estimate: Estimate) -> dict[str, dict[str, Any]]:
-        """Further result tables, each as named columns."""
-        return {}
-
-    def files(self, estimate: Estimate) -> dict[str, str]:
-        """Further result files as name and text. A name such as ".rep" follows the run's name."""
-        return {}
-
-    def draw_files(self, draws: Iterable[Evaluation]) -> dict[str, str]:
-        """Files to write from posterior draws, named as for `files`."""
-        return {}
-
     def _overruled(self, keys: Mapping[str, Key]) -> dict[Key, str]:
         table, found = self.parameters, {}
-        for selector, fields in self._table("parameters").items() if keys else ():
+        for selector, fields in table_at(self.settings, "parameters").items() if keys else ():
             gives_value = "start" in fields or not isinstance(fields.get("fixed", True), bool)
             fixes = fields.get("fixed") or "phase" in fields
             for i in table.find(selector):
@@ -275,57 +217,3 @@ class Model(ABC):
                     if given is not None and (gives_value or (fixes and given == "estimated")):
                         found[key] = selector
         return found
-
-    def _table(self, key: str) -> Mapping[str, Any]:
-        table = self.settings.get(key, {})
-        if not isinstance(table, Mapping):
-            raise SettingError(key, f"expected a table, found {table!r}")
-        return table
-
-
-def has_setting(settings: Any, key: Key) -> bool:
-    """Whether nested settings hold a key."""
-    for part in key:
-        if not isinstance(settings, Mapping) or part not in settings:
-            return False
-        settings = settings[part]
-    return True
-
-
-def setting_at(settings: Any, key: Key) -> Any:
-    """What nested settings hold under a key, or None."""
-    for part in key:
-        settings = settings.get(part) if isinstance(settings, Mapping) else None
-    return settings
-
-
-def merge_settings(
-    base: Mapping[str, Any], changes: Mapping[str, Any], within: Key = ()
-) -> dict[str, Any]:
-    """`changes` laid over `base`: tables merge key by key, and anything else is replaced.
-
-    Raises SettingError where a table would silently wipe out a number.
-    """
-    merged = dict(base)
-    if within[:1] == ("parameters",) and len(within) == 2:
-        _yield_fixed(merged, changes)
-    for key, value in changes.items():
-        earlier, place = merged.get(key), (*within, key)
-        if isinstance(value, Mapping) and type(earlier) in (int, float):
-            if within[-1:] != ("weights",) and key not in VALUED_KEYS and "value" not in value:
-                cause = f"is already {earlier!r}, which this table would undo; give only one form"
-                raise SettingError(place, cause)
-            earlier = {"value": earlier}
-        if isinstance(value, Mapping) and isinstance(earlier, Mapping):
-            value = merge_settings(earlier, value, place)
-        merged[key] = value
-    return merged
-
-
-def _yield_fixed(fields: dict[str, Any], changes: Mapping[str, Any]) -> None:
-    """Make a parameter's earlier `fixed` give way to a later `start` or `phase`."""
-    if "fixed" in fields and {"start", "phase", "fixed"} & changes.keys():
-        if not isinstance(fields["fixed"], bool):
-            fields["start"], fields["fixed"] = fields["fixed"], True
-        if "phase" in changes:
-            del fields["fixed"]

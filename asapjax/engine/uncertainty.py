@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from asapjax.engine.estimate import Optimum, Uncertainty
+from asapjax.engine.optimise.search import box_of, centred
 from asapjax.engine.parameters import Parameters
-from asapjax.engine.search import box_of, centred
 
 FLAT_CURVATURE = 1e-3
 """In units of the parameters' scales: a standard error of over 30 ordinary steps is no estimate."""

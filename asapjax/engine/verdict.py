@@ -7,50 +7,53 @@ from collections.abc import Iterable
 import numpy as np
 
 from asapjax.engine.estimate import Optimum, Uncertainty
+from asapjax.engine.findings import Finding, caution, failure, note
 from asapjax.engine.parameters import Parameters
 
 
 def verdict(
     parameters: Parameters, optimum: Optimum, uncertainty: Uncertainty, unidentified: list[str]
-) -> list[str]:
-    """Warnings, the gravest first. `unidentified` names the quantities that lost their error."""
-    sentences = []
+) -> list[Finding]:
+    """The gravest first. `unidentified` names the quantities that lost their error."""
+    found = []
     if not optimum.converged:
-        sentences.append(f"The fit did not converge: do not use its results. {optimum.message}")
+        message = f"The fit did not converge: do not use its results. {optimum.message}"
+        found.append(failure("not_converged", message))
     if not uncertainty.hessian_ok:
         worst = np.unique(np.argmax(np.abs(uncertainty.downhill), axis=0))[:5]
         fault = "not finite"
         if len(worst):
             fault = f"not positive definite, chiefly in {name_entries(parameters, worst)}"
-        sentences.append(
-            f"This is not a minimum, so it has no standard errors: the Hessian is {fault}."
-        )
+        message = f"This is not a minimum, so it has no standard errors: the Hessian is {fault}."
+        found.append(failure("not_a_minimum", message))
     for i in np.flatnonzero(uncertainty.on_bound):
         value, lower, upper = optimum.vector[i], parameters.lower[i], parameters.upper[i]
         side, bound = ("lower", lower) if value - lower < upper - value else ("upper", upper)
-        sentences.append(f"{parameters.names[i]} is on its {side} bound ({bound:g}).")
+        name = parameters.names[i]
+        found.append(caution("on_bound", f"{name} is on its {side} bound ({bound:g}).", name))
     if uncertainty.on_bound.any():
-        sentences.append(
-            "A parameter on a bound has no standard error, and the others take it as known."
-        )
-    alone = [group[0] for group in uncertainty.confounded if len(group) == 1]
-    if alone:
-        sentences.append(
-            f"Not identified, because the data say nothing about {_them(alone)}: "
-            f"{name_entries(parameters, alone)}."
-        )
-    sentences += [
-        f"Not identified, because they are confounded: {name_entries(parameters, group)} "
-        "can change together without changing the fit."
-        for group in uncertainty.confounded
-        if len(group) > 1
-    ]
+        message = "A parameter on a bound has no standard error, and the others take it as known."
+        found.append(note("bound_taken_as_known", message))
+    if alone := [group[0] for group in uncertainty.confounded if len(group) == 1]:
+        names = name_entries(parameters, alone)
+        message = f"Not identified, because the data say nothing about {_them(alone)}: {names}."
+        found.append(caution("not_informed", message, names))
+    for group in uncertainty.confounded:
+        if len(group) > 1:
+            names = name_entries(parameters, group)
+            message = (
+                f"Not identified, because they are confounded: {names} "
+                "can change together without changing the fit."
+            )
+            found.append(caution("confounded", message, names))
     if unidentified:
-        sentences.append(
+        names = ", ".join(unidentified)
+        message = (
             "These results depend on what is not identified, so some or all of their values are "
-            f"arbitrary and have no standard error: {', '.join(unidentified)}."
+            f"arbitrary and have no standard error: {names}."
         )
-    return sentences
+        found.append(caution("arbitrary_results", message, names))
+    return found
 
 
 def name_entries(parameters: Parameters, positions: Iterable[int]) -> str:

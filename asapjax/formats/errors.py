@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
+from asapjax.engine.findings import Finding, Severity
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -22,6 +24,10 @@ class Problem:
         line = None if self.line is None else f"line {self.line}"
         place = ", ".join(str(part) for part in (self.file, line, self.field) if part)
         return f"{place}: {self.cause}" if place else self.cause
+
+    def finding(self, code: str, severity: Severity = "caution") -> Finding:
+        """The problem as a finding, for input that can be used but is probably not as meant."""
+        return Finding(code, severity, self.field or str(self.file or ""), str(self))
 
 
 class InputError(ValueError):

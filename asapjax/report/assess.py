@@ -10,20 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from asapjax.analyses.jitter import jitter
-from asapjax.analyses.profile import profile
-from asapjax.analyses.profile_target import find_target
+from asapjax.analyses.profile.command import profile
+from asapjax.analyses.profile.target import find_target
 from asapjax.analyses.retro import retro
 from asapjax.analyses.sensitivity import sensitivity
 from asapjax.analyses.study import whole_number
 from asapjax.discards.api import discards
 from asapjax.engine.errors import SettingError
 from asapjax.formats.errors import InputError
-from asapjax.formats.run_file import Overrides
 from asapjax.report.api import PAGE, check_image_format, report
 from asapjax.runs.fit import fit
 from asapjax.runs.fit_tables import stack
 from asapjax.runs.results import Result
 from asapjax.runs.run import Run, Source, open_run
+from asapjax.settings.run_file import Overrides
 
 KEY_PROFILES = ("M", "steepness", "terminal_ssb")
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from asapjax.engine.parameters import Parameters
-from asapjax.formats.run_file import Overrides
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source, open_run
-from asapjax.runs.screen import bullets, text_table
+from asapjax.runs.screen import bullets, text_table, with_findings
+from asapjax.settings.run_file import Overrides
 
 
 def check(source: Source, *, data: str | Path | None = None, overrides: Overrides = None) -> Result:
@@ -19,7 +19,7 @@ def check(source: Source, *, data: str | Path | None = None, overrides: Override
     Raises InputError with every problem found. The arguments are those of `fit`.
     """
     run = open_run(source, data, overrides)
-    warnings = [*run.model.warnings, *run.warnings]
+    findings = [*run.model.findings, *run.findings]
     model, header = run.model, ["parameter", "estimated", "fixed", "phases"]
     rows = _blocks(model.parameters)
     count = int(model.parameters.estimated.sum())
@@ -30,18 +30,17 @@ def check(source: Source, *, data: str | Path | None = None, overrides: Override
         f"{run.title} ({model.name}): ready to fit, with {count} parameters to estimate",
         bullets(f"{heading}: {text}" for heading, text in facts.items()),
         text_table(header, rows),
-        *(["Warnings\n" + bullets(warnings)] if warnings else []),
     ]
+    text = with_findings("\n\n".join(parts), findings)
     summary = {
         "model": model.name,
         "name": run.name,
         "years": model.years,
         "n_parameters": count,
         "facts": facts,
-        "warnings": warnings,
     }
     table = {name: [row[i] for row in rows] for i, name in enumerate(header)}
-    return Result("check", summary, {"parameters": table}, "\n\n".join(parts), run=run)
+    return Result("check", summary, {"parameters": table}, text, run=run, findings=findings)
 
 
 def _blocks(parameters: Parameters) -> list[tuple[str, int, int, str]]:

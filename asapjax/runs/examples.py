@@ -8,10 +8,10 @@ from pathlib import Path
 from asapjax.engine.errors import suggestion
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.output import write_files
-from asapjax.formats.run_file import load_run_file
 from asapjax.runs.results import Result
 from asapjax.runs.screen import text_table
 from asapjax.runs.sources import bundled_folder, bundled_runs
+from asapjax.settings.run_file import load_run_file
 
 TICKETS = "tickets"
 """The one example that is a table with no run file."""

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from asapjax.engine.estimate import Estimate
-from asapjax.engine.model import Quantity, merge_settings
+from asapjax.engine.model import Quantity
+from asapjax.engine.nested import merge_settings
 from asapjax.formats.output import plain, writable_folder
-from asapjax.formats.run_file import Overrides
 from asapjax.runs import fit_tables
 from asapjax.runs.results import Result, outdated_commands
 from asapjax.runs.run import Run, Source, open_run
-from asapjax.runs.screen import fit_text
+from asapjax.runs.screen import MOST_SHOWN, fit_text, with_findings
+from asapjax.settings.run_file import Overrides
 
 
 def fit(
@@ -84,10 +85,11 @@ def _result(run: Run, estimate: Estimate, header: dict[str, Any]) -> Result:
         "fit",
         summary,
         tables,
-        text=fit_text(summary, scalars),
+        text=with_findings(fit_text(summary, scalars), estimate.findings, MOST_SHOWN),
         files=named_files(run, model.files(estimate)),
         arrays=fit_tables.covariance(model, estimate),
         run=run,
+        findings=estimate.findings,
     )
 
 
@@ -97,7 +99,6 @@ def _summary(run: Run, estimate: Estimate, descriptions: dict[str, Quantity]) ->
         "converged": estimate.converged,
         "max_gradient": estimate.optimum.max_gradient,
         "hessian_ok": estimate.uncertainty.hessian_ok,
-        "warnings": estimate.warnings,
         "objective": estimate.objective,
         "n_parameters": estimate.optimum.free.sum(),
         "components": estimate.components,

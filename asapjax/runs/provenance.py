@@ -14,8 +14,8 @@ import numpy as np
 
 from asapjax.engine.model import Model
 from asapjax.formats.errors import InputError
-from asapjax.formats.run_file import RunFile
 from asapjax.formats.text import find_file
+from asapjax.settings.run_file import RunFile
 from asapjax.version import __version__
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".dat")

@@ -11,13 +11,15 @@ import contextlib
 import html
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from asapjax.engine.findings import Finding, gravest_first, messages
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.output import Columns, csv_text, json_text, plain, write_files
 from asapjax.formats.saved_tables import column_types, read_saved_table
@@ -31,11 +33,15 @@ SAME_OPTIMUM = 1e-3
 """Fits of the same inputs whose objectives are within this count as one."""
 
 
+Summary = Mapping[str, Any]
+"""What a `summary.json` holds."""
+
+
 class Result:
     """A summary and tables. Each table, and each entry of the summary, is also an attribute.
 
     Attributes:
-        summary: What `summary.json` holds. A `converged` of False gives exit status 3.
+        summary: What `summary.json` holds. A failure in its `findings` gives exit status 3.
         text: A few lines for a terminal.
         files: Further files by name.
         arrays: Arrays too large for a table, saved as `<command>.npz`.
@@ -45,15 +51,18 @@ class Result:
     def __init__(
         self,
         command: str,
-        summary: Mapping[str, Any],
+        summary: Summary,
         tables: Mapping[str, Columns],
         text: str = "",
         files: Mapping[str, str | bytes] | None = None,
         arrays: Mapping[str, np.ndarray] | None = None,
         run: Any = None,
+        findings: Iterable[Finding] | None = None,
     ) -> None:
         self.command = command
         self.summary = {"format_version": FORMAT_VERSION, "command": command, **plain(summary)}
+        if findings is not None:
+            self.summary |= finding_entries(findings)
         self.text = text
         self.files = dict(files or {})
         self.arrays = dict(arrays or {})
@@ -146,13 +155,24 @@ class Result:
                 raise InputError(Problem(cause, folder / name))
 
 
-def same_inputs(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+def finding_entries(findings: Iterable[Finding]) -> Summary:
+    """Findings as a summary holds them, the gravest first, with `warnings` for their messages."""
+    ordered = gravest_first(findings)
+    return {"findings": [asdict(each) for each in ordered], "warnings": messages(ordered)}
+
+
+def findings_of(result: Result) -> list[Finding]:
+    """The records behind a result's `findings` entry."""
+    return [Finding(**each) for each in result.summary.get("findings", ())]
+
+
+def same_inputs(first: Summary, second: Summary) -> bool:
     """Whether two summaries come from the same model, data and settings."""
     hashes = [each.get("provenance", {}).get("input_hash") for each in (first, second)]
     return hashes[0] is not None and hashes[0] == hashes[1]
 
 
-def other_basis(first: Mapping[str, Any], second: Mapping[str, Any]) -> str:
+def other_basis(first: Summary, second: Summary) -> str:
     """How the fits behind two summaries differ, as in "other inputs"; empty if they are one.
 
     The same inputs can have several optima, and the start decides which one is found. The
@@ -166,12 +186,12 @@ def other_basis(first: Mapping[str, Any], second: Mapping[str, Any]) -> str:
     return "another start or search" * (_search(first) != _search(second))
 
 
-def base_objective(summary: Mapping[str, Any]) -> float | None:
+def base_objective(summary: Summary) -> float | None:
     """The objective of the fit behind a summary, if it records a finite one."""
     return summary.get("base_objective", summary.get("objective"))
 
 
-def _search(summary: Mapping[str, Any]) -> dict[str, Any]:
+def _search(summary: Summary) -> dict[str, Any]:
     """The `[fit]` table, with the start file's hash in place of its path."""
     record = summary["provenance"]
     table = record.get("settings", {}).get("fit", {})
@@ -185,7 +205,7 @@ def saved_commands(folder: str | Path) -> list[str]:
     return [path.stem for path in paths if _manifest_or_empty(path.parent, path.stem)]
 
 
-def outdated_commands(folder: str | Path, header: Mapping[str, Any]) -> list[str]:
+def outdated_commands(folder: str | Path, header: Summary) -> list[str]:
     """The commands whose results in a folder rest on another fit than a new one."""
     return [
         command
@@ -240,7 +260,7 @@ def _manifest_or_empty(folder: Path, command: str) -> dict[str, Any]:
         return {}
 
 
-def _names(manifest: Mapping[str, Any]) -> list[str]:
+def _names(manifest: Summary) -> list[str]:
     """The files that a manifest lists."""
     if not manifest:
         return []

@@ -14,15 +14,17 @@ import numpy as np
 
 from asapjax.engine.errors import Key, SettingError, suggestion
 from asapjax.engine.estimate import Estimate
+from asapjax.engine.findings import Finding, note
 from asapjax.engine.fit_settings import fit_settings
-from asapjax.engine.model import Model, merge_settings
+from asapjax.engine.model import Model
 from asapjax.formats.errors import InputError
-from asapjax.formats.run_file import Layer, Overrides, RunFile, nested
 from asapjax.runs.progress import status
 from asapjax.runs.provenance import fingerprint, provenance
 from asapjax.runs.results import Result
 from asapjax.runs.sources import load_settings
 from asapjax.runs.starts import Start, start_of
+from asapjax.settings.run_file import Layer, Overrides, RunFile, nested
+from asapjax.settings.shared import merge_settings
 
 if TYPE_CHECKING:
     from asapjax.asap.inputs import Asap1Input, Asap3Input
@@ -38,8 +40,8 @@ MODELS = {
 }
 
 SECTION_CHECKS = {
-    "ensemble": "asapjax.analyses.ensemble_settings:check_ensemble",
-    "projection": "asapjax.analyses.projection_settings:check_projection",
+    "ensemble": "asapjax.analyses.ensemble.settings:check_ensemble",
+    "projection": "asapjax.analyses.projection.settings:check_projection",
     "discards": "asapjax.discards.settings:check_discards",
 }
 """For each table that only one command uses, a JAX-free function that checks it given the model."""
@@ -53,7 +55,7 @@ class Run:
     model: Model
     run_file: RunFile
     _estimates: dict[str, Estimate] = field(default_factory=dict, repr=False)
-    _set_aside: tuple[str, ...] = ()
+    _set_aside: tuple[Finding, ...] = ()
 
     @property
     def title(self) -> str:
@@ -100,9 +102,9 @@ class Run:
             return start_of(self.model)
 
     @property
-    def warnings(self) -> list[str]:
-        """Sentences about the start file, and about tables that the overrides leave unusable."""
-        return [*self._start.warnings, *self._set_aside]
+    def findings(self) -> list[Finding]:
+        """About the start file, and about tables that the overrides leave unusable."""
+        return [*self._start.findings, *self._set_aside]
 
     def estimate(self, device: str = "cpu", quiet: bool = True) -> Estimate:
         """The base fit, made once."""
@@ -112,8 +114,8 @@ class Run:
                 from asapjax.engine.fitting import fit_model
 
                 found = fit_model(self.model, start, device=device, progress=progress)
-            warnings = (*found.warnings, *self._start.warnings)
-            self._estimates[device] = dataclasses.replace(found, warnings=warnings)
+            findings = (*found.findings, *self._start.findings)
+            self._estimates[device] = dataclasses.replace(found, findings=findings)
         return self._estimates[device]
 
     def header(self, seed: int | None = None, device: str = "cpu") -> dict[str, Any]:
@@ -215,7 +217,10 @@ def _checked(run: Run) -> Run:
     except InputError as error:
         if not _is_clash(run):
             raise
-        notes = (f"With these overrides, another command would stop at {p}" for p in error.problems)
+        lead = "With these overrides, another command would stop at"
+        notes = (
+            note("other_command_blocked", f"{lead} {p}", p.field or "") for p in error.problems
+        )
         return dataclasses.replace(run, _set_aside=tuple(notes))
     return run
 

@@ -7,8 +7,11 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from asapjax.engine.findings import Finding, gravest_first
+
 WIDTH = 100
-MOST_WARNINGS = 8
+MOST_SHOWN = 8
+HEADINGS = {"failure": "Failures", "caution": "Warnings", "note": "Notes"}
 HEADLINE = ("terminal_ssb", "terminal_f", "depletion", "fmsy", "ssb_msy", "msy", "f30", "f40")
 
 
@@ -45,6 +48,18 @@ def bullets(sentences: Iterable[str]) -> str:
     )
 
 
+def with_findings(text: str, findings: Iterable[Finding], most: int | None = None) -> str:
+    """`text`, and then the gravest findings under a heading for each severity."""
+    ordered = gravest_first(findings)
+    shown, parts = ordered[:most], [text]
+    for severity, heading in HEADINGS.items():
+        if lines := bullets(each.message for each in shown if each.severity == severity):
+            parts.append(f"{heading}\n{lines}")
+    if hidden := len(ordered) - len(shown):
+        parts[-1] += f"\n- ... and {hidden} more, in summary.json"
+    return "\n\n".join(parts)
+
+
 def fit_text(summary: Mapping[str, Any], scalars: Mapping[str, tuple[Any, ...]]) -> str:
     """`scalars` holds each scalar quantity's title, value, standard error and units."""
     verdict = "converged" if summary["converged"] else "DID NOT CONVERGE"
@@ -62,9 +77,4 @@ def fit_text(summary: Mapping[str, Any], scalars: Mapping[str, tuple[Any, ...]])
     if scalars:
         rows = [scalars[name] for name in shown or list(scalars)[:12]]
         parts.append(text_table(["", "Estimate", "SE", ""], rows))
-    warnings = summary["warnings"]
-    if warnings:
-        hidden = len(warnings) - MOST_WARNINGS
-        more = [f"... and {hidden} more, in summary.json"] * (hidden > 0)
-        parts.append("Warnings\n" + bullets([*warnings[:MOST_WARNINGS], *more]))
     return "\n\n".join(parts)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from asapjax.engine.errors import suggestion
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.run_file import Overrides, RunFile, load_run_file
 from asapjax.formats.text import find_file
+from asapjax.settings.run_file import Overrides, RunFile, load_run_file
 
 
 def bundled_folder() -> Path:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asapjax.engine.findings import Finding, caution
 from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.model import Model
 from asapjax.formats.admb import read_parameter_file
@@ -14,10 +15,10 @@ MOST_NAMED = 4
 
 
 class Start(NamedTuple):
-    """(entry,) values, or None without a file; and sentences about values that go unused."""
+    """(entry,) values, or None without a file; and findings about values that go unused."""
 
     vector: np.ndarray | None
-    warnings: list[str]
+    findings: list[Finding]
 
 
 def start_of(model: Model) -> Start:
@@ -36,12 +37,11 @@ def start_of(model: Model) -> Start:
         "are beyond their bounds there, and start on them": table.estimated
         & differs(vector.clip(table.lower, table.upper)),
     }
-    warnings = []
+    findings = []
     for reason, mask in unused.items():
         if names := [table.names[i] for i in np.flatnonzero(mask)]:
             more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
             listed = ", ".join(names[:MOST_NAMED]) + more
-            warnings.append(
-                f"The start file's values go unused for parameters that {reason}: {listed}."
-            )
-    return Start(np.where(table.estimated, vector, table.start), warnings)
+            message = f"The start file's values go unused for parameters that {reason}: {listed}."
+            findings.append(caution("start_value_unused", message, listed))
+    return Start(np.where(table.estimated, vector, table.start), findings)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from asapjax.analyses.ensemble import drawn_values
-from asapjax.analyses.ensemble_draws import Draw, predict_power
-from asapjax.analyses.ensemble_settings import EnsembleSettings
+from asapjax.analyses.ensemble.command import drawn_values
+from asapjax.analyses.ensemble.draws import Draw, predict_power
+from asapjax.analyses.ensemble.settings import EnsembleSettings
 
 
 @pytest.mark.parametrize(

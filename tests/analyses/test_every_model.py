@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import asapjax
-from asapjax.analyses.ensemble import Recipe, edited_model
-from asapjax.analyses.ensemble_settings import check_ensemble
+from asapjax.analyses.ensemble.command import Recipe, edited_model
+from asapjax.analyses.ensemble.settings import check_ensemble
 from asapjax.analyses.jitter import jittered_start
 from asapjax.engine.batch.members import Job, random_stream
 from asapjax.engine.batch.refit import Origin
 from asapjax.engine.fitting import fit_model
 from asapjax.formats.errors import InputError
-from asapjax.formats.run_file import nested
+from asapjax.settings.run_file import nested
 from tests.analyses.refitting import COUNTS, SEED, SENSITIVITIES, STOCKS, analysed, fitted
 
 COLUMNS = {

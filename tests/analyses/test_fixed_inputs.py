@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import asapjax
-from asapjax.analyses.ensemble_settings import check_ensemble
-from asapjax.analyses.profile_target import find_target
+from asapjax.analyses.ensemble.settings import check_ensemble
+from asapjax.analyses.profile.target import find_target
 from asapjax.engine.fitting import evaluate
 from asapjax.runs.run import open_run
 from tests.analyses.refitting import fitted

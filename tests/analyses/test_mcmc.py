@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import truncnorm
 
 import asapjax
-from asapjax.analyses.mcmc_chain import Sampler
-from asapjax.analyses.mcmc_diagnostics import diagnose
-from asapjax.analyses.mcmc_plan import Plan
+from asapjax.analyses.mcmc.chain import Sampler
+from asapjax.analyses.mcmc.diagnostics import diagnose
+from asapjax.analyses.mcmc.plan import Plan
 from asapjax.runs.run import open_run
 from tests.engine.toys import least_squares, trend
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import asapjax
-from asapjax.formats.run_file import load_run_file
+from asapjax.settings.run_file import load_run_file
 
 SCENARIOS = {
     "closed": {"f": 0.0},

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from asapjax.asap.inputs.record import entries
+from asapjax.engine.compile.programs import programs_for
 from asapjax.engine.fitting import evaluate, fit_model, optimise
 from asapjax.engine.objective import context_of
 from asapjax.engine.observations import Series
-from asapjax.engine.programs import programs_for
 from asapjax.runs.run import open_run
 from tests.asap.cases import fit_of, model_of
 

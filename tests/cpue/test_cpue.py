@@ -8,7 +8,7 @@ import statsmodels.formula.api as smf
 import asapjax
 from asapjax.cli.main import main
 from asapjax.cpue.simulate import simulate_tickets, true_index
-from asapjax.formats.run_file import load_run_file
+from asapjax.settings.run_file import load_run_file
 
 
 @pytest.fixture(scope="module")

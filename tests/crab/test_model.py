@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import asapjax
+from asapjax.engine.compile.programs import programs_for
 from asapjax.engine.fitting import evaluate, fit_model, optimise
 from asapjax.engine.objective import context_of
 from asapjax.engine.observations import Series
-from asapjax.engine.programs import programs_for
 from asapjax.runs.run import open_run
 from tests.crab.editing import ROWS_FOR_2024, add_rows, replace_text, truncate
 

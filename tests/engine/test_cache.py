@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from asapjax.engine import cache
-from asapjax.engine.compiler import Program
-from asapjax.engine.devices import find_devices
+from asapjax.engine.compile import cache
+from asapjax.engine.compile.compiler import Program
+from asapjax.engine.compile.devices import find_devices
 
 
 @pytest.fixture(autouse=True)
@@ -42,7 +42,7 @@ def test_changed_code_is_never_served_an_old_program():
 @pytest.mark.parametrize("part", ["_environment", "source_hash"])
 def test_another_machine_or_release_misses(monkeypatch, part):
     run(lambda a, b: a + b, "name")
-    monkeypatch.setattr(f"asapjax.engine.compiler.{part}", lambda: "other")
+    monkeypatch.setattr(f"asapjax.engine.compile.compiler.{part}", lambda: "other")
     assert run(lambda a, b: a - b, "name")[0] == [-9, -18]
 
 

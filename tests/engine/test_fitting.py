@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from asapjax.engine import programs
+from asapjax.engine.compile import programs
 from asapjax.engine.fitting import evaluate, fit_model, optimise
 from asapjax.engine.model import Equations, Model, Setup
 from asapjax.engine.objective import context_of

@@ -4,8 +4,8 @@ from typing import Literal
 import pytest
 
 from asapjax.engine.errors import SettingError
-from asapjax.engine.model import merge_settings
-from asapjax.engine.settings import Positive, parse_settings
+from asapjax.engine.schema import Positive, parse_settings
+from asapjax.settings.shared import merge_settings
 
 
 @dataclass(frozen=True)

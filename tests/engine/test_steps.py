@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 
-from asapjax.engine.steps import InverseHessian, damped_inverse
+from asapjax.engine.optimise.steps import InverseHessian, damped_inverse
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -2,8 +2,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.testing import assert_allclose
 
-from asapjax.engine import xla
-from asapjax.engine.devices import find_devices
+from asapjax.engine.compile import xla
+from asapjax.engine.compile.devices import find_devices
 
 
 def test_a_transposition_outside_a_fusion_is_kept():

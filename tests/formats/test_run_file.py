@@ -2,7 +2,7 @@ import pytest
 
 from asapjax.engine.errors import SettingError
 from asapjax.formats.errors import InputError
-from asapjax.formats.run_file import load_run_file, nested
+from asapjax.settings.run_file import load_run_file, nested
 
 
 def write(path, text, encoding="utf-8"):

@@ -14,8 +14,8 @@ from asapjax.engine.batch.journal import Journal, Record
 from asapjax.engine.batch.members import Job
 from asapjax.engine.batch.processes import Processes
 from asapjax.engine.batch.work import Progress, Work
+from asapjax.engine.compile.devices import find_devices
 from asapjax.engine.cores import core_count
-from asapjax.engine.devices import find_devices
 from asapjax.engine.fitting import single_threaded
 
 

@@ -13,7 +13,7 @@ from asapjax.engine.batch.journal import encode
 from asapjax.engine.batch.members import Job, failure
 from asapjax.engine.batch.processes import pack
 from asapjax.engine.batch.work import Work
-from asapjax.engine.compiler import source_hash
+from asapjax.engine.compile.compiler import source_hash
 from asapjax.engine.errors import SettingError
 
 GPU_TASK = 256

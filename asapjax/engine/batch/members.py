@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asapjax.engine import programs as kinds
 from asapjax.engine.batch.journal import Record, encode
+from asapjax.engine.compile import programs as kinds
 from asapjax.engine.estimate import Optimum
 from asapjax.engine.fitting import evaluate, optimise, single_threaded
 from asapjax.engine.model import Model

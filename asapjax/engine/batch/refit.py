@@ -8,14 +8,14 @@ from typing import Self
 import numpy as np
 
 from asapjax.engine.batch.members import Search, Searching
+from asapjax.engine.compile.programs import programs_for
 from asapjax.engine.estimate import Estimate, Optimum
 from asapjax.engine.fitting import uncertainty_at
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
+from asapjax.engine.optimise.restarts import MOST_RESTARTS, improves, restart
+from asapjax.engine.optimise.search import box_of
 from asapjax.engine.parameters import Layout
-from asapjax.engine.programs import programs_for
-from asapjax.engine.restarts import MOST_RESTARTS, improves, restart
-from asapjax.engine.search import box_of
 
 SAME_OBJECTIVE = 1e-4
 """Two fits whose objectives are closer than this have found the same optimum."""

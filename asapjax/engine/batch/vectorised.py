@@ -15,16 +15,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from asapjax.engine import programs as kinds
 from asapjax.engine.batch.journal import Record, encode
 from asapjax.engine.batch.members import Job, Member, failure
 from asapjax.engine.batch.work import Work
-from asapjax.engine.compiler import Program
-from asapjax.engine.devices import Device
+from asapjax.engine.compile import programs as kinds
+from asapjax.engine.compile.compiler import Program
+from asapjax.engine.compile.devices import Device
+from asapjax.engine.compile.programs import BLOCK, Programs, programs_for
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
-from asapjax.engine.programs import BLOCK, Programs, programs_for
-from asapjax.engine.search import Request, search
+from asapjax.engine.optimise.search import Request, search
 
 WIDEST = 256
 HOST_BYTES = 2e9

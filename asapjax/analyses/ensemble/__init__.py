@@ -1,0 +1,1 @@
+"""Refits to resampled data, with fixed inputs drawn anew."""

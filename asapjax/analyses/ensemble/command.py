@@ -1,0 +1,210 @@
+"""The Monte Carlo/bootstrap ensemble: refits to resampled data, with fixed inputs drawn anew."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+
+from asapjax.analyses.ensemble import summary as summaries
+from asapjax.analyses.ensemble.settings import EnsembleSettings, check_ensemble, culled_parameters
+from asapjax.analyses.fixed_inputs import list_clash
+from asapjax.analyses.records import SERIES, Gathered, joined, record_of, scalars_of, series_of
+from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.engine.batch.members import Job, Member, random_stream
+from asapjax.engine.batch.refit import Origin, is_costly, refit
+from asapjax.engine.errors import SettingError
+from asapjax.engine.estimate import Evaluation, Optimum
+from asapjax.engine.fitting import evaluate
+from asapjax.engine.model import Model
+from asapjax.engine.optimise.search import box_of
+from asapjax.formats.errors import InputError
+from asapjax.runs.provenance import fingerprint
+from asapjax.runs.results import Result
+from asapjax.runs.run import Source
+from asapjax.settings.run_file import split_key
+
+
+def ensemble(source: Source, *, runs: int | None = None, **options: Unpack[Options]) -> Result:
+    """Refit to bootstrapped data under the draws of the run file's `[ensemble]` table.
+
+    The result's `arrays` are (member, ...), in the order of its `ensemble` table: `vector`, each
+    `draw.NAME`, the yearly series, and the `stock.*` values that projections start from.
+
+    Args:
+        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
+        runs: By default `ensemble.runs`, or else 200.
+        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+    """
+    study = Study("ensemble", source, **options)
+    model = study.model
+    with study.run.locating():
+        settings = check_ensemble(model)
+        _check_lists_survive(model, settings)
+        numbers = range(1, whole_number("runs", settings.runs if runs is None else runs) + 1)
+        named = culled_parameters(model, settings.cull, scalars_of(model, study.base))
+        _check_something_varies(model, settings, study.base)
+    exempt = _near_bounds(model, study.base.optimum, settings.cull.bound_margin or 0.0)
+    for selector in settings.cull.bound_exempt:
+        exempt[model.parameters.find(selector)] = True
+    recipe = Recipe(model, settings, study.seed, study.evaluation, study.origin, exempt)
+    with study.batch() as batch:
+        batch.begin(Job(recipe.member, model), len(numbers))
+        members = Gathered(batch.run(numbers), "scalars", "series", "arrays", "culling")
+        drawn = [recipe.draws(run) for run in numbers]
+        draws = {name: np.array([each[name] for each in drawn]) for name in settings.enabled}
+        reason = summaries.reasons_to_cull(model, settings.cull, members, named)
+        return _result(study, settings, members, draws, reason)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Makes any member from its number. `exempt` (entry,) masks what may lie near a bound."""
+
+    model: Model
+    settings: EnsembleSettings
+    seed: int
+    base: Evaluation
+    origin: Origin
+    exempt: np.ndarray
+
+    def draws(self, run: int) -> dict[str, np.ndarray]:
+        return drawn_values(self.settings, self.seed, run)
+
+    def member(self, run: int, device: str) -> Member:
+        model = edited_model(self.model, self.settings, self.base, self.seed, run)
+        optimum = yield from refit(model, self.origin, device, compare=not is_costly(model))
+        evaluation = evaluate(model, optimum.vector, device=device)
+        arrays = {n: each for n, each in evaluation.predictions.items() if n.startswith("stock.")}
+        arrays |= {"vector": optimum.vector} | series_of(model, evaluation, ["expected_recruits"])
+        record = record_of(model, optimum, evaluation) | {"arrays": arrays}
+        if (margin := self.settings.cull.bound_margin) is not None:
+            near = np.flatnonzero(_near_bounds(model, optimum, margin) & ~self.exempt)
+            record["culling"] = {"near_bound": near[0] if len(near) else np.nan}
+        return record
+
+
+def drawn_values(settings: EnsembleSettings, seed: int, run: int) -> dict[str, np.ndarray]:
+    """A member's draws. Each has its own stream, so that adding one leaves the others alone."""
+    return {
+        name: draw.sample(random_stream(seed, run, f"draw.{name}"))
+        for name, draw in settings.enabled.items()
+    }
+
+
+def edited_model(
+    model: Model, settings: EnsembleSettings, base: Evaluation, seed: int, run: int
+) -> Model:
+    """The model that a member fits."""
+    if settings.enabled:
+        model = model.override(settings.changes(model, drawn_values(settings, seed, run)))
+    return model.resample(base, random_stream(seed, run)) if settings.resample else model
+
+
+def _check_lists_survive(model: Model, settings: EnsembleSettings) -> None:
+    for name, draw in settings.enabled.items():
+        if isinstance(draw.setting, list) or not draw.typical().ndim:
+            for key in settings.keys(model, name):
+                if clash := list_clash(model, key):
+                    raise SettingError(("ensemble", "draws", name), f"{clash}, or draw a list")
+
+
+def _overruled(study: Study, settings: EnsembleSettings) -> Iterator[str]:
+    """A warning for each drawn setting that was changed after its draw was declared."""
+    run_file = study.run.run_file
+    for name, draw in settings.enabled.items():
+        declared = run_file.last_to_set(("ensemble", "draws", name))
+        for key in settings.keys(study.model, name):
+            if (layer := run_file.last_to_set(split_key(key))) > declared:
+                yield (
+                    f"{run_file.layers[layer].origin} sets {key} in the base fit alone: every "
+                    f"member draws its own ({draw.description}). Change ensemble.draws.{name} as "
+                    "well, or set its `enabled` to false."
+                )
+
+
+def _idle(study: Study, settings: EnsembleSettings) -> Iterator[str]:
+    """A warning for each draw that leaves the first member's model as it would be without it."""
+
+    def member(values: Mapping[str, np.ndarray]) -> str:
+        model = study.model.override(settings.changes(study.model, values))
+        if settings.resample:
+            model = model.resample(study.base, random_stream(study.seed, 1))
+        return fingerprint(model)
+
+    typical = {name: draw.typical() for name, draw in settings.enabled.items()}
+    drawn, middle = drawn_values(settings, study.seed, 1), member(typical)
+    for name in typical:
+        try:
+            is_idle = member(typical | {name: drawn[name]}) == middle
+        except (SettingError, InputError):
+            continue
+        if is_idle:
+            yield f"The draw of {name} changes nothing in this model, so it adds no uncertainty."
+
+
+def _check_something_varies(model: Model, settings: EnsembleSettings, base: Evaluation) -> None:
+    can_resample = model.observations(base) or type(model).resample is not Model.resample
+    if not settings.enabled and not (settings.resample and can_resample):
+        cause = "nothing is drawn and no data are resampled, so every member would be the base fit"
+        raise SettingError("ensemble", cause)
+
+
+def _near_bounds(model: Model, optimum: Optimum, margin: float) -> np.ndarray:
+    """(entry,) mask of the free entries within a share `margin` of their range from a bound."""
+    box, at = box_of(model.parameters, np.arange(model.parameters.size)), optimum.vector
+    width = np.nan_to_num(box.upper - box.lower, posinf=0.0)
+    distance = np.minimum(at - box.lower, box.upper - at)
+    return optimum.free & (distance <= np.maximum(margin * width, 1e-7 * box.scale))
+
+
+def _result(
+    study: Study,
+    settings: EnsembleSettings,
+    members: Gathered,
+    draws: Mapping[str, np.ndarray],
+    reason: np.ndarray,
+) -> Result:
+    model, sections, kept = study.model, members.sections, reason == ""
+    columns = {"run": np.array(members.labels), "converged": members.converged, "kept": kept}
+    scalars = {name: each[kept] for name, each in sections["scalars"].items()}
+    series = {name: each[kept] for name, each in sections["series"].items() if name in SERIES}
+    tables = {
+        "ensemble": joined(
+            columns | {"reason": reason},
+            *(members.verdict, sections["scalars"], summaries.draw_columns(draws)),
+        ),
+        "ensemble_quantiles": summaries.quantile_table(scalars, scalars_of(model, study.base)),
+        "ensemble_series": summaries.quantile_table(
+            series, series_of(model, study.base), model.years
+        ),
+        "ensemble_draws": summaries.draw_table(model, settings),
+    }
+    described = tables["ensemble_draws"]
+    summary = {
+        "n_kept": kept.sum(),
+        "share_culled": np.mean(~kept),
+        "culled": dict(Counter(reason[~kept]).most_common()),
+        "probabilities": summaries.status_probabilities(scalars, series),
+        "stand_ins": [
+            n for n, flag in zip(settings.enabled, described["stand_in"], strict=True) if flag
+        ],
+    }
+    if not kept.any():
+        summary["converged"] = False
+    arrays = sections["series"] | sections["arrays"] | {f"draw.{n}": d for n, d in draws.items()}
+    return study.result(
+        members,
+        summary,
+        tables,
+        summaries.screen_text(model, len(kept), summary, tables["ensemble_quantiles"]),
+        [
+            *summaries.caveats(summary, scalars),
+            *_overruled(study, settings),
+            *_idle(study, settings),
+        ],
+        arrays=arrays,
+    )

@@ -1,0 +1,140 @@
+"""Culling an ensemble, and describing the members that are kept."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from asapjax.analyses.ensemble.settings import Culling, EnsembleSettings
+from asapjax.analyses.records import Gathered, headline, last_finite, statistic
+from asapjax.engine.model import Model
+from asapjax.runs.fit_tables import Table, stack
+from asapjax.runs.screen import bullets, text_table
+
+Arrays = Mapping[str, np.ndarray]
+
+QUANTILES = {
+    **{"q025": 0.025, "q05": 0.05, "q25": 0.25, "median": 0.5},
+    **{"q75": 0.75, "q95": 0.95, "q975": 0.975},
+}
+MANY_CULLED = 0.25
+
+_EVENTS = {
+    "below_reference": "SSB is below its reference level",
+    "overfished": "SSB is below its limit",
+    "overfishing": "F is above its reference level",
+}
+
+
+def reasons_to_cull(
+    model: Model, cull: Culling, members: Gathered, parameters: Mapping[str, int]
+) -> np.ndarray:
+    """(member,) the first rule that each breaks, or "". `parameters` gives named positions."""
+    reason = np.where(members.converged, "", "not converged").astype(object)
+    if not members.converged.any():
+        return reason
+    vector = members.sections["arrays"]["vector"]
+    values = members.sections["scalars"] | {n: vector[:, i] for n, i in parameters.items()}
+    for row, position in enumerate(members.sections["culling"].get("near_bound", ())):
+        if np.isfinite(position) and not reason[row]:
+            reason[row] = f"{model.parameters.names[int(position)]} near a bound"
+    ranges = [(n, each.lower, each.upper, "its limits") for n, each in cull.limits.items()]
+    for name, share in cull.central.items():
+        tails = [(1 - share) / 2, (1 + share) / 2]
+        lower, upper = statistic(
+            np.nanquantile, values[name][members.converged], tails, method="nearest"
+        )
+        ranges.append((name, lower, upper, f"the central {100 * share:g}%"))
+    for name, lower, upper, words in ranges:
+        inside = (values[name] >= lower) & (values[name] <= upper)
+        reason[~inside & (reason == "")] = f"{name} outside {words}"
+    return reason
+
+
+def quantile_table(kept: Arrays, base: Mapping[str, Any], years: np.ndarray | None = None) -> Table:
+    """A row for each quantity, or for each quantity and year. `kept` holds (member, ...) arrays."""
+    parts = []
+    for name, values in kept.items():
+        part = {"quantity": name} | ({} if years is None else {"year": years})
+        part |= {"base": base.get(name, np.nan), "mean": statistic(np.nanmean, values)}
+        part["sd"] = statistic(np.nanstd, values, ddof=1)
+        quantiles = statistic(np.nanquantile, values, list(QUANTILES.values()))
+        parts.append(part | dict(zip(QUANTILES, quantiles, strict=True)))
+    columns = ["quantity", *["year"] * (years is not None), "base", "mean", "sd", *QUANTILES]
+    return stack(parts) or {name: [] for name in columns}
+
+
+def status_probabilities(scalars: Arrays, series: Arrays) -> dict[str, float]:
+    """Each member is judged against its own benchmarks, by the model's own measure of status."""
+    status = {
+        name: scalars.get(f"current_{name}", last_finite(series[name]) if name in series else None)
+        for name in ("stock_status", "fishing_status")
+    }
+    has_limit = "terminal_ssb" in scalars and "ssb_limit" in scalars
+    limit = scalars["terminal_ssb"] / scalars["ssb_limit"] if has_limit else None
+    ratios = zip(_EVENTS, (status["stock_status"], limit, status["fishing_status"]), strict=True)
+    known = {name: each[np.isfinite(each)] for name, each in ratios if each is not None}
+    return {
+        name: float(np.mean(each > 1 if name == "overfishing" else each < 1))
+        for name, each in known.items()
+        if len(each)
+    }
+
+
+def draw_columns(draws: Arrays) -> Table:
+    """A column for each value that is drawn."""
+    columns = {}
+    for name, values in draws.items():
+        if values.ndim == 1:
+            columns[f"draw_{name}"] = values
+        else:
+            columns |= {f"draw_{name}_{k}": each for k, each in enumerate(values.T, start=1)}
+    return columns
+
+
+def draw_table(model: Model, settings: EnsembleSettings) -> Table:
+    """What each draw is. A user's records replace a stand-in, and so the note about it too."""
+    draws = settings.enabled
+    is_replaced = [draw.stand_in and draw.records_file is not None for draw in draws.values()]
+    pairs = list(zip(draws.values(), is_replaced, strict=True))
+    return {
+        "draw": list(draws),
+        "setting": [", ".join(settings.keys(model, name)) for name in draws],
+        "distribution": [draw.description for draw in draws.values()],
+        "stand_in": [draw.stand_in and not replaced for draw, replaced in pairs],
+        "note": ["" if replaced else draw.note for draw, replaced in pairs],
+    }
+
+
+def caveats(summary: Mapping[str, Any], scalars: Arrays) -> list[str]:
+    warnings = []
+    if summary["share_culled"] > MANY_CULLED:
+        warnings.append(
+            f"{summary['share_culled']:.0%} of the members were culled, so those kept may not "
+            "represent the distributions that were declared."
+        )
+    if summary["stand_ins"]:
+        names = ", ".join(summary["stand_ins"])
+        warnings.append(f"These draws are stand-ins for unpublished distributions: {names}.")
+    partial = [n for n, each in scalars.items() if 0 < np.isfinite(each).sum() < len(each)]
+    if partial:
+        warnings.append(
+            f"These do not exist in every member, and are summarised over those in which they "
+            f"do: {', '.join(partial)}."
+        )
+    return warnings
+
+
+def screen_text(model: Model, runs: int, summary: Mapping[str, Any], quantiles: Table) -> str:
+    names = list(quantiles["quantity"])
+    columns = ["quantity", "base", "median", "sd", "q025", "q975"]
+    rows = [[quantiles[c][names.index(n)] for c in columns] for n in headline(model, names)]
+    parts = [
+        f"{summary['n_kept']:,} of {runs:,} ensemble members kept",
+        bullets(f"{count:,} culled: {why}" for why, count in list(summary["culled"].items())[:6]),
+        text_table(columns, rows),
+        "\n".join(f"P({_EVENTS[n]}) = {p:.3f}" for n, p in summary["probabilities"].items()),
+    ]
+    return "\n\n".join(filter(None, parts))

@@ -1,0 +1,141 @@
+"""The `mcmc` command."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asapjax.analyses.mcmc import results as mcmc_results
+from asapjax.analyses.mcmc.chain import STATISTICS, Chain, Sampler
+from asapjax.analyses.mcmc.draws import evaluate_each
+from asapjax.analyses.mcmc.plan import Plan
+from asapjax.analyses.study import checked_workers
+from asapjax.engine.cores import core_count
+from asapjax.engine.estimate import Estimate, Evaluation
+from asapjax.engine.fitting import single_threaded
+from asapjax.engine.model import Model
+from asapjax.engine.schema import parse_settings
+from asapjax.formats.errors import InputError
+from asapjax.formats.output import writable_folder
+from asapjax.runs.fit import named_files
+from asapjax.runs.progress import status
+from asapjax.runs.results import Result
+from asapjax.runs.run import Source, open_run
+from asapjax.settings.run_file import Overrides, RunFile
+
+SECONDS_BETWEEN_MESSAGES = 5.0
+
+
+def mcmc(
+    source: Source,
+    *,
+    out: str | Path | None = None,
+    data: str | Path | None = None,
+    overrides: Overrides = None,
+    chains: int = Plan.chains,
+    draws: int = Plan.draws,
+    warmup: int = Plan.warmup,
+    thin: int = Plan.thin,
+    acceptance: float = Plan.acceptance,
+    seed: int | None = 0,
+    device: str = "cpu",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = True,
+) -> Result:
+    """Sample the posterior with NUTS, and say whether the chains can be trusted.
+
+    Args:
+        draws: Kept from each chain, one from every `thin` transitions after the `warmup`.
+        acceptance: What the step size is tuned to. Higher is slower, with fewer divergences.
+        workers: Chains that run at once; by default one for each core. It changes no result.
+        scheduler: Not used: chains run on this machine.
+    """
+    run = open_run(source, data, overrides)
+    lengths = {"chains": chains, "draws": draws, "warmup": warmup, "thin": thin}
+    seed = 0 if seed is None else seed
+    with RunFile().locating():
+        plan = parse_settings(Plan, lengths | {"acceptance": acceptance, "seed": seed})
+    workers = checked_workers(workers)
+    model = run.model
+    if out is not None:
+        writable_folder(out)
+    estimate = run.estimate(device, quiet)
+    header = run.analysis_header(estimate, seed, device) | vars(plan)
+    if not (np.isfinite(estimate.objective) and np.isfinite(estimate.uncertainty.hessian).all()):
+        return mcmc_results.unsampled(header, estimate).saved_to(out)
+    with status(quiet) as progress, single_threaded(), np.errstate(all="ignore"):
+        progress("Preparing the sampler")
+        sampler = Sampler(model, estimate, plan, device)
+        if not sampler.size:
+            raise InputError("no parameter is free to vary, so nothing can be sampled")
+        sampled = _run_chains(sampler, plan, workers or core_count(), progress)
+        progress("Computing results for each draw")
+        vectors = np.stack([chain.vectors for chain in sampled])
+        arrays, files = _derive(model, estimate, vectors, device)
+        statistics = {name: np.stack([c.statistics[name] for c in sampled]) for name in STATISTICS}
+        posterior = mcmc_results.Posterior(
+            vectors, arrays, statistics, sampler.held, sampler.open_ended
+        )
+        result = mcmc_results.result(header, model, estimate, posterior)
+    result.files, result.run = named_files(run, files), run
+    return result.saved_to(out)
+
+
+def _run_chains(
+    sampler: Sampler, plan: Plan, workers: int, progress: Callable[[str], None]
+) -> list[Chain]:
+    """Each chain has a thread, since compiled programs release the interpreter's lock."""
+    times: list[float] = []
+    stopping = threading.Event()
+
+    def tick() -> None:
+        times.append(time.monotonic())
+        if stopping.is_set():
+            raise CancelledError
+
+    sampler.compile()
+    total = plan.chains * plan.transitions
+    with ThreadPoolExecutor(workers) as pool:
+        futures = [pool.submit(sampler.chain, number, tick) for number in range(plan.chains)]
+        try:
+            while wait(futures, SECONDS_BETWEEN_MESSAGES).not_done:
+                if done := len(times):
+                    left = (time.monotonic() - times[0]) * (total / done - 1)
+                    progress(f"Sampling: {done / total:.0%} done, about {left:.0f} s left")
+        finally:
+            stopping.set()
+    return [future.result() for future in futures]
+
+
+def _derive(
+    model: Model, estimate: Estimate, vectors: np.ndarray, device: str
+) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """(chain, draw[, year]) draws of the objective, scalars and series, and the model's files.
+
+    Each draw's full results are dropped once the model has seen them.
+    """
+    kept: dict[str, list[Any]] = {name: [] for name in mcmc_results.sampled_axes(model, estimate)}
+    objectives = []
+
+    def evaluations() -> Iterator[Evaluation]:
+        for each in evaluate_each(model, vectors.reshape(-1, vectors.shape[-1]), device):
+            objectives.append(each.objective)
+            for name, values in kept.items():
+                values.append(np.array(each.quantities[name]))
+            yield each
+
+    stream = evaluations()
+    files = model.draw_files(stream)
+    for _ in stream:
+        pass
+    return {
+        name: np.reshape(values, (*vectors.shape[:2], *np.shape(values[0])))
+        for name, values in (kept | {"objective": objectives}).items()
+    }, files

@@ -1,0 +1,185 @@
+"""Likelihood profiles."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+
+from asapjax.analyses.profile.curve import LIMIT, Curve
+from asapjax.analyses.profile.members import Profiler
+from asapjax.analyses.profile.target import Target, find_target
+from asapjax.analyses.records import Gathered, joined, record_of
+from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.engine.errors import SettingError
+from asapjax.engine.fitting import evaluate
+from asapjax.engine.model import Model
+from asapjax.engine.observations import Composition
+from asapjax.formats.errors import InputError, Problem
+from asapjax.runs.results import SAME_OPTIMUM, Result
+from asapjax.runs.run import Source
+from asapjax.runs.screen import number, text_table
+
+FLAT = 1e-6
+"""A profile whose objectives all lie within this of one another is flat."""
+
+INCOMPARABLE = (
+    "This setting changes the observations or their weights, so the objectives at different values "
+    "cannot be compared, and there is no interval."
+)
+
+
+def profile(
+    source: Source,
+    parameter: str,
+    *,
+    values: Sequence[float] | np.ndarray | str | None = None,
+    points: int = 15,
+    **options: Unpack[Options],
+) -> Result:
+    """Refit with one thing held at each of several values, and find its 95% interval.
+
+    Args:
+        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
+        parameter: A parameter ("steepness"), a fixed input ("M", or a dotted run-file key), or
+            a derived quantity ("msy", "ssb[2005]").
+        values: By default, `points` values over a range that takes in the interval.
+        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+    """
+    study = Study("profile", source, **options)
+    chosen, count = _numbers(values), whole_number("points", points, least=3, most=10_000)
+    model, base = study.model, study.base
+    target = find_target(model, base, parameter, chosen)
+    _check_values(study, target, chosen)
+    grid = [] if chosen is None else chosen.tolist()
+    record = record_of(model, base.optimum, base) | {"components": base.components}
+    record |= {"converged": base.converged, "vector": base.optimum.vector}
+    with study.batch(target.key, target.position, grid or count) as batch:
+        batch.begin(Profiler(model, target, study.origin).job, len(grid) or count)
+        curve = Curve(batch, target, record)
+        grid = grid or curve.automatic_values(count)
+        curve.fit(grid)
+        curve.mend(sorted(set(grid)))
+        is_comparable = not _changes_data(study, target, grid)
+        if is_comparable:
+            curve.refine()
+        return _result(study, parameter, curve, grid, is_comparable)
+
+
+def _numbers(values: Any) -> np.ndarray | None:
+    if values is None:
+        return None
+    try:
+        numbers = np.array(values.split(",") if isinstance(values, str) else values, float).ravel()
+        if len(numbers) and np.isfinite(numbers).all():
+            return numbers
+    except (TypeError, ValueError):
+        pass
+    cause = f"expected numbers, as in 0.5,0.6,0.7, found {values!r:.60}"
+    raise InputError(Problem(cause, field="values"))
+
+
+def _check_values(study: Study, target: Target, values: np.ndarray | None) -> None:
+    if target.kind == "setting":
+        trials = [target.value if target.value > 0 else 1.0] if values is None else values.tolist()
+        for value in trials:
+            try:
+                target.model_at(study.model, value)
+            except SettingError as error:
+                cause = f"cannot set {target.key} to {value:g}: {error}"
+                raise InputError(Problem(cause, field="parameter")) from None
+        if values is None and not target.value > 0:
+            cause = f"{target.key} has no positive base value to set a range by; give --values"
+            raise InputError(Problem(cause, field="parameter"))
+    elif target.kind == "parameter" and values is not None:
+        lower, upper = target.lower, target.upper
+        for value in values[(values < lower) | (values > upper)]:
+            cause = f"{value:g} is outside the bounds of {target.key}, {lower:g} to {upper:g}"
+            raise InputError(Problem(cause, field="values"))
+
+
+def _changes_data(study: Study, target: Target, grid: list[float]) -> bool:
+    """Whether the setting alters the observations or their weights."""
+    if target.kind != "setting":
+        return False
+    if target.key.startswith("weights."):
+        return True
+
+    def fitted(model: Model) -> list[np.ndarray]:
+        is_alike = model.parameters.layout == study.model.parameters.layout
+        vector = study.base.optimum.vector if is_alike else model.parameters.start
+        observations = model.observations(evaluate(model, vector, device=study.own_device))
+        sizes = [each.sample_size for each in observations if isinstance(each, Composition)]
+        return [*sizes, *(each.observed for each in observations)]
+
+    try:
+        low, high = (fitted(target.model_at(study.model, end(grid))) for end in (min, max))
+    except SettingError:
+        return False
+    return len(low) != len(high) or not all(
+        one.shape == other.shape and np.allclose(one, other, atol=0, equal_nan=True)
+        for one, other in zip(low, high, strict=True)
+    )
+
+
+def _result(
+    study: Study, parameter: str, curve: Curve, grid: list[float], is_comparable: bool
+) -> Result:
+    target, base = curve.target, study.base
+    records = [curve.records[value] for value in grid]
+    members = Gathered(records, "components", "scalars", labels=[number(v) for v in grid])
+    values, objectives = curve.converged()
+    best = (values[np.argmin(objectives)], objectives.min()) if len(values) else (np.nan, np.nan)
+    lower, upper = curve.interval() if is_comparable else (None, None)
+    is_better = bool(target.estimated and best[1] < base.objective - SAME_OPTIMUM)
+    warnings = _caveats(curve, lower, upper) if is_comparable else [INCOMPARABLE]
+    files: dict[str, str] = {}
+    if is_better:
+        warning, files = study.better_optimum(curve.records[best[0]]["vector"])
+        warnings.insert(0, warning)
+    components = members.sections["components"]
+    columns = {"value": np.array(grid), "objective": members.objective}
+    columns["converged"] = members.converged
+    renamed = {f"{n}_component" if n in columns else n: each for n, each in components.items()}
+    summary = {
+        **{"parameter": parameter, "kind": target.kind, "profiled_title": target.title},
+        **{"units": target.units, "base_value": target.value, "base_objective": base.objective},
+        **{"best_value": best[0], "best_objective": best[1], "better_optimum": is_better},
+        "interval": {"level": 0.95, "lower": lower, "upper": upper},
+        "comparable": is_comparable,
+        "component_names": list(renamed),
+    }
+    tables = {
+        "profile": columns | renamed,
+        "profile_quantities": joined(columns, members.verdict, members.sections["scalars"]),
+    }
+    rows = zip(grid, np.round(members.objective - best[1], 4), members.converged, strict=True)
+    limits = " to ".join(
+        "(not reached)" if each is None else number(each) for each in (lower, upper)
+    )
+    text = (
+        f"profile over {target.title}\nLowest at {number(best[0])}; 95% interval {limits} "
+        f"{target.units}\n\n{text_table(['Value', 'Rise in objective', 'converged'], rows)}"
+    )
+    return study.result(members, summary, tables, text, warnings, files=files)
+
+
+def _caveats(curve: Curve, lower: float | None, upper: float | None) -> list[str]:
+    values, objectives = curve.converged()
+    if not len(values):
+        return []
+    if len(values) > 1 and np.ptp(objectives) < FLAT:
+        return ["The objective is the same at every value: the fit does not depend on this."]
+    if not curve.has_minimum():
+        return ["The objective is lowest at an end of the range, so there is no interval."]
+    warnings = []
+    for side, limit, end in (("lower", lower, values[0]), ("upper", upper, values[-1])):
+        if limit is None:
+            is_bound = curve.target.kind == "parameter" and end == getattr(curve.target, side)
+            place = f"its {side} bound" if is_bound else "the end of the range"
+            warnings.append(f"There is no {side} limit up to {place}, {number(float(end))}.")
+    inside = np.flatnonzero(objectives - objectives.min() <= LIMIT**2 / 2)
+    if np.any(np.diff(inside) > 1):
+        warnings.append("The profile has several troughs: the interval spans them all.")
+    return warnings

@@ -1,0 +1,132 @@
+"""One point of a profile: the best fit with the target held at a value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from asapjax.analyses.profile.target import Target
+from asapjax.analyses.records import record_of
+from asapjax.engine.batch.members import Job, Member, Search, Searching
+from asapjax.engine.batch.refit import Origin, minimum, refit
+from asapjax.engine.fitting import evaluate
+from asapjax.engine.model import Equations, Model, Setup, Stage
+
+STIFFNESS = (10.0, 1000.0)
+"""The spring's curvature over the profile's own, in the first search and in later ones."""
+
+MOST_PULLS = 12
+
+
+class Point(NamedTuple):
+    """A task: the target's value, and the (entry,) start, or None for a fit through all phases."""
+
+    value: float
+    start: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class SpringEquations(Equations):
+    """A model's equations, plus a quadratic pull on one quantity towards a centre."""
+
+    inner: Equations
+    quantity: str
+    logarithmic: bool
+
+    @property
+    def suits_one_kernel(self) -> bool:
+        return self.inner.suits_one_kernel
+
+    def components(self, values: dict[str, Array], data: Any, stage: Stage) -> dict[str, Array]:
+        value = jnp.ravel(self.inner.quantities(values, data["model"])[self.quantity])
+        value = value[data["position"]]
+        stretch = (jnp.log(value) if self.logarithmic else value) - data["centre"]
+        own = self.inner.components(values, data["model"], stage)
+        return {**own, "profile spring": 0.5 * data["curvature"] * stretch**2}
+
+
+class Sprung(Model):
+    """A model with such a spring. The spring is data, so moving it compiles nothing."""
+
+    def __init__(self, model: Model, target: Target, centre: float, curvature: float) -> None:
+        self.target = target
+        self.spring = {"position": target.position, "centre": centre, "curvature": curvature}
+        super().__init__(model, {"fit": model.settings.get("fit", {})})
+        self.parameters = model.parameters
+
+    def prepare(self) -> Setup:
+        return Setup({"model": self.inputs.data, **self.spring}, [], self.inputs.years)
+
+    @property
+    def equations(self) -> Equations:
+        return SpringEquations(self.inputs.equations, self.target.key, self.target.logarithmic)
+
+
+@dataclass(frozen=True, eq=False)
+class Profiler:
+    model: Model
+    target: Target
+    origin: Origin
+
+    @property
+    def job(self) -> Job:
+        is_derived = self.target.kind == "quantity"
+        sprung = Sprung(self.model, self.target, 0.0, 1.0) if is_derived else None
+        return Job(self.member, self.model, searched=sprung)
+
+    def member(self, point: Point, device: str) -> Member:
+        target, model = self.target, self.model
+        if target.kind == "quantity":
+            optimum = yield from self._constrained(point, device)
+        else:
+            model = target.model_at(model, point.value) if target.kind == "setting" else model
+            optimum = yield from self._held(model, point, device)
+        evaluation = evaluate(model, optimum.vector, device=device)
+        more = {"value": point.value, "vector": optimum.vector, "components": evaluation.components}
+        return record_of(model, optimum, evaluation) | more
+
+    def _held(self, model: Model, point: Point, device: str) -> Searching:
+        origin, held = replace(self.origin, warm=point.start), None
+        if self.target.kind == "parameter":
+            held = np.arange(model.parameters.size) == self.target.position
+            cold = model.parameters.start if origin.cold is None else origin.cold
+            warm = None if point.start is None else np.where(held, point.value, point.start)
+            origin = replace(origin, cold=np.where(held, point.value, cold), warm=warm)
+        return refit(model, origin, device, held=held)
+
+    def _constrained(self, point: Point, device: str) -> Searching:
+        """The augmented Lagrangian method: move the spring's centre until the target is met.
+
+        At each optimum the spring's force equals the slope of the profile, so the next centre
+        is the goal plus the stretch that gives that force.
+        """
+        target, vector = self.target, point.start
+        goal, own_curvature = float(target.coordinate(point.value)), target.step**-2
+        force = float(np.clip((goal - target.coordinate(target.value)) / target.step, -4, 4))
+        force /= target.step
+        normal = self.origin.metric @ target.slope / own_curvature
+        for pull in range(MOST_PULLS):
+            curvature = own_curvature * STIFFNESS[min(pull, 1)] * 3.0 ** max(pull - 3, 0)
+            centre = goal + force / curvature
+            metric = self.origin.metric + curvature * np.outer(normal, normal)
+            sprung = Sprung(self.model, target, centre, curvature)
+            search = Search(sprung, vector, None, metric if normal.any() else None, phased=False)
+            factor = self.origin.factor
+            optimum = (yield from minimum(search, device, factor)) if pull else (yield search)
+            vector = optimum.vector
+            quantities = evaluate(self.model, vector, device=device).quantities
+            reached = float(quantities[target.key].flat[target.position])
+            miss = goal - target.coordinate(reached)
+            force = curvature * (centre - target.coordinate(reached)) + own_curvature * miss
+            if not np.isfinite(miss) or (pull and not optimum.converged):
+                break
+            if pull and abs(miss) * max(abs(force), 1 / target.step) < 1e-5:
+                return optimum
+        message = f"Could not hold {target.key} at {point.value:.6g}: it ended at {reached:.6g}."
+        if not optimum.converged:
+            message += f" {optimum.message}"
+        return replace(optimum, converged=False, message=message)

@@ -1,0 +1,188 @@
+"""Where a projection's uncertainty about the stock comes from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from asapjax.advice.project_members import is_needed
+from asapjax.advice.stock import PREFIX
+from asapjax.analyses.mcmc.draws import evaluate_each
+from asapjax.engine.estimate import Estimate
+from asapjax.engine.model import Model
+from asapjax.engine.optimise.search import box_of
+from asapjax.engine.verdict import name_entries
+from asapjax.formats.errors import InputError, Problem
+from asapjax.formats.output import plain
+from asapjax.runs.results import Result, load, other_basis, saved_commands
+from asapjax.runs.run import Run
+
+COMMANDS = ("ensemble", "mcmc")
+MOST_HESSIAN_DRAWS, MOST_MCMC_DRAWS = 2000, 4000
+
+_PARTS = {
+    **dict.fromkeys(("alpha", "beta"), "stock-recruit curve"),
+    **dict.fromkeys(("deviation_mean", "deviation_sd"), "recruitment variability"),
+    "ssb": "last SSB",
+    "f_current": "current F",
+}
+
+Arrays = dict[str, np.ndarray]
+
+
+class Draws(NamedTuple):
+    """(member, ...) stocks by name, where they came from in words, and whether that was sound."""
+
+    arrays: Arrays
+    origin: str
+    warnings: tuple[str, ...] = ()
+    converged: bool = True
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to come by an ensemble or MCMC: from `saved`, else `out`, else with `options`."""
+
+    saved: Result | str | Path | None
+    out: str | Path | None
+    counts: Mapping[str, int | None]
+    options: Mapping[str, Any]
+
+
+def stocks_at(model: Model, vectors: np.ndarray, device: str) -> Arrays:
+    """What a projection needs at each of the (member, entry) `vectors`."""
+    kept: dict[str, list[np.ndarray]] = {}
+    for each in evaluate_each(model, vectors, device):
+        for name, values in (each.predictions | each.quantities).items():
+            if is_needed(name):
+                kept.setdefault(name, []).append(np.array(values))
+    return {name: np.stack(values) for name, values in kept.items()}
+
+
+def from_hessian(
+    model: Model, estimate: Estimate, count: int, generator: np.random.Generator, device: str
+) -> Draws:
+    """Parameters from the normal approximation, cut off at their bounds."""
+    uncertainty, entries = estimate.uncertainty, np.flatnonzero(estimate.optimum.free)
+    normal = generator.standard_normal(
+        (min(count, MOST_HESSIAN_DRAWS), uncertainty.factor.shape[1])
+    )
+    vectors = estimate.optimum.vector + normal @ uncertainty.factor.T
+    box, drawn = box_of(model.parameters, entries), vectors[:, entries]
+    vectors[:, entries] = np.clip(drawn, box.lower, box.upper)
+    is_often_cut = np.mean(vectors[:, entries] != drawn, axis=0) > 0.1
+    warnings = []
+    if (often_cut := entries[is_often_cut & ~uncertainty.on_bound[entries]]).size:
+        warnings.append(
+            f"Over a tenth of the Hessian's draws of {name_entries(model.parameters, often_cut)} "
+            "fell beyond a bound and were put on it. MCMC describes such parameters better."
+        )
+    if (held := np.flatnonzero(uncertainty.on_bound | uncertainty.unidentified)).size:
+        warnings.append(
+            "The intervals leave out the uncertainty of parameters that are on a bound or not "
+            f"identified: {name_entries(model.parameters, held)}."
+        )
+    return Draws(stocks_at(model, vectors, device), "draws from the Hessian", tuple(warnings))
+
+
+def unidentified(model: Model, estimate: Estimate, base: Arrays, device: str) -> list[str]:
+    """The parts of the stock, in words, that change by over 1% along a flat direction."""
+    flat, nudge = estimate.uncertainty.flat, 1e-3
+    if not flat.size:
+        return []
+    moved = stocks_at(model, estimate.optimum.vector + nudge * flat.T, device)
+    changed = (
+        name.removeprefix(PREFIX)
+        for name, value in base.items()
+        if np.abs(moved[name] - value).max() > 0.01 * nudge * np.abs(value).max()
+    )
+    return list(dict.fromkeys(_PARTS.get(name, name.replace("_", " ")) for name in changed))
+
+
+def from_command(command: str, run: Run, request: Request, most: int | None) -> Draws:
+    """The kept members of an ensemble, or up to `most` evenly spaced MCMC draws."""
+    device = request.options["device"]
+    result, place = _saved(command, run, request), " (saved)"
+    if result is None:
+        counts = {name: count for name, count in request.counts.items() if count is not None}
+        analysis = getattr(import_module(f"asapjax.analyses.{command}.command"), command)
+        result = analysis(run, out=request.out, **counts, **request.options)
+        place = ""
+    if command == "ensemble":
+        kept = result.tables["ensemble"]["kept"].to_numpy(bool)
+        arrays = {name: each[kept] for name, each in result.arrays.items() if is_needed(name)}
+    else:
+        arrays = _thinned(run, result, min(most or MOST_MCMC_DRAWS, MOST_MCMC_DRAWS), device)
+    is_sound = result.summary.get("converged") is not False
+    origin = {"ensemble": "ensemble members", "mcmc": "MCMC draws"}[command] + place
+    warnings = [f"The {command} behind this projection did not converge."] * (not is_sound)
+    warnings += [f"From the {command}: {each}" for each in result.summary.get("warnings", [])]
+    return Draws(arrays, origin, tuple(warnings), is_sound)
+
+
+def saved_command(saved: Result | str | Path) -> str:
+    """Which of `COMMANDS` a result or folder holds."""
+    is_result = isinstance(saved, Result)
+    held = [saved.command] if isinstance(saved, Result) else saved_commands(saved)
+    found = [command for command in COMMANDS if command in held]
+    if len(found) != 1:
+        cause = "holds both an ensemble and MCMC; choose with --uncertainty"
+        cause = cause if found else "holds no saved ensemble or MCMC"
+        raise InputError(f"the saved result {cause}" if is_result else Problem(cause, str(saved)))
+    return found[0]
+
+
+def _saved(command: str, run: Run, request: Request) -> Result | None:
+    """A result named by the caller must match this run; one that lies in `out` may."""
+    saved, out = request.saved, request.out
+    if saved is None and (out is None or command not in saved_commands(out)):
+        return None
+    result = saved if isinstance(saved, Result) else load(saved or str(out), command)
+    fault = _mismatch(command, run, result, request)
+    if fault and saved is not None:
+        cause = f"the saved {result.command} {fault}, so this projection cannot draw on it"
+        raise InputError(cause if isinstance(saved, Result) else Problem(cause, saved))
+    return None if fault else result
+
+
+def _mismatch(command: str, run: Run, result: Result, request: Request) -> str:
+    header = plain(run.analysis_header(run.estimate(request.options["device"])))
+    if result.command != command:
+        return f"is no {command}"
+    if basis := other_basis(result.summary, header):
+        return f"was made from {basis}"
+    if command == "ensemble" and _recipe(result.summary) != _recipe(header):
+        return "was made from another [ensemble] table"
+    made = result.summary | {"runs": result.summary.get("n_runs")}
+    for name, count in request.counts.items():
+        if count not in (None, made[name]):
+            return f"has {made[name]} {name}, not {count}"
+    return ""
+
+
+def _recipe(summary: Mapping[str, Any]) -> Any:
+    """The `[ensemble]` table less its count, with each file as the hash of its contents."""
+    provenance = summary["provenance"]
+
+    def resolved(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: resolved(each) for key, each in value.items()}
+        return provenance["input_files"].get(value, value) if isinstance(value, str) else value
+
+    return resolved(provenance["settings"].get("ensemble", {})) | {"runs": None}
+
+
+def _thinned(run: Run, result: Result, count: int, device: str) -> Arrays:
+    if "parameters" not in result.arrays:
+        return {}
+    optimum, drawn = run.estimate(device).optimum, result.arrays["parameters"]
+    drawn = drawn.reshape(-1, drawn.shape[-1])
+    rows = np.linspace(0, len(drawn) - 1, min(count, len(drawn))).round().astype(int)
+    vectors = np.tile(optimum.vector, (len(rows), 1))
+    vectors[:, optimum.free] = drawn[rows]
+    return stocks_at(run.model, vectors, device)

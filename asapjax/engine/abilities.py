@@ -1,0 +1,74 @@
+"""What a model may do besides being fitted. A `Model` overrides those that it has."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asapjax.engine.errors import SettingError
+from asapjax.engine.estimate import Estimate, Evaluation
+from asapjax.engine.findings import Finding
+from asapjax.engine.nested import Table
+from asapjax.engine.observations import Observation
+
+
+class Reads(Protocol):
+    """For run files."""
+
+    @classmethod
+    def read(cls, path: Path | None, settings: Table) -> Any:
+        """The inputs in the file or folder that a run file names under `data`."""
+        raise SettingError("data", f"{cls.__name__} takes its inputs from Python, not from a file")
+
+
+class Observes(Protocol):
+    """For residual checks, self-tests, ensembles, hindcasts and reweighting."""
+
+    def observations(self, evaluation: Evaluation) -> list[Observation]:
+        """Every series and composition beside its fitted values."""
+        return []
+
+    def with_observations(self, observed: Mapping[str, np.ndarray]) -> Self:
+        """The model with other observations, by series name, shaped as `observations` has them."""
+
+    def simulate(self, truth: Evaluation, generator: np.random.Generator) -> Self:
+        """The model with observations drawn from its likelihood around `truth`'s predictions."""
+        drawn = {x.name: x.draw(generator, x.predicted) for x in self.observations(truth)}
+        return self.with_observations(drawn)
+
+    def resample(self, base: Evaluation, generator: np.random.Generator) -> Self:
+        """The model with observations drawn around the observed ones: a parametric bootstrap."""
+        drawn = {x.name: x.draw(generator, x.observed) for x in self.observations(base)}
+        return self.with_observations(drawn)
+
+
+class Reviews(Protocol):
+    """For a verdict that knows the model's science."""
+
+    def review(self, evaluation: Evaluation) -> Sequence[Finding | str]:
+        """Findings about a solution, such as a cap that is active there."""
+        return []
+
+
+class Exports(Protocol):
+    """For results beyond those that every model gets."""
+
+    def summary(self, estimate: Estimate) -> Table:
+        """Further entries for `summary.json`; nested tables are merged into it."""
+        return {}
+
+    def tables(self, estimate: Estimate) -> Mapping[str, Mapping[str, ArrayLike]]:
+        """Further result tables, each as named columns."""
+        return {}
+
+    def files(self, estimate: Estimate) -> dict[str, str]:
+        """Further result files as name and text. A name such as ".rep" follows the run's name."""
+        return {}
+
+    def draw_files(self, draws: Iterable[Evaluation]) -> dict[str, str]:
+        """Files to write from posterior draws, named as for `files`."""
+        return {}

@@ -1,0 +1,1 @@
+"""Turning a model's equations into executables, and keeping them."""

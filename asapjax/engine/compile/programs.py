@@ -1,0 +1,259 @@
+"""The few compiled programs that serve every fit of one model structure."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from asapjax.engine.compile.compiler import Program
+from asapjax.engine.compile.devices import Device, find_devices
+from asapjax.engine.cores import cores_are_busy
+from asapjax.engine.estimate import Evaluation
+from asapjax.engine.model import Model
+from asapjax.engine.objective import Context, Objective, context_of
+
+BLOCK = 32
+"""Directions differentiated in one call: enough to vectorise, few enough to stay in cache."""
+
+SMALL_DATA = 12_000
+"""With fewer numbers than this in its context, a Hessian is faster as one kernel."""
+
+Outputs = tuple[list[Array], Any]
+Placed = list[Array]
+"""A packed context, on the device."""
+
+_second_thread = ThreadPoolExecutor(thread_name_prefix="asapjax-hessian")
+
+
+@partial(jax.jit, static_argnums=0)
+def _value_and_gradient(objective: Objective, vector: Array, context: Context) -> Any:
+    """Traced once, for both the programs that use it."""
+    return jax.value_and_grad(objective)(vector, context)
+
+
+def gradient(objective: Objective, context: Context, vector: Array) -> Outputs:
+    """(1 + entry,) the objective followed by its gradient."""
+    value, slope = _value_and_gradient(objective, vector, context)
+    return [jnp.concatenate([value[None], slope])], None
+
+
+def hessian(objective: Objective, context: Context, vector: Array, rows: Array) -> Outputs:
+    """(BLOCK, entry) the chosen rows of the Hessian."""
+    directions = (rows[:, None] == jnp.arange(vector.size)).astype(float)
+
+    def slope(at: Array) -> Array:
+        return _value_and_gradient(objective, at, context)[1]
+
+    def product(direction: Array) -> Array:
+        return jax.jvp(slope, (vector,), (direction,))[1]
+
+    return [jax.vmap(product)(directions)], None
+
+
+def evaluation(objective: Objective, context: Context, vector: Array) -> Outputs:
+    """Every array of an `Evaluation`, with its section and name in the notes."""
+    return _listed(_sections(objective, context, vector, _quantities(objective, context, vector)))
+
+
+def derivatives(objective: Objective, context: Context, vector: Array, along: Array) -> Outputs:
+    """An evaluation, then (BLOCK, *shape) each quantity's derivative along each direction."""
+
+    def one_direction(direction: Array) -> Any:
+        return jax.jvp(partial(_quantities, objective, context), (vector,), (direction,))
+
+    quantities, slopes = jax.vmap(one_direction, out_axes=(None, 0))(along)
+    return _listed(_sections(objective, context, vector, quantities) | {"slopes": slopes})
+
+
+def _quantities(objective: Objective, context: Context, vector: Array) -> dict[str, Array]:
+    """In an OrderedDict, because JAX sorts the keys of a plain one."""
+    found = objective.equations.quantities(objective.values(vector, context)[0], context.data)
+    return OrderedDict((name, jnp.asarray(each, float)) for name, each in found.items())
+
+
+def _sections(
+    objective: Objective, context: Context, vector: Array, quantities: dict[str, Array]
+) -> dict[str, dict[str, Array]]:
+    values, _ = objective.values(vector, context)
+    return {
+        "values": values,
+        "components": objective.components(values, context),
+        "quantities": quantities,
+        "predictions": objective.equations.predictions(values, context.data),
+    }
+
+
+def _listed(sections: dict[str, dict[str, Array]]) -> Outputs:
+    names = [(section, name) for section, arrays in sections.items() for name in arrays]
+    return [jnp.asarray(sections[section][name], float) for section, name in names], names
+
+
+class Programs:
+    """Compiled programs for one `Objective` and one set of data shapes, made as needed."""
+
+    def __init__(self, objective: Objective, tree: Any, shapes: Any, device: Device) -> None:
+        self.objective, self.tree, self.device = objective, tree, device
+        self.size = sum(math.prod(shape) for _, shape, _ in objective.layout)
+        self._shapes = shapes
+        self._sizes = [math.prod(shape) for shape, _ in shapes]
+        self.examples = [np.zeros(sum(self._sizes))]
+        self._programs: dict[Callable[..., Outputs], Program] = {}
+
+    def start(self, *functions: Callable[..., Outputs]) -> None:
+        """Begin compiling those that are not ready, side by side."""
+        for function in functions:
+            if function not in self._programs:
+                is_hot, identity = function in (gradient, hessian), self.identity(function)
+                self._programs[function] = Program(
+                    self.flat(function),
+                    [*self.leading_arguments(function), *self.examples],
+                    self.device,
+                    identity,
+                    effort="hot" if is_hot else "cold",
+                    one_kernel=identity is not None and self._suits_one_kernel(function),
+                )
+
+    def leading_arguments(self, function: Callable[..., Outputs]) -> list[np.ndarray]:
+        """Examples of the arguments that come before the context."""
+        extra: dict[Any, list[np.ndarray]] = {
+            hessian: [np.zeros(BLOCK, np.int32)],
+            derivatives: [np.zeros((BLOCK, self.size))],
+        }
+        return [np.zeros(self.size), *extra.get(function, [])]
+
+    def flat(self, function: Callable[..., Outputs]) -> Callable[..., Outputs]:
+        """`function` taking its leading arguments and then a `packed` context."""
+
+        def call(*arguments: Array) -> Outputs:
+            parts = zip(lax.split(arguments[-1], self._sizes), self._shapes, strict=True)
+            leaves = [lax.reshape(part, shape).astype(dtype) for part, (shape, dtype) in parts]
+            return function(self.objective, jax.tree.unflatten(self.tree, leaves), *arguments[:-1])
+
+        return call
+
+    def identity(self, function: Callable[..., Outputs]) -> str | None:
+        """Text that fixes a program, if all of its code is the package's own."""
+        if not _is_packaged(self.objective.equations):
+            return None
+        text = f"{function.__name__} {self.objective} {self.tree} {self._shapes}"
+        return None if re.search(r"0x[0-9a-f]{6}|\.\.\.", text) else text
+
+    def place(self, context: Context) -> Placed:
+        return jax.device_put(packed(context), self.device)
+
+    def gradient(self, vector: np.ndarray, placed: Placed) -> tuple[float, np.ndarray]:
+        """The objective, centring penalty included, and its (entry,) gradient."""
+        output = np.asarray(self._program(gradient)(vector, *placed)[0])
+        return float(output[0]), output[1:]
+
+    def hessian(self, vector: np.ndarray, placed: Placed, entries: np.ndarray) -> np.ndarray:
+        """The Hessian among the positions `entries`."""
+        program = self._program(hessian)
+        padded = np.resize(entries, -(-len(entries) // BLOCK) * BLOCK).astype(np.int32)
+        blocks = _side_by_side(
+            lambda rows: np.asarray(program(vector, rows, *placed)[0])[:, entries],
+            padded.reshape(-1, BLOCK),
+        )
+        matrix = np.concatenate([np.empty((0, len(entries))), *blocks])[: len(entries)]
+        return (matrix + matrix.T) / 2
+
+    def evaluate(self, model: Model, vector: np.ndarray, placed: Placed) -> Evaluation:
+        """The model's results at `vector`."""
+        program = self._program(evaluation)
+        return as_evaluation(model, program.notes, program(vector, *placed))
+
+    def differentiate(
+        self, model: Model, vector: np.ndarray, placed: Placed, directions: np.ndarray
+    ) -> tuple[Evaluation, Iterator[dict[str, np.ndarray]]]:
+        """The results, and their quantities' (direction, *shape) derivatives, block by block.
+
+        `directions` is (direction, entry). At least one block is given, even if it is empty.
+        """
+        program = self._program(derivatives)
+        padded = np.pad(directions, ((0, BLOCK), (0, 0)))
+        first = program(vector, padded[:BLOCK], *placed)
+
+        def blocks() -> Iterator[dict[str, np.ndarray]]:
+            for start in range(0, max(len(directions), 1), BLOCK):
+                outputs = program(vector, padded[start:][:BLOCK], *placed) if start else first
+                rows = slice(len(directions) - start)
+                yield {
+                    name: np.asarray(output)[(rows, *_labelled(model, name))]
+                    for (section, name), output in zip(program.notes, outputs, strict=True)
+                    if section == "slopes"
+                }
+
+        return as_evaluation(model, program.notes, first), blocks()
+
+    def _suits_one_kernel(self, function: Callable[..., Outputs]) -> bool:
+        """It saves a fixed cost for each operation, which matters only for small arrays."""
+        is_light = function is gradient or (function is hessian and sum(self._sizes) < SMALL_DATA)
+        return is_light and self.objective.equations.suits_one_kernel
+
+    def _program(self, function: Callable[..., Outputs]) -> Program:
+        if function not in self._programs:
+            self.start(function)
+        return self._programs[function]
+
+
+def programs_for(model: Model, device: str | Device = "cpu") -> Programs:
+    """The programs of every model that has this one's equations and shapes."""
+    context = context_of(model)
+    leaves = map(np.asarray, jax.tree.leaves(context))
+    shapes = tuple((a.shape, "float64" if a.dtype.kind == "f" else a.dtype.name) for a in leaves)
+    objective = Objective(model.equations, model.parameters.layout)
+    chosen = find_devices(device)[0] if isinstance(device, str) else device
+    return _shared_programs(objective, jax.tree.structure(context), shapes, chosen)
+
+
+_shared_programs = lru_cache(maxsize=32)(Programs)
+
+
+def packed(context: Context) -> list[np.ndarray]:
+    """The context as a single array, since each argument adds to the cost of every call."""
+    return [np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(context)], dtype=float)]
+
+
+def as_evaluation(model: Model, names: list[list[str]], outputs: list[Any]) -> Evaluation:
+    """A program's outputs, sorted by section and cut to their labels."""
+    sections: dict[str, dict[str, Any]] = {
+        section: {} for section in ("values", "components", "quantities", "predictions")
+    }
+    for (section, name), output in zip(names, outputs, strict=True):
+        if section == "components":
+            sections[section][name] = float(np.asarray(output))
+        elif section == "values":
+            sections[section][name] = np.asarray(output)
+        elif section in sections:
+            sections[section][name] = np.asarray(np.asarray(output)[_labelled(model, name)])
+    return Evaluation(**sections)
+
+
+def _side_by_side(function: Callable[[Any], Any], items: np.ndarray) -> list[Any]:
+    """`function` of each item, the later half on a second thread: compiled code frees the lock."""
+    if len(items) < 2 or cores_are_busy.is_set():
+        return [function(item) for item in items]
+    half = (len(items) + 1) // 2
+    later = _second_thread.submit(lambda: [function(item) for item in items[half:]])
+    return [function(item) for item in items[:half]] + later.result()
+
+
+def _labelled(model: Model, name: str) -> tuple[slice, ...]:
+    description = model.descriptions.get(name)
+    return tuple(slice(len(labels)) for labels in description.axes.values()) if description else ()
+
+
+def _is_packaged(equations: object) -> bool:
+    """Whether these equations, and any that they wrap, are defined in this package."""
+    inner = (each for each in vars(equations).values() if hasattr(each, "components"))
+    return type(equations).__module__.startswith("asapjax.") and all(map(_is_packaged, inner))

@@ -1,0 +1,1 @@
+"""Run files, and the keys that every model shares."""
