@@ -12,8 +12,8 @@ import pandas as pd
 
 from asapjax.cpue.settings import CpueSettings
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.table_rows import Sheet
 from asapjax.formats.tables import Column, Table, read_sheet, read_table
+from asapjax.formats.tables.rows import Sheet
 
 _FRAME_CHUNK = 10_000
 _LOST_LABEL = re.compile(r"\d[.,]\d+E\+\d+|\*+|CONF(IDENTIAL|\.)?")

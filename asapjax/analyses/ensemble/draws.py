@@ -13,8 +13,8 @@ import numpy as np
 from asapjax.engine.errors import SettingError
 from asapjax.engine.schema import Positive
 from asapjax.formats.errors import InputError
-from asapjax.formats.table_columns import plain_name
 from asapjax.formats.tables import Column, read_table
+from asapjax.formats.tables.columns import plain_name
 
 Numbers = float | list[float] | None
 Positives = Positive | list[Positive] | None

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 
-from asapjax.formats.table_columns import Cell, as_text
+from asapjax.formats.tables.columns import Cell, as_text
 
 # Not calendar.month_name, which follows the locale.
 _MONTHS = (

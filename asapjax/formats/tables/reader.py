@@ -1,7 +1,4 @@
-"""Read a table as people save it, into typed NumPy columns.
-
-    table = read_table(path, [Column("year", "integer"), Column("cv", blanks=True)], key=["year"])
-    table["cv"], table.lines, table.problem(row, "cv", "is too large")
+"""Finds a table's file, and turns its rows into typed columns.
 
 Each distinct cell of a column is parsed once, so a million rows cost little more than splitting.
 """
@@ -21,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.table_columns import (
+from asapjax.formats.tables.columns import (
     Cell,
     Column,
     Match,
@@ -31,12 +28,10 @@ from asapjax.formats.table_columns import (
     match_header,
     plain_name,
 )
-from asapjax.formats.table_dates import date_order, parse_date
-from asapjax.formats.table_numbers import decimal_mark, mark_of_counts, parse_number
-from asapjax.formats.table_rows import Row, Sheet, open_sheet
+from asapjax.formats.tables.dates import date_order, parse_date
+from asapjax.formats.tables.numbers import decimal_mark, mark_of_counts, parse_number
+from asapjax.formats.tables.rows import Row, Sheet, open_sheet
 from asapjax.formats.text import find_file
-
-__all__ = ["Column", "Table", "find_table", "locate_table", "read_sheet", "read_table"]
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _NOTE = re.compile(r"#|\*+ ?\w|(sources?|notes?) ?:", re.IGNORECASE)

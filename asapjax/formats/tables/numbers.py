@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from asapjax.formats.table_columns import Cell, as_text
+from asapjax.formats.tables.columns import Cell, as_text
 
 MARK_NAMES = {".": "point", ",": "comma"}
 _GAPS = " '\N{RIGHT SINGLE QUOTATION MARK}"  # as_text has made every kind of space a plain one

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.table_columns import Cell, Column, match_header
+from asapjax.formats.tables.columns import Cell, Column, match_header
 from asapjax.formats.text import decode_text, read_bytes
 
 Row = tuple[int, Sequence[Cell]]  # line number, cells
