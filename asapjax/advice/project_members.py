@@ -11,10 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from asapjax.advice.equilibrium import per_recruit, replacement_recruits
 from asapjax.advice.project_scenarios import POINT_NAMES, spawning_ratio
-from asapjax.advice.reference_points import F01, FIRST_RATIO, FMAX, FMSY, on_grid, reference_rates
 from asapjax.advice.stock import PREFIX, Stock
+from asapjax.primitives.equilibrium import replacement_recruits
+from asapjax.primitives.per_recruit import per_recruit
+from asapjax.primitives.reference_points import (
+    F01,
+    FIRST_RATIO,
+    FMAX,
+    FMSY,
+    on_grid,
+    reference_rates,
+)
 
 OPTIONAL = {"f_step": 0.0, "reference_recruits": 0.0, "discard_multiplier": np.nan} | {
     "f_weights": [0.0],

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from asapjax.advice.equilibrium import Outcome, expected_recruits, fish
 from asapjax.advice.stock import Stock
+from asapjax.primitives.equilibrium import expected_recruits
+from asapjax.primitives.per_recruit import Outcome, fish
 from asapjax.primitives.population import next_year
 from asapjax.primitives.roots import find_root
 

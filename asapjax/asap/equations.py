@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from asapjax.advice.equilibrium import fishing_mortality, per_recruit, replacement_recruits
-from asapjax.advice.reference_points import FIRST_RATIO, FMSY, ReferenceRates, reference_rates
-from asapjax.advice.stock import BEVERTON_HOLT, Stock, as_predictions
 from asapjax.asap.descriptions import CURVE_F, CURVE_POINTS
 from asapjax.asap.dynamics import Arrays, Dynamics, State
 from asapjax.asap.projection import OY_SHARE, project
 from asapjax.asap.structure import POINTS, Data
-from asapjax.primitives.population import next_year
+from asapjax.primitives.equilibrium import benchmarks, terminal_stock
+from asapjax.primitives.per_recruit import fishing_mortality
+from asapjax.primitives.reference_points import FIRST_RATIO, FMSY, ReferenceRates, reference_rates
+from asapjax.primitives.stock import BEVERTON_HOLT, Stock, as_predictions
 
 SPAWNING_RATIOS = (0.3, 0.4)
 
@@ -34,7 +34,7 @@ class AsapEquations(Dynamics):
     def quantities(self, values: Arrays, data: Data) -> Arrays:
         state, biology = self.state(values, data), data.biology
         numbers, curve, directed_f = state.numbers, state.curve, _directed(data, state.landed_f)
-        stock, current = terminal_stock(values, data, state)
+        stock, current = _terminal_stock(values, data, state)
         ssb = jnp.sum(numbers * state.spawning, axis=-1)
         f = self.reported_f(data, directed_f, state.total_f, numbers, biology.stock_weight)
         exploited = jnp.sum(numbers * state.total_f * biology.landed_weight, axis=-1)
@@ -111,24 +111,23 @@ class AsapEquations(Dynamics):
 
     def _equilibria(self, data: Data, stock: Stock, multipliers: Array) -> Arrays:
         """(point,) results at each multiplier of the directed selectivity."""
-        each = per_recruit(stock, multipliers)
-        recruits = replacement_recruits(stock, each.ssb)
+        at = benchmarks(stock, multipliers)
         directed = multipliers[:, None] * stock.landed_selectivity
         total = fishing_mortality(stock, multipliers)
         return {
             "equilibrium_f": self.reported_f(
-                data, directed, total, each.numbers, stock.stock_weight
+                data, directed, total, at.each.numbers, stock.stock_weight
             ),
-            "yield_per_recruit": each.landings,
-            "spawners_per_recruit": each.ssb,
-            "equilibrium_yield": recruits * each.landings,
-            "equilibrium_ssb": recruits * each.ssb,
-            "equilibrium_biomass": recruits * each.biomass,
+            "yield_per_recruit": at.each.landings,
+            "spawners_per_recruit": at.each.ssb,
+            "equilibrium_yield": at.landings,
+            "equilibrium_ssb": at.ssb,
+            "equilibrium_biomass": at.biomass,
         }
 
     def predictions(self, values: Arrays, data: Data) -> Arrays:
         state, biology = self.state(values, data), data.biology
-        stock, current = terminal_stock(values, data, state)
+        stock, current = _terminal_stock(values, data, state)
         spawners = state.numbers * state.spawning
         largest = 1.2 * jnp.max(data.in_use * jnp.sum(spawners, axis=-1))
         curve_ssb = largest * np.linspace(1e-6, 1, CURVE_POINTS)
@@ -159,22 +158,20 @@ class AsapEquations(Dynamics):
         return results
 
 
-def terminal_stock(values: Arrays, data: Data, state: State) -> tuple[Stock, Array]:
+def _terminal_stock(values: Arrays, data: Data, state: State) -> tuple[Stock, Array]:
     """The stock in the last year, and the directed landed F at the most selected age then."""
     biology = data.biology
     landed, discarded = (_last(data, _directed(data, f)) for f in (state.landed_f, state.discard_f))
     background = _last(
         data, jnp.tensordot(1 - data.fleets.directed, state.landed_f + state.discard_f, 1)
     )
-    current = jnp.max(landed)
-    peak = jnp.where(current > 0, current, 1.0)
     ssb = jnp.sum(_last(data, state.numbers * state.spawning))
     survivors = _last(data, state.numbers * jnp.exp(-state.total_f - biology.natural_mortality))
     variance = data.in_use @ values["log_recruit_devs"] ** 2 / (jnp.sum(data.in_use) - 1)
     stock = Stock(
         natural_mortality=_last(data, biology.natural_mortality),
-        landed_selectivity=landed / peak,
-        discard_selectivity=discarded / peak,
+        landed_selectivity=landed,
+        discard_selectivity=discarded,
         background_f=background,
         spawning_output=_last(data, biology.spawning_output),
         spawning_fraction=0.0 if biology.spawning_fraction is None else biology.spawning_fraction,
@@ -184,12 +181,12 @@ def terminal_stock(values: Arrays, data: Data, state: State) -> tuple[Stock, Arr
         curve=BEVERTON_HOLT,
         alpha=state.curve.alpha,
         beta=state.curve.beta,
-        numbers=next_year(survivors, state.curve.recruits(ssb)),
+        numbers=survivors,
         ssb=ssb,
         deviation_mean=0.0,
         deviation_sd=jnp.sqrt(variance),
     )
-    return stock, current
+    return terminal_stock(stock, survivors, apical_discards=False)
 
 
 def ratio(above: Array, below: Array, exists: Array | bool = True) -> Array:

@@ -9,13 +9,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from asapjax.advice.equilibrium import expected_recruits, per_recruit, replacement_recruits
 from asapjax.advice.stock import BEVERTON_HOLT, MEAN, RICKER, Stock
 from asapjax.bam.arrays import Biology, Blocks, Curves, Data, Rows
 from asapjax.bam.settings import FEWEST_INITIAL_RECRUITS
+from asapjax.primitives.equilibrium import expected_recruits, replacement_recruits
 from asapjax.primitives.growth import age_length_key, von_bertalanffy
 from asapjax.primitives.likelihoods import proportions
 from asapjax.primitives.mortality import charnov, lorenzen, mean_survival
+from asapjax.primitives.per_recruit import per_recruit
 from asapjax.primitives.population import numbers_at_age, numbers_from_recruits
 from asapjax.primitives.recruitment import beverton_holt_coefficients
 from asapjax.primitives.selectivity import logistic, scaled_to_rounded_peak

@@ -10,20 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from asapjax.advice.equilibrium import (
-    expected_recruits,
-    per_recruit,
-    replacement_recruits,
-    unfished_spawners_per_recruit,
-)
-from asapjax.advice.reference_points import FIRST_RATIO, FMSY, on_grid, reference_rates
 from asapjax.advice.stock import Stock, as_predictions
 from asapjax.bam.arrays import Blocks, Data, Reporting
 from asapjax.bam.descriptions import CURVE_POINTS
 from asapjax.bam.dynamics import CURVES, Population, population
 from asapjax.bam.points import AT_REFERENCE, Points, rate_name, yield_name
+from asapjax.primitives.equilibrium import expected_recruits, replacement_recruits
 from asapjax.primitives.likelihoods import proportions
+from asapjax.primitives.per_recruit import per_recruit, unfished_spawners_per_recruit
 from asapjax.primitives.population import next_year
+from asapjax.primitives.reference_points import FIRST_RATIO, FMSY, on_grid, reference_rates
 
 if TYPE_CHECKING:
     from asapjax.engine.model import Arrays

@@ -17,7 +17,7 @@ from jax import Array
 from jax.core import Tracer
 from jax.typing import ArrayLike
 
-import asapjax.primitives  # noqa: F401  (turns on double precision)
+import asapjax.primitives.arrays  # noqa: F401  (turns on double precision)
 from asapjax.crab.settings import Tier4Rule
 
 __all__ = [

@@ -1,8 +1,4 @@
 """Differentiable fisheries science as pure JAX functions. Age is the last axis throughout.
 
-Importing this package turns on JAX's 64-bit mode, without which the results would be wrong.
+`stock` holds only a record, and imports no JAX.
 """
-
-import jax
-
-jax.config.update("jax_enable_x64", True)

@@ -1,7 +1,8 @@
 """Keeping a value positive without a kink. Both functions have three continuous derivatives."""
 
 import jax.numpy as jnp
-from jax import Array
+
+from asapjax.primitives.arrays import Array
 
 
 def soft_floor(value: Array, threshold: float) -> Array:

@@ -9,7 +9,8 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+
+from asapjax.primitives.arrays import Array
 
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)
 _PAIRS = (0.0, 6.0, 10.0, 12.0)

@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
+
+from asapjax.primitives.arrays import Array, aligned, times
 
 
 def admb_erfc(x: Array) -> Array:
@@ -23,11 +25,12 @@ def normal_mass(
 
     Each bin is measured from the nearer tail, so a distant one keeps its precision.
     """
-    scores = (edges - mean[..., None]) / (math.sqrt(2) * jnp.asarray(sd)[..., None])
+    edges, mean, sd = aligned(edges, mean[..., None], jnp.asarray(sd, float)[..., None])
+    scores = (edges - mean) / (math.sqrt(2) * sd)
     is_above = scores > 0
     side = jnp.where(is_above, -1.0, 1.0)
     tail = side * erfc(-side * scores) / 2  # the distribution function, less 1 above the mean
-    return jnp.diff(tail) + (is_above[..., 1:] & ~is_above[..., :-1])
+    return jnp.diff(tail) + (is_above[..., 1:] & ~is_above[..., :-1]).astype(float)
 
 
 def growth_matrix(edges: Array, mean: Array, sd: Array) -> Array:
@@ -43,6 +46,7 @@ def growth_matrix(edges: Array, mean: Array, sd: Array) -> Array:
 
 def von_bertalanffy(age: Array, linf: Array, k: Array, t0: Array) -> Array:
     """Mean length at age."""
+    age, linf, k, t0 = aligned(age, linf, k, t0)
     return -linf * jnp.expm1(-k * (age - t0))
 
 
@@ -51,5 +55,5 @@ def age_length_key(edges: Array, mean: Array, cv: Array) -> Array:
 
     It uses ADMB's normal distribution function, on which BAM's seventh digit depends.
     """
-    mass = normal_mass(edges, mean, cv * mean, admb_erfc)
+    mass = normal_mass(edges, mean, times(cv, mean), admb_erfc)
     return mass / jnp.sum(mass, axis=-1, keepdims=True)

@@ -1,14 +1,14 @@
 """Negative log-likelihoods and priors. Constants are left to the models, which differ in them."""
 
 import jax.numpy as jnp
-from jax import Array
 
+from asapjax.primitives.arrays import Array, aligned, times
 from asapjax.primitives.gamma import log_gamma
 
 
 def normal(residual: Array, variance: Array | float) -> Array:
     """residual² / (2 variance), element by element."""
-    return 0.5 * residual**2 / variance
+    return jnp.divide(*aligned(0.5 * residual**2, variance))
 
 
 def proportions(amounts: Array) -> Array:
@@ -19,7 +19,7 @@ def proportions(amounts: Array) -> Array:
 
 def multinomial(counts: Array, predicted: Array) -> Array:
     """-Σ counts log(predicted) over the last axis. `predicted` must be positive."""
-    return -jnp.sum(counts * jnp.log(predicted), axis=-1)
+    return -jnp.sum(times(counts, jnp.log(predicted)), axis=-1)
 
 
 def dirichlet_multinomial(counts: Array, size: Array, concentrations: Array, total: Array) -> Array:
@@ -32,11 +32,12 @@ def dirichlet_multinomial(counts: Array, size: Array, concentrations: Array, tot
     after = before + jnp.concatenate([size[..., None], counts], axis=-1)
     ends = log_gamma(jnp.stack([after, before]))
     signs = jnp.where(jnp.arange(before.shape[-1]) == 0, 1.0, -1.0)
-    return jnp.sum(signs * (ends[0] - ends[1]), axis=-1)
+    return jnp.sum(times(signs, ends[0] - ends[1]), axis=-1)
 
 
 def robust_multinomial(observed: Array, predicted: Array, size: Array, bins: Array) -> Array:
     """Francis's (2011) normal approximation with heavy tails, for each bin's proportions."""
+    observed, predicted, size, bins = aligned(observed, predicted, size, bins)
     spread = observed * (1 - observed) + 0.1 / bins
     density = jnp.exp(-size * normal(observed - predicted, spread))
     return 0.5 * jnp.log(spread) - jnp.log(density + 1e-5)

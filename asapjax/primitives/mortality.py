@@ -1,7 +1,9 @@
 """Survival and catch under continuous mortality. Rates are per year."""
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+
+from asapjax.primitives.arrays import Array, aligned, times
 
 
 def mean_survival(total_mortality: Array) -> Array:
@@ -15,7 +17,7 @@ def mean_survival(total_mortality: Array) -> Array:
 
 def catch_at_age(numbers: Array, fishing_mortality: Array, total_mortality: Array) -> Array:
     """Baranov's catch equation. `fishing_mortality` may have a leading fleet axis."""
-    return fishing_mortality * (numbers * mean_survival(total_mortality))
+    return times(fishing_mortality, times(numbers, mean_survival(total_mortality)))
 
 
 def survivorship(total_mortality: Array) -> Array:
@@ -26,9 +28,9 @@ def survivorship(total_mortality: Array) -> Array:
 def log_survivorship(total_mortality: Array) -> Array:
     """The logarithm of `survivorship`, which stays finite however high mortality is."""
     ages = total_mortality.shape[-1]
-    younger = jnp.arange(ages)[:, None] < jnp.arange(ages)
+    younger = np.triu(np.ones((ages, ages)), 1)
     plus_group = jnp.log(-jnp.expm1(-jnp.maximum(total_mortality[..., -1:], 1e-12)))
-    return -total_mortality @ younger.astype(float) - plus_group * (jnp.arange(ages) == ages - 1)
+    return -total_mortality @ younger - times(plus_group, np.eye(ages)[-1])
 
 
 def lorenzen(kilograms: Array) -> Array:
@@ -38,4 +40,5 @@ def lorenzen(kilograms: Array) -> Array:
 
 def charnov(length: Array, linf: Array, k: Array) -> Array:
     """Natural mortality from length and growth (Charnov et al. 2013)."""
+    length, linf, k = aligned(length, linf, k)
     return k * (length / linf) ** -1.5

@@ -3,15 +3,18 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import lax
+
+from asapjax.primitives.arrays import Array, aligned, times
 
 
 def next_year(survivors: Array, recruits: Array) -> Array:
     """(..., age) numbers after `survivors` (..., age) grow a year older and `recruits` enter."""
     ages = survivors.shape[-1]
-    age = jnp.arange(ages)
-    ageing = (jnp.minimum(age + 1, ages - 1)[:, None] == age).astype(float)
-    return (survivors[..., None] * ageing).sum(axis=-2) + recruits[..., None] * (age == 0)
+    ageing = np.eye(ages)[np.minimum(np.arange(ages) + 1, ages - 1)]
+    older = times(survivors[..., None], ageing).sum(axis=-2)
+    return jnp.add(*aligned(older, times(recruits[..., None], np.eye(ages)[0])))
 
 
 def numbers_at_age(
@@ -50,7 +53,7 @@ def numbers_from_recruits(first_year: Array, recruits: Array, total_mortality: A
     by_age = jnp.pad(total_mortality.T, ((0, 0), (ages - 1, 1)))
     by_cohort = jnp.pad(by_age.ravel(), (0, ages)).reshape(ages, -1)
     founders = jnp.concatenate([first_year[:0:-1], recruits, jnp.zeros(2)])
-    cohorts = founders * jnp.exp(-jnp.tri(ages, k=-1) @ by_cohort)
+    cohorts = founders[None] * jnp.exp(-np.tri(ages, k=-1) @ by_cohort)
     arriving = cohorts.ravel()[:-ages].reshape(ages, -1)[:, ages - 1 : ages - 1 + years].T
 
     def step(survivors: Array, year: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -59,4 +62,4 @@ def numbers_from_recruits(first_year: Array, recruits: Array, total_mortality: A
 
     yearly = (arriving[:, -1], jnp.exp(-total_mortality[:, -1]))
     stayed = lax.scan(step, jnp.zeros(()), yearly)[1]
-    return arriving + stayed[:, None] * (jnp.arange(ages) == ages - 1)
+    return arriving + stayed[:, None] * np.eye(ages)[-1:]

@@ -1,7 +1,8 @@
 """Stock-recruit curves."""
 
 import jax.numpy as jnp
-from jax import Array
+
+from asapjax.primitives.arrays import Array
 
 
 def beverton_holt(spawners: Array, alpha: Array, beta: Array) -> Array:

@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
+
+from asapjax.primitives.arrays import Array
 
 BISECTIONS = 52
 
@@ -20,7 +22,7 @@ def find_root(function: Callable[[Array], Array], lower: Array, upper: Array) ->
 
     def bisect(residual: Callable[[Array], Array], start: Array) -> Array:
         def halve(step: Array, below: Array) -> Array:
-            middle = below + (upper - lower) * 0.5 ** (step + 1)
+            middle = below + (upper - lower) * 0.5 ** jnp.asarray(step + 1, float)
             return jnp.where(residual(middle) > 0, middle, below)
 
         return lax.fori_loop(0, BISECTIONS, halve, start)

@@ -1,11 +1,14 @@
 """Selectivity curves over age or length."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
+
+from asapjax.primitives.arrays import Array, aligned
 
 
 def logistic(size: Array, midpoint: Array, slope: Array) -> Array:
     """1 / (1 + exp(-slope (size - midpoint))), which falls with size if `slope` is negative."""
+    size, midpoint, slope = aligned(size, midpoint, slope)
     return lax.logistic(slope * (size - midpoint))
 
 

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from asapjax.advice import stock as stocks
-from asapjax.advice.equilibrium import Outcome, fish, per_recruit, replacement_recruits
-from asapjax.advice.reference_points import FMAX, FMSY, reference_rates
 from asapjax.advice.stepping import f_for_landings, step_year
+from asapjax.primitives.equilibrium import replacement_recruits
+from asapjax.primitives.per_recruit import Outcome, fish, per_recruit
+from asapjax.primitives.reference_points import FMAX, FMSY, reference_rates
 
 AGES = np.arange(1.0, 9.0)
 CURVES = [(stocks.BEVERTON_HOLT, 1e3, 300.0), (stocks.RICKER, 3.0, 1e-3), (stocks.MEAN, 1e3, 0.0)]

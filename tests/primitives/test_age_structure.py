@@ -49,7 +49,7 @@ def test_mortality_from_size():
 
 def test_a_rounded_peak_has_no_kink_and_is_otherwise_exact():
     def first_age(rival):
-        return scaled_to_rounded_peak(np.array([0.2, 0.8, 0.0]) + np.array([0, 0, 1]) * rival)[0]
+        return scaled_to_rounded_peak(np.array([0.2, 0.8, 0.0]) + np.array([0, 0, 1.0]) * rival)[0]
 
     rivals = np.array([0.5, 0.7999, 0.8 - 1e-12, 0.8 + 1e-12, 0.9])
     values, slopes = np.array(jax.jit(jax.vmap(jax.value_and_grad(first_age)))(rivals))

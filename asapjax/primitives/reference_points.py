@@ -8,17 +8,15 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 from jax.typing import ArrayLike
 
-from asapjax.advice.equilibrium import (
-    per_recruit,
-    replacement_recruits,
-    unfished_spawners_per_recruit,
-)
-from asapjax.advice.stock import Stock
+from asapjax.primitives.arrays import Array, aligned
+from asapjax.primitives.equilibrium import replacement_recruits
 from asapjax.primitives.mortality import mean_survival, survivorship
+from asapjax.primitives.per_recruit import per_recruit, unfished_spawners_per_recruit
 from asapjax.primitives.roots import find_root
+from asapjax.primitives.stock import Stock
 
 FMSY, FMAX, F01, FIRST_RATIO = 0, 1, 2, 3
 """Positions in `ReferenceRates`."""
@@ -65,18 +63,20 @@ def reference_rates(stock: Stock, ratios: ArrayLike | tuple[float, ...]) -> Refe
         (landings, spawners), (slope, _) = jax.jvp(
             partial(levels, stock), (f,), (jnp.ones_like(f),)
         )
-        steeper = slope - (point == F01) * 0.1 * first_slope
-        return jnp.where(point < FIRST_RATIO, steeper, spawners - wanted_spawners), landings
+        spawners, wanted = aligned(spawners, wanted_spawners)
+        steeper = jnp.where(point == F01, slope - 0.1 * first_slope, slope)
+        return jnp.where(point < FIRST_RATIO, steeper, spawners - wanted), landings
 
     frozen = lax.stop_gradient(stock)._replace(curve=stock.curve)  # quicker to trace
     residuals, landings = lax.stop_gradient(conditions(frozen, jnp.asarray(_GRID[:, None])))
     crossings = (residuals[:-1] > 0) & (residuals[1:] <= 0)
     merit = jnp.where(point <= FMAX, jnp.maximum(landings[:-1], landings[1:]), 0.0)
-    crossings &= (point != FMAX) | (merit >= landings[-1])
+    crossings &= (point != FMAX)[None] | (merit >= landings[-1:])
     step = jnp.argmax(jnp.where(crossings, merit, -1.0), axis=0)
     exists, grid = crossings.any(axis=0), jnp.asarray(_GRID)
     root = find_root(lambda f: conditions(stock, f)[0], grid[step], grid[step + 1])
-    return ReferenceRates(jnp.where(exists, root, LARGEST_F * (residuals[0] > 0)), exists)
+    nearer_end = jnp.where(residuals[0] > 0, LARGEST_F, 0.0)
+    return ReferenceRates(jnp.where(exists, root, nearer_end), exists)
 
 
 def on_grid(f: Array, step: Array) -> Array:
