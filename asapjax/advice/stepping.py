@@ -6,11 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from asapjax.advice.stock import Stock
+from asapjax.primitives.arrays import aligned
 from asapjax.primitives.equilibrium import expected_recruits
 from asapjax.primitives.per_recruit import Outcome, fish
 from asapjax.primitives.population import next_year
 from asapjax.primitives.roots import find_root
+from asapjax.primitives.stock import Stock
 
 
 def step_year(stock: Stock, numbers: Array, f: ArrayLike) -> tuple[Array, Outcome]:
@@ -22,7 +23,7 @@ def step_year(stock: Stock, numbers: Array, f: ArrayLike) -> tuple[Array, Outcom
 def with_recruits(numbers: Array, recruits: ArrayLike) -> Array:
     """`numbers` with its first age replaced by `recruits` (...)."""
     is_first = jnp.arange(numbers.shape[-1]) == 0
-    return jnp.where(is_first, jnp.asarray(recruits)[..., None], numbers)
+    return jnp.where(*aligned(is_first, jnp.asarray(recruits)[..., None], numbers))
 
 
 def f_for_landings(stock: Stock, numbers: Array, landings: ArrayLike, largest_f: float) -> Array:

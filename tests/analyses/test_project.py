@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import asapjax
+from asapjax.engine.findings import with_code
+from asapjax.runs.results import findings_of
 from asapjax.settings.run_file import load_run_file
 
 SCENARIOS = {
@@ -58,7 +60,7 @@ def test_rates_catches_and_rules_are_met(projected):
     assert_allclose(cutoff["landings"], 0.1 * (cutoff["biomass"] - 150_000))
     assert_allclose(ramp["f"][1:], 0.3 * ramp["stock_status"][:-1] / 100)
     assert scenario(projected, "impossible")["unreachable"].all()
-    assert "impossible: the catch cannot be taken" in " ".join(projected.warnings)
+    assert "impossible" in [x.subject for x in with_code(findings_of(projected), "catch_not_taken")]
 
 
 def test_recruitment_noise_has_the_spread_asked_for():
@@ -94,7 +96,8 @@ def test_keys_that_no_scenario_uses_are_named():
     settings = {"years": 2, "uncertainty": "none", "catch": 5, "recent_years": 3}
     settings |= {"recruitment_sd": 0.1, "scenarios": {"own": {"f": 0.1}}}
     result = asapjax.project("sardine-asap3", overrides={"projection": settings})
-    assert result.warnings[0].endswith(": projection.catch, projection.recent_years.")
+    [unused] = with_code(findings_of(result), "setting_unused")
+    assert unused.subject == "projection.catch, projection.recent_years"
 
 
 @pytest.mark.parametrize(

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 
-from asapjax.advice.project import Forecast, Replicates
-from asapjax.advice.project_members import members_of
-from asapjax.advice.project_rebuilding import solve
-from asapjax.advice.project_scenarios import POINT_NAMES, spawning_ratio
-from asapjax.advice.stock import PREFIX, stock_of
+from asapjax.advice.projection.forecast import Forecast, Replicates
+from asapjax.advice.projection.members import members_of
+from asapjax.advice.projection.rebuilding import solve
+from asapjax.advice.projection.scenarios import POINT_NAMES, spawning_ratio
 from asapjax.analyses.projection import results as project_results
 from asapjax.analyses.projection import sources as project_sources
 from asapjax.analyses.projection.settings import (
@@ -23,12 +21,14 @@ from asapjax.analyses.projection.settings import (
     projection_settings,
 )
 from asapjax.analyses.projection.sources import COMMANDS, Arrays, Draws, Request, stocks_at
-from asapjax.analyses.study import checked_seed, checked_workers
+from asapjax.analyses.study import Options, checked_seed, checked_workers
 from asapjax.engine.compile.devices import find_devices
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate
+from asapjax.engine.findings import caution
 from asapjax.engine.model import Model
 from asapjax.formats.output import writable_folder
+from asapjax.primitives.stock import PREFIX, stock_of
 from asapjax.runs.progress import status
 from asapjax.runs.results import Result
 from asapjax.runs.run import Run, Source, open_run
@@ -67,22 +67,22 @@ def project(
     run = open_run(source, data, overrides)
     if saved is not None and uncertainty is None:
         uncertainty = project_sources.saved_command(saved)
-    given = {"uncertainty": uncertainty, "replicates": replicates}
-    given = {name: value for name, value in given.items() if value is not None}
+    keys = {"uncertainty": uncertainty, "replicates": replicates}
+    given = {name: value for name, value in keys.items() if value is not None}
     seed, workers = checked_seed(seed), checked_workers(workers)
     with RunFile().locating():
         check_options(given)
     with run.locating():
         settings = projection_settings(run.model, given)
     with RunFile().locating():
-        counts = _counts(settings.uncertainty, saved, runs, draws, replicates)
+        size = _size(settings.uncertainty, saved, runs, draws, replicates)
     if out is not None:
         writable_folder(out)
     estimate = run.estimate(device, quiet)
     with run.locating():
         _check_stock(estimate, settings)
-    options = {"seed": seed, "device": device, "workers": workers, "scheduler": scheduler}
-    request = Request(saved, out, counts, options | {"quiet": quiet})
+    options = Options(out=out, seed=seed, device=device, workers=workers, scheduler=scheduler)
+    request = Request(saved, size, options | {"quiet": quiet})
     with np.errstate(all="ignore"):
         base = stocks_at(run.model, estimate.optimum.vector[None], device)
         drawn = _usable(_draw(run, settings, base, request), base)
@@ -91,15 +91,19 @@ def project(
             projected = _project_all(replicated, settings, progress)
             loose = project_sources.unidentified(run.model, estimate, base, device)
             header = run.analysis_header(estimate, seed, device)
-            findings = project_results.Findings(replicated, projected, drawn, loose)
-            result = project_results.result(header, run.model, estimate, settings, findings)
+            outcome = project_results.Outcome(replicated, projected, drawn, loose)
+            result = project_results.result(header, run.model, estimate, settings, outcome)
     result.run = run
     return result.saved_to(out)
 
 
-def _counts(
-    uncertainty: str, saved: Any, runs: int | None, draws: int | None, replicates: int | None
-) -> dict[str, int | None]:
+def _size(
+    uncertainty: str,
+    saved: Result | str | Path | None,
+    runs: int | None,
+    draws: int | None,
+    replicates: int | None,
+) -> int | None:
     """The size asked of the ensemble or MCMC. An option that would have no effect is refused."""
     options = [("saved", saved, COMMANDS), ("runs", runs, ["ensemble"]), ("draws", draws, ["mcmc"])]
     for name, value, kinds in options:
@@ -108,7 +112,7 @@ def _counts(
             raise SettingError(name, cause)
     if replicates is not None and uncertainty == "none":
         raise SettingError("replicates", 'there are none when the uncertainty is "none"')
-    return {"runs": runs} if uncertainty == "ensemble" else {"draws": draws}
+    return runs if uncertainty == "ensemble" else draws
 
 
 def _check_stock(estimate: Estimate, settings: Projection) -> None:
@@ -127,7 +131,7 @@ def _draw(run: Run, settings: Projection, base: Arrays, request: Request) -> Dra
         return project_sources.from_command(kind, run, request, settings.replicates)
     if kind == "hessian":
         count = settings.replicates or DEFAULT_REPLICATES
-        generator = _generator(request.options["seed"], 0)
+        generator = _generator(request.options["seed"] or 0, 0)
         return project_sources.from_hessian(
             run.model, run.estimate(device), count, generator, device
         )
@@ -140,11 +144,12 @@ def _usable(drawn: Draws, base: Arrays) -> Draws:
         return drawn
     faults = (np.isfinite(base[name]) & ~np.isfinite(drawn.arrays[name]) for name in base)
     is_usable = ~np.any([each.any(axis=tuple(range(1, each.ndim))) for each in faults], axis=0)
-    warnings = drawn.warnings
+    findings = drawn.findings
     if lost := np.sum(~is_usable):
-        warnings += (f"{lost} of {len(is_usable)} {drawn.origin} are not finite and left out.",)
+        message = f"{lost} of {len(is_usable)} {drawn.origin} are not finite and left out."
+        findings += (caution("replicates_lost", message),)
     arrays = {name: each[is_usable] for name, each in drawn.arrays.items()}
-    return drawn._replace(arrays=arrays if is_usable.any() else {}, warnings=warnings)
+    return drawn._replace(arrays=arrays if is_usable.any() else {}, findings=findings)
 
 
 def _replicates(

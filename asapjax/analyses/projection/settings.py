@@ -5,18 +5,19 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from asapjax.advice.project_scenarios import POINT_NAMES, RampRule, Scenario, check_rate
+from asapjax.advice.projection.scenarios import POINT_NAMES, RampRule, Scenario, check_rate
 from asapjax.engine.errors import Key, SettingError
 from asapjax.engine.model import Model
+from asapjax.engine.nested import Table
 from asapjax.engine.schema import Range, parse_settings
 from asapjax.settings.shared import merge_settings
 
 DEFAULT_YEARS, MOST_YEARS = 10, 1000
 CONTROLS = ("f", "catch", "rule")
 
-DEFAULT_SCENARIOS: dict[str, dict[str, Any]] = {
+DEFAULT_SCENARIOS: dict[str, Table] = {
     "no_fishing": {"title": "No directed fishing", "f": 0.0},
     "current_f": {"title": "Current F", "f": "current"},
     "reference_f": {"title": "Reference F", "f": "reference"},
@@ -25,7 +26,7 @@ DEFAULT_SCENARIOS: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True)
-class _Table(Scenario):
+class _Written(Scenario):
     """The table as written: its scenario keys are the defaults of every scenario."""
 
     years: Annotated[int, Range(1, MOST_YEARS)] | None = None
@@ -35,7 +36,7 @@ class _Table(Scenario):
     uncertainty: Literal["hessian", "ensemble", "mcmc", "recruitment", "none"] = "hessian"
     replicates: Annotated[int, Range(2, 200_000)] | None = None
     largest_f: Annotated[float, Range(0, 100, above=True)] = 3.0
-    scenarios: dict[str, dict[str, Any]] = field(default_factory=dict)
+    scenarios: dict[str, Table] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.reference is not None:
@@ -66,19 +67,19 @@ def check_projection(model: Model) -> None:
     projection_settings(model)
 
 
-def check_options(options: Mapping[str, Any]) -> None:
+def check_options(options: Table) -> None:
     """Raise SettingError for a command's option that could not stand in for its key."""
-    parse_settings(_Table, options)
+    parse_settings(_Written, options)
 
 
-def projection_settings(model: Model, options: Mapping[str, Any] | None = None) -> Projection:
+def projection_settings(model: Model, options: Table | None = None) -> Projection:
     """The `[projection]` table, with a command's `options` laid over it."""
     if not ages_of(model):
         cause = f"the {model.name} model has no age structure, so it cannot be projected"
         raise SettingError("projection", cause)
     written = merge_settings(model.settings, {"projection": options} if options else {})
     written = written.get("projection", {})
-    table = parse_settings(_Table, written, ("projection",))
+    table = parse_settings(_Written, written, ("projection",))
     first = int(model.years[-1]) + 1
     last = (
         first + (table.years or DEFAULT_YEARS) - 1 if table.last_year is None else table.last_year
@@ -100,13 +101,13 @@ def projection_settings(model: Model, options: Mapping[str, Any] | None = None) 
     return Projection(years, rebuild_year, *fixed, scenarios, _unused(written, scenarios))
 
 
-def ages_of(model: Model) -> list[Any]:
+def ages_of(model: Model) -> list[int]:
     """The model's ages, or none if it is not age-structured."""
     description = model.descriptions.get("numbers_at_age")
-    return list(description.axes["age"]) if description else []
+    return [int(age) for age in description.axes["age"]] if description else []
 
 
-def _scenario_tables(written: Mapping[str, Any]) -> list[tuple[str, Any, dict[str, Any]]]:
+def _scenario_tables(written: Table) -> list[tuple[str, Table, Table]]:
     """Each scenario's name, the keys that the user gave it, and all that applies to it."""
     keys = [each.name for each in dataclasses.fields(Scenario)]
     shared = {key: value for key, value in written.items() if key in keys}
@@ -120,7 +121,7 @@ def _scenario_tables(written: Mapping[str, Any]) -> list[tuple[str, Any, dict[st
     return tables
 
 
-def _unused(written: Mapping[str, Any], scenarios: Mapping[str, Scenario]) -> list[str]:
+def _unused(written: Table, scenarios: Mapping[str, Scenario]) -> list[str]:
     tables, unused = _scenario_tables(written), []
 
     def takes(name: str, key: str) -> bool:
@@ -154,7 +155,7 @@ def _check_scenario(scenario: Scenario, model: Model, years: range, rebuild_year
         raise SettingError("rebuild_probability", cause)
     if scenario.discard_change:
         _check_year(("discard_change", "first_year"), scenario.discard_change.first_year, years)
-    windows = {"recent_years": scenario.recent_years * (scenario.recruitment == "recent")}
+    windows = {"recent_years": scenario.recent_years} if scenario.recruitment == "recent" else {}
     if scenario.interim and scenario.interim.landings == "recent":
         windows["interim.recent_years"] = scenario.interim.recent_years
     for key, count in windows.items():

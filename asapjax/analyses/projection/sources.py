@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from importlib import import_module
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from asapjax.advice.project_members import is_needed
-from asapjax.advice.stock import PREFIX
+from asapjax.advice.projection.members import is_needed
 from asapjax.analyses.mcmc.draws import evaluate_each
+from asapjax.analyses.study import Options
 from asapjax.engine.estimate import Estimate
+from asapjax.engine.findings import Finding, caution, failure, note
 from asapjax.engine.model import Model
+from asapjax.engine.nested import Table
 from asapjax.engine.optimise.search import box_of
 from asapjax.engine.verdict import name_entries
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.output import plain
-from asapjax.runs.results import Result, load, other_basis, saved_commands
+from asapjax.primitives.stock import PREFIX
+from asapjax.runs.results import Result, Summary, findings_of, load, other_basis, saved_commands
 from asapjax.runs.run import Run
 
 COMMANDS = ("ensemble", "mcmc")
@@ -36,22 +38,20 @@ Arrays = dict[str, np.ndarray]
 
 
 class Draws(NamedTuple):
-    """(member, ...) stocks by name, where they came from in words, and whether that was sound."""
+    """(member, ...) stocks by name, and where they came from in words."""
 
     arrays: Arrays
     origin: str
-    warnings: tuple[str, ...] = ()
-    converged: bool = True
+    findings: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True)
 class Request:
-    """How to come by an ensemble or MCMC: from `saved`, else `out`, else with `options`."""
+    """An ensemble or MCMC of `size` runs or draws: `saved`, else in `out`, else made anew."""
 
     saved: Result | str | Path | None
-    out: str | Path | None
-    counts: Mapping[str, int | None]
-    options: Mapping[str, Any]
+    size: int | None
+    options: Options
 
 
 def stocks_at(model: Model, vectors: np.ndarray, device: str) -> Arrays:
@@ -76,18 +76,22 @@ def from_hessian(
     box, drawn = box_of(model.parameters, entries), vectors[:, entries]
     vectors[:, entries] = np.clip(drawn, box.lower, box.upper)
     is_often_cut = np.mean(vectors[:, entries] != drawn, axis=0) > 0.1
-    warnings = []
+    findings = []
     if (often_cut := entries[is_often_cut & ~uncertainty.on_bound[entries]]).size:
-        warnings.append(
-            f"Over a tenth of the Hessian's draws of {name_entries(model.parameters, often_cut)} "
+        names = name_entries(model.parameters, often_cut)
+        message = (
+            f"Over a tenth of the Hessian's draws of {names} "
             "fell beyond a bound and were put on it. MCMC describes such parameters better."
         )
+        findings.append(caution("draws_cut_off", message, names))
     if (held := np.flatnonzero(uncertainty.on_bound | uncertainty.unidentified)).size:
-        warnings.append(
+        names = name_entries(model.parameters, held)
+        message = (
             "The intervals leave out the uncertainty of parameters that are on a bound or not "
-            f"identified: {name_entries(model.parameters, held)}."
+            f"identified: {names}."
         )
-    return Draws(stocks_at(model, vectors, device), "draws from the Hessian", tuple(warnings))
+        findings.append(note("uncertainty_left_out", message, names))
+    return Draws(stocks_at(model, vectors, device), "draws from the Hessian", tuple(findings))
 
 
 def unidentified(model: Model, estimate: Estimate, base: Arrays, device: str) -> list[str]:
@@ -109,20 +113,30 @@ def from_command(command: str, run: Run, request: Request, most: int | None) -> 
     device = request.options["device"]
     result, place = _saved(command, run, request), " (saved)"
     if result is None:
-        counts = {name: count for name, count in request.counts.items() if count is not None}
-        analysis = getattr(import_module(f"asapjax.analyses.{command}.command"), command)
-        result = analysis(run, out=request.out, **counts, **request.options)
-        place = ""
+        result, place = _made(command, run, request), ""
     if command == "ensemble":
         kept = result.tables["ensemble"]["kept"].to_numpy(bool)
         arrays = {name: each[kept] for name, each in result.arrays.items() if is_needed(name)}
     else:
         arrays = _thinned(run, result, min(most or MOST_MCMC_DRAWS, MOST_MCMC_DRAWS), device)
-    is_sound = result.summary.get("converged") is not False
     origin = {"ensemble": "ensemble members", "mcmc": "MCMC draws"}[command] + place
-    warnings = [f"The {command} behind this projection did not converge."] * (not is_sound)
-    warnings += [f"From the {command}: {each}" for each in result.summary.get("warnings", [])]
-    return Draws(arrays, origin, tuple(warnings), is_sound)
+    findings = [replace(x, message=f"From the {command}: {x}") for x in findings_of(result)]
+    if result.summary.get("converged") is False:
+        message = f"The {command} behind this projection did not converge."
+        findings.insert(0, failure("source_failed", message, command))
+    return Draws(arrays, origin, tuple(findings))
+
+
+def _made(command: str, run: Run, request: Request) -> Result:
+    if command == "ensemble":
+        from asapjax.analyses.ensemble.command import ensemble
+
+        return ensemble(run, runs=request.size, **request.options)
+    from asapjax.analyses.mcmc.command import mcmc
+
+    if request.size is None:
+        return mcmc(run, **request.options)
+    return mcmc(run, draws=request.size, **request.options)
 
 
 def saved_command(saved: Result | str | Path) -> str:
@@ -139,7 +153,7 @@ def saved_command(saved: Result | str | Path) -> str:
 
 def _saved(command: str, run: Run, request: Request) -> Result | None:
     """A result named by the caller must match this run; one that lies in `out` may."""
-    saved, out = request.saved, request.out
+    saved, out = request.saved, request.options["out"]
     if saved is None and (out is None or command not in saved_commands(out)):
         return None
     result = saved if isinstance(saved, Result) else load(saved or str(out), command)
@@ -158,23 +172,21 @@ def _mismatch(command: str, run: Run, result: Result, request: Request) -> str:
         return f"was made from {basis}"
     if command == "ensemble" and _recipe(result.summary) != _recipe(header):
         return "was made from another [ensemble] table"
-    made = result.summary | {"runs": result.summary.get("n_runs")}
-    for name, count in request.counts.items():
-        if count not in (None, made[name]):
-            return f"has {made[name]} {name}, not {count}"
-    return ""
+    unit, made = ("runs", result.n_runs) if command == "ensemble" else ("draws", result.draws)
+    return "" if request.size in (None, made) else f"has {made} {unit}, not {request.size}"
 
 
-def _recipe(summary: Mapping[str, Any]) -> Any:
+def _recipe(summary: Summary) -> Table:
     """The `[ensemble]` table less its count, with each file as the hash of its contents."""
     provenance = summary["provenance"]
 
-    def resolved(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {key: resolved(each) for key, each in value.items()}
-        return provenance["input_files"].get(value, value) if isinstance(value, str) else value
+    def resolved(table: Table) -> Table:
+        inner = {key: resolved(x) for key, x in table.items() if isinstance(x, Mapping)}
+        files = provenance["input_files"]
+        hashes = {key: files.get(x, x) for key, x in table.items() if isinstance(x, str)}
+        return {**table, **inner, **hashes}
 
-    return resolved(provenance["settings"].get("ensemble", {})) | {"runs": None}
+    return {**resolved(provenance["settings"].get("ensemble", {})), "runs": None}
 
 
 def _thinned(run: Run, result: Result, count: int, device: str) -> Arrays:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from asapjax.advice.project import Effort, Forecast
+from asapjax.advice.projection.forecast import Effort, Forecast
 
 LARGEST_MULTIPLIER = 64.0
 
@@ -61,7 +61,7 @@ def _margin(forecast: Forecast, effort: Effort, year: int) -> float:
     It is a quantile of log(SSB / target), which unlike the share itself is continuous in F.
     """
     count = year - forecast.replicates.years[0]
-    ssb = next(itertools.islice(forecast.years(effort), count, None))["ssb"]
+    ssb = next(itertools.islice(forecast.years(effort), count, None)).ssb
     status = replicates_of(ssb / forecast.reference.ssb)
     status = status[np.isfinite(status)]
     assert forecast.scenario.rebuild_probability is not None
@@ -90,4 +90,4 @@ def _landings(forecast: Forecast, effort: Effort, last_year: int) -> np.floating
     """The deterministic total from the first managed year to `last_year`."""
     count = last_year + 1 - forecast.replicates.years[0]
     years = itertools.islice(forecast.years(effort), forecast.scenario.interim_years, count)
-    return np.sum([results["landings"][0] for results in years])
+    return np.sum([results.landings[0] for results in years])

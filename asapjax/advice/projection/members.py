@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.typing import ArrayLike
 
-from asapjax.advice.project_scenarios import POINT_NAMES, spawning_ratio
-from asapjax.advice.stock import PREFIX, Stock
-from asapjax.primitives.equilibrium import replacement_recruits
-from asapjax.primitives.per_recruit import per_recruit
+from asapjax.advice.projection.scenarios import POINT_NAMES, spawning_ratio
+from asapjax.primitives import equilibrium
 from asapjax.primitives.reference_points import (
     F01,
     FIRST_RATIO,
@@ -23,6 +22,7 @@ from asapjax.primitives.reference_points import (
     on_grid,
     reference_rates,
 )
+from asapjax.primitives.stock import PREFIX, Stock
 
 OPTIONAL = {"f_step": 0.0, "reference_recruits": 0.0, "discard_multiplier": np.nan} | {
     "f_weights": [0.0],
@@ -53,10 +53,10 @@ class Members(NamedTuple):
     f_weights: np.ndarray
     f_by_numbers: np.ndarray
 
-    def reporting(self, stock: Stock, numbers: np.ndarray) -> tuple[Any, Any]:
+    def reporting(self, stock: Stock, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The slope and intercept that turn a multiplier of `stock` into the reported F."""
         if not self.f_weights.any():
-            return 1.0, 0.0
+            return np.ones(1), np.zeros(1)
         shares = self.f_weights * np.where(self.f_by_numbers[:, None] > 0, numbers + 1e-300, 1.0)
         shares /= shares.sum(axis=1, keepdims=True)
         directed = stock.landed_selectivity + stock.discard_selectivity
@@ -88,7 +88,7 @@ def members_of(arrays: Mapping[str, np.ndarray], years: int) -> Members:
     return Members(stock, *(own[name] for name in Members._fields[1:]))
 
 
-def rescaled(stock: Stock, landed: Any = 1.0, discarded: Any = 1.0) -> Stock:
+def rescaled(stock: Stock, landed: ArrayLike = 1.0, discarded: ArrayLike = 1.0) -> Stock:
     """Stacked stocks whose landings' and dead discards' F are times these (member,) factors."""
     return stock._replace(
         landed_selectivity=stock.landed_selectivity * np.asarray(landed)[..., None],
@@ -96,7 +96,9 @@ def rescaled(stock: Stock, landed: Any = 1.0, discarded: Any = 1.0) -> Stock:
     )
 
 
-def benchmarks(members: Members, names: Sequence[str], discarded: Any) -> dict[str, Benchmark]:
+def benchmarks(
+    members: Members, names: Sequence[str], discarded: ArrayLike
+) -> dict[str, Benchmark]:
     """`POINT_NAMES` and each SPR rate in `names`, once discard F is times `discarded` (member,)."""
     ratios = {name: ratio for name in names if (ratio := spawning_ratio(name))}
     stock = rescaled(members.stock, discarded=discarded)
@@ -121,7 +123,6 @@ def _one_member(ratios: Array, member: tuple[Stock, Array, Array]) -> tuple[Arra
     stock, step, fixed_recruits = member
     rates = reference_rates(stock, ratios)
     f = on_grid(rates.f, step)
-    each = per_recruit(stock, f)
-    is_fixed = (jnp.arange(f.size) >= FIRST_RATIO) & (fixed_recruits > 0)
-    recruits = jnp.where(is_fixed, fixed_recruits, replacement_recruits(stock, each.ssb))
-    return rates.known(f), rates.known(recruits * each.ssb), each.numbers
+    fixed = jnp.where(jnp.arange(f.size) >= FIRST_RATIO, fixed_recruits, 0.0)
+    found = equilibrium.benchmarks(stock, f, fixed)
+    return rates.known(f), rates.known(found.ssb), found.each.numbers

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from asapjax.engine.errors import SettingError
 from asapjax.engine.schema import NonNegative, Positive, Proportion, Range
@@ -23,7 +23,9 @@ def spawning_ratio(name: str) -> float | None:
     return float(name[1:]) / 100 if re.fullmatch(r"f[1-9][0-9]?(\.[0-9]+)?", name) else None
 
 
-def check_rate(key: str, rate: Any, names: Sequence[str] = NAMED_RATES) -> None:
+def check_rate(
+    key: str, rate: Rate | list[Rate] | None, names: Sequence[str] = NAMED_RATES
+) -> None:
     """Raise SettingError for a rate, or one in a list, whose name means nothing."""
     for each in rate if isinstance(rate, list) else [rate]:
         if isinstance(each, str) and each not in names and spawning_ratio(each) is None:

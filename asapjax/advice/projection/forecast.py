@@ -9,19 +9,34 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
-from asapjax.advice.project_members import Benchmark, Members, benchmarks, rescaled
-from asapjax.advice.project_scenarios import CutoffRule, RampRule, Rate, Scenario
+from asapjax.advice.projection.members import Benchmark, Members, benchmarks, rescaled
+from asapjax.advice.projection.scenarios import CutoffRule, RampRule, Rate, Scenario
 from asapjax.advice.stepping import f_for_landings, step_year
-from asapjax.advice.stock import Stock
+from asapjax.primitives.stock import Stock
 
-Year = dict[str, np.ndarray]
-"""(row,) results of one year, by name."""
+T = TypeVar("T")
+
+
+class Year(NamedTuple):
+    """(row,) results of one year. `f` is as the fit reports it."""
+
+    recruits: np.ndarray
+    f: np.ndarray
+    multiplier: np.ndarray
+    unreachable: np.ndarray
+    ssb: np.ndarray
+    biomass: np.ndarray
+    landings: np.ndarray
+    discards: np.ndarray
+    landed_numbers: np.ndarray
+    discarded_numbers: np.ndarray
 
 
 @dataclass(eq=False)
@@ -114,9 +129,8 @@ class Forecast:
         state = _State(rows.stock.numbers, rows.stock.ssb)
         for count, year in enumerate(self.replicates.years[: self.scenario.interim_years]):
             assert interim
-            landings = _in_year(interim.landings, count)
-            if landings == "recent":
-                landings = rows.landings[:, -interim.recent_years :].mean(axis=1)
+            recent = rows.landings[:, -interim.recent_years :].mean(axis=1)
+            landings = recent if interim.landings == "recent" else _in_year(interim.landings, count)
             state = self._recruit(state, year)
             f = self._f_for(rows.stock, state, landings)
             stock = rescaled(rows.stock, 1.0, self._discarded if self._is_changed(year) else 1.0)
@@ -131,11 +145,11 @@ class Forecast:
     def _recruit(self, state: _State, year: int) -> _State:
         """The state with the scenario's recruits, noise included, in place of the curve's."""
         scenario, stock, count = self.scenario, self.rows.stock, year - self.replicates.years[0]
-        level = _in_year(scenario.recruitment, count)
-        if level == "mean":
-            level = state.numbers[:, 0]
-        elif level == "recent":
+        level = state.numbers[:, 0]
+        if scenario.recruitment == "recent":
             level = np.exp(np.log(self.rows.recruits[:, -scenario.recent_years :]).mean(axis=1))
+        elif scenario.recruitment != "mean":
+            level = np.array(_in_year(scenario.recruitment, count))
         mean, sd = stock.deviation_mean[1:], stock.deviation_sd[1:]
         if scenario.recruitment_sd is not None:
             sd = scenario.recruitment_sd
@@ -144,7 +158,7 @@ class Forecast:
         numbers[:, 0] = level * np.exp(np.append(0.0, mean + sd * self.replicates.noise[count]))
         return state._replace(numbers=numbers)
 
-    def _catch(self, state: _State, count: int) -> Any:
+    def _catch(self, state: _State, count: int) -> np.ndarray | float | None:
         """The landings asked for in the `count`th managed year; None if F is set instead."""
         rule = self.scenario.rule
         if not isinstance(rule, CutoffRule):
@@ -154,7 +168,7 @@ class Forecast:
         return np.clip(rule.fraction * (biomass - rule.cutoff), 0.0, rule.largest_catch)
 
     def _multiplier(self, stock: Stock, state: _State, count: int) -> np.ndarray:
-        f = self._resolved(_in_year(self.scenario.rates, count), stock, state)
+        f = self._resolved(_in_year(self.scenario.rates or [], count), stock, state)
         rule = self.scenario.rule
         if isinstance(rule, RampRule):
             status = state.ssb / self.reference.ssb
@@ -170,7 +184,7 @@ class Forecast:
             return self.rows.f_current
         return self.replicates.benchmark(rate, self._assumed).multiplier
 
-    def _f_for(self, stock: Stock, state: _State, landings: Any) -> np.ndarray:
+    def _f_for(self, stock: Stock, state: _State, landings: ArrayLike) -> np.ndarray:
         wanted = np.broadcast_to(np.asarray(landings, float), state.ssb.shape)
         return np.asarray(_f_for_landings(stock, state.numbers, wanted, self.replicates.largest_f))
 
@@ -179,13 +193,12 @@ class Forecast:
     ) -> tuple[Year, _State]:
         numbers, totals = jax.tree.map(np.asarray, _step(stock, state.numbers, f))
         slope, intercept = self.rows.reporting(stock, state.numbers)
-        results = {"recruits": state.numbers[:, 0].copy(), "f": slope * f + intercept} | totals
-        results["multiplier"] = f
-        results["unreachable"] = is_by_catch & (f >= self.replicates.largest_f)
-        return results, _State(numbers, totals["ssb"])
+        unreachable = is_by_catch & (f >= self.replicates.largest_f)
+        year = Year(state.numbers[:, 0].copy(), slope * f + intercept, f, unreachable, *totals)
+        return year, _State(numbers, year.ssb)
 
 
-def _in_year(values: Any, count: int) -> Any:
+def _in_year(values: list[T] | T, count: int) -> T:
     """A setting's value in its `count`th year. The last of a list holds from then on."""
     return values[min(count, len(values) - 1)] if isinstance(values, list) else values
 
@@ -195,8 +208,7 @@ _f_for_landings = jax.jit(jax.vmap(f_for_landings, (0, 0, 0, None)))
 
 @jax.jit
 @jax.vmap
-def _step(stock: Stock, numbers: Array, f: Array) -> tuple[Array, dict[str, Array]]:
+def _step(stock: Stock, numbers: Array, f: Array) -> tuple[Array, tuple[Array, ...]]:
     following, outcome = step_year(stock, numbers, f)
-    totals = {name: getattr(outcome, name) for name in ("ssb", "biomass", "landings", "discards")}
-    counts = {"landed_numbers": outcome.landed.sum(), "discarded_numbers": outcome.discarded.sum()}
-    return following, totals | counts
+    weights = (outcome.ssb, outcome.biomass, outcome.landings, outcome.discards)
+    return following, (*weights, outcome.landed.sum(), outcome.discarded.sum())

@@ -1,0 +1,1 @@
+"""The projection engine: scenarios, the stocks that they start from, and searches."""
