@@ -1,16 +1,14 @@
 """The population: growth, selectivity, mortality, numbers at age, and what would be observed."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from asapjax.advice.stock import BEVERTON_HOLT, MEAN, RICKER, Stock
-from asapjax.bam.arrays import Biology, Blocks, Curves, Data, Rows
+from asapjax.bam.arrays.data import Biology, Blocks, Curves, Data, Mortality, Rows
 from asapjax.bam.settings import FEWEST_INITIAL_RECRUITS
 from asapjax.primitives.equilibrium import expected_recruits, replacement_recruits
 from asapjax.primitives.growth import age_length_key, von_bertalanffy
@@ -21,9 +19,7 @@ from asapjax.primitives.population import numbers_at_age, numbers_from_recruits
 from asapjax.primitives.recruitment import beverton_holt_coefficients
 from asapjax.primitives.selectivity import logistic, scaled_to_rounded_peak
 
-if TYPE_CHECKING:
-    from asapjax.engine.model import Arrays
-
+Arrays = dict[str, Array]
 CURVES = {"beverton_holt": BEVERTON_HOLT, "ricker": RICKER, "mean": MEAN}
 
 
@@ -68,7 +64,7 @@ class Population(NamedTuple):
 @partial(jax.jit, static_argnums=0)
 def population(curve: str, values: Arrays, data: Data) -> Population:
     """The history under a recruitment `curve`."""
-    life = life_history(values, data.biology)
+    life = life_history(values, data.biology, data.mortality)
     curves = selectivity_curves(values, data.curves, data.biology.ages)
     log_f = values["log_mean_f"][:, None] + values["log_f_deviation"]
     blocks = data.removals
@@ -101,19 +97,17 @@ def population(curve: str, values: Arrays, data: Data) -> Population:
     )
 
 
-def life_history(values: Arrays, biology: Biology) -> Life:
+def life_history(values: Arrays, biology: Biology, natural: Mortality) -> Life:
     linf, k, t0 = (values[name][:, None] for name in ("linf", "k", "t0"))
     lengths = von_bertalanffy(biology.ages + 0.5, linf, k, t0)
     weights = biology.weight_at_length[0] * lengths ** biology.weight_at_length[1]
     own = biology.population_curve
     length, weight = own @ lengths, own @ weights
 
-    shapes = [biology.given_mortality, lorenzen(weight), own @ charnov(lengths, linf, k)]
-    shape = biology.mortality_shape @ jnp.stack(shapes)
-    level = jnp.where(biology.given_level > 0, biology.given_level, biology.level_weights @ shape)
-    target = biology.mortality_scale * jnp.where(
-        biology.target_level > 0, biology.target_level, level
-    )
+    shapes = [natural.given, lorenzen(weight), own @ charnov(lengths, linf, k)]
+    shape = natural.shape @ jnp.stack(shapes)
+    level = jnp.where(natural.given_level > 0, natural.given_level, natural.level_weights @ shape)
+    target = natural.scale * jnp.where(natural.target_level > 0, natural.target_level, level)
 
     intercept, coefficient, exponent, small_length, small_batch = biology.fecundity
     batch = jnp.where(

@@ -1,30 +1,19 @@
-"""The objective function."""
-
-from __future__ import annotations
+"""The equations as the engine calls them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
-from jax import Array
 
-from asapjax.bam import results
-from asapjax.bam.arrays import LIKELIHOODS, PRIOR_BLOCKS, Data, Priors, Process, Rows
-from asapjax.bam.dynamics import Population, population
-from asapjax.bam.points import Points
+from asapjax.bam import likelihood
+from asapjax.bam.arrays.data import Data
+from asapjax.bam.arrays.structure import Points
+from asapjax.bam.dynamics import Arrays, population
+from asapjax.bam.quantities import results
 from asapjax.engine.model import Equations, Stage
-from asapjax.primitives import likelihoods
-
-if TYPE_CHECKING:
-    from asapjax.engine.model import Arrays
-
-HIGH_F = 3.0
-MULTINOMIAL_CONSTANT = 1e-5
-SMALLEST_PROPORTION = 1e-50
 
 
 @dataclass(frozen=True)
-class BamEquations(Equations):
+class BamEquations(Equations[Data]):
     """`series` names the lognormal series and then the compositions, for the components."""
 
     series: tuple[str, ...]
@@ -34,79 +23,15 @@ class BamEquations(Equations):
 
     def components(self, values: Arrays, data: Data, stage: Stage) -> Arrays:
         state = population(self.curve, values, data)
-        residuals = jnp.log(state.totals + data.lognormal_constant) - data.log_observed
-        totals = jnp.sum(data.precision * likelihoods.normal(residuals, 1.0), axis=1)
-        samples = jnp.zeros_like(values["log_theta"])
-        for axis, rows in data.compositions.items():
-            theta = jnp.exp(values["log_theta"] @ rows.series)
-            samples += rows.series @ self._by_row(rows, state.compositions[axis], theta)
-        terms = jnp.unstack(jnp.concatenate([totals, samples]))
+        terms = jnp.unstack(likelihood.series_terms(self.likelihoods, values, data, state))
         return {
             **dict(zip(self.series, terms, strict=True)),
-            **_process_terms(values, data.process, state, stage),
-            "priors": _priors(values, data.priors),
+            **likelihood.process_terms(values, data.process, state, stage),
+            "priors": likelihood.prior_term(values, data.priors),
         }
 
     def quantities(self, values: Arrays, data: Data) -> Arrays:
-        return results.results(self.curve, self.points, values, data)[0]
+        return results(self.curve, self.points, values, data)[0]
 
     def predictions(self, values: Arrays, data: Data) -> Arrays:
-        return results.results(self.curve, self.points, values, data)[1]
-
-    def _by_row(self, rows: Rows, predicted: Array, theta: Array) -> Array:
-        """(row,) each composition's term under its own likelihood."""
-        counts = rows.size > 0
-        size, total = jnp.where(counts, rows.size, 1.0), jnp.zeros_like(theta)
-        for kind in self.likelihoods:
-            term = _composition_term(kind, rows, predicted, size, theta)
-            total += rows.likelihood[LIKELIHOODS.index(kind)] * term
-        return jnp.where(counts, total, 0.0)
-
-
-def _composition_term(kind: str, rows: Rows, predicted: Array, size: Array, theta: Array) -> Array:
-    observed, column = rows.observed, size[:, None]
-    if kind == "dirichlet_multinomial":
-        chances = jnp.where(rows.is_bin, predicted + SMALLEST_PROPORTION, 1.0)
-        total = size * theta
-        return likelihoods.dirichlet_multinomial(
-            column * observed, size, total[:, None] * chances, total
-        )
-    if kind == "robust_multinomial":
-        bins = jnp.sum(rows.is_bin, axis=1, keepdims=True)
-        terms = likelihoods.robust_multinomial(observed, predicted, column, bins)
-        return jnp.sum(rows.is_bin * terms, axis=1)
-    padded = observed + MULTINOMIAL_CONSTANT
-    ratios = (predicted + MULTINOMIAL_CONSTANT) / padded
-    return likelihoods.multinomial(column * padded, ratios)
-
-
-def _process_terms(values: Arrays, process: Process, state: Population, stage: Stage) -> Arrays:
-    """The recruitment likelihood, and the penalties."""
-    weight, initial_weight, high_f_weight, tuning_f = process.penalties
-    sd, years = values["recruitment_sd"], process.deviation_years
-    deviations = jnp.where(years, values["recruitment_deviation"], 0.0)
-    innovations = deviations - values["autocorrelation"] * jnp.pad(deviations[:-1], (1, 0))
-    density = likelihoods.normal(innovations + sd**2 / 2, sd**2) + jnp.log(sd)
-    early, late = process.squared_deviations @ deviations**2
-    apical = jnp.max(state.fishing, axis=1)
-    excess = jnp.where((high_f_weight > 0) & (apical > HIGH_F), apical - HIGH_F, 0.0)
-    tuning = jnp.sum(process.tuning_year * (apical - tuning_f) ** 2)
-    return {
-        "recruitment": weight * jnp.sum(jnp.where(years, density, 0.0)),
-        "early_recruitment": early,
-        "late_recruitment": late,
-        "initial_ages": initial_weight * jnp.sum(values["initial_deviation"] ** 2),
-        "high_f": high_f_weight * jnp.sum(jnp.expm1(excess)),
-        "tuning_f": jnp.where(stage.is_last, 0.0, tuning),
-    }
-
-
-def _priors(values: Arrays, priors: Priors) -> Array:
-    """Normal, lognormal and beta priors at once. Each is neutral where it does not apply."""
-    centre, variance, is_normal, is_lognormal, alpha, beta = priors.terms
-    value = jnp.concatenate([values[name].ravel() for name in PRIOR_BLOCKS])
-    logarithm = jnp.log(jnp.where((is_lognormal > 0) | (alpha != 1), value, 1.0))
-    complement = jnp.log1p(-jnp.where(beta != 1, value, 0.0))
-    residual = is_normal * value + is_lognormal * logarithm - centre
-    shape = (1 - alpha) * logarithm + (1 - beta) * complement
-    return jnp.sum(likelihoods.normal(residual, variance) + shape) + priors.constant
+        return results(self.curve, self.points, values, data)[1]

@@ -8,8 +8,10 @@ from typing import Annotated, Literal
 
 from asapjax.engine.errors import SettingError
 from asapjax.engine.schema import NonNegative, Positive, Proportion, Range
+from asapjax.settings import shared
 
 Likelihood = Literal["dirichlet_multinomial", "robust_multinomial", "multinomial"]
+PriorKind = Literal["none", "normal", "lognormal", "beta"]
 Percent = Annotated[int, Range(1, 99)]
 Names = str | list[str]
 """One name for every year, or one for each block."""
@@ -18,15 +20,14 @@ WEIGHT_UNITS = {"t": 1e-3, "kg": 1.0, "lb": 2.20462, "1000 lb": 2.20462e-3}
 """What a kilogram is in each unit."""
 NUMBER_UNITS = {"fish": 1.0, "1000 fish": 1e-3}
 FEWEST_INITIAL_RECRUITS = 10.0
-
-
-@dataclass(frozen=True)
-class Scale:
-    """A multiplier on the observations of some years."""
-
-    value: Positive = 1.0
-    first_year: int | None = None
-    last_year: int | None = None
+FALLING = ("falling_offset", "falling_slope")
+PENALTY_WEIGHTS = {
+    "early_last_year": "early_recruitment",
+    "late_after_year": "late_recruitment",
+    "tuning_value": "tuning_f",
+    "tuning_year": "tuning_f",
+}
+"""Each key of `[penalties]` that is not a weight, and the weight that it serves."""
 
 
 @dataclass(frozen=True)
@@ -55,10 +56,10 @@ class Growth:
 
 
 @dataclass(frozen=True)
-class NaturalMortality:
+class NaturalMortality(shared.NaturalMortality):
+    """One `value` is the level of the `shape`. A list is M at each age, whatever the shape."""
+
     shape: Literal["data", "constant", "lorenzen", "charnov"] = "data"
-    value: Positive | Literal["maximum_age"] | None = None
-    scale: Positive = 1.0
     data_level: Positive | None = None
     first_age: int | None = None
     maximum_age: Positive | None = None
@@ -66,6 +67,8 @@ class NaturalMortality:
     exponent: Annotated[float, Range(-5, 0)] = -0.916
 
     def __post_init__(self) -> None:
+        if self.value == "estimated":
+            raise SettingError("value", "BAM does not estimate M; give a number, or profile over M")
         if self.value == "maximum_age" and self.maximum_age is None:
             raise SettingError("maximum_age", 'missing; value = "maximum_age" needs it')
         if self.shape == "constant" and self.value is None:
@@ -119,12 +122,7 @@ class Penalties:
     tuning_year: int | None = None
 
     def __post_init__(self) -> None:
-        for needed, weight in (
-            ("early_last_year", "early_recruitment"),
-            ("late_after_year", "late_recruitment"),
-            ("tuning_value", "tuning_f"),
-            ("tuning_year", "tuning_f"),
-        ):
+        for needed, weight in PENALTY_WEIGHTS.items():
             if getattr(self, weight) and getattr(self, needed) is None:
                 raise SettingError(needed, f"missing; {weight} needs it")
 
@@ -151,9 +149,6 @@ class Selectivity:
                 raise SettingError(name, f"a {self.form or 'mirrored'} curve has no such value")
 
 
-FALLING = ("falling_offset", "falling_slope")
-
-
 @dataclass(frozen=True, kw_only=True)
 class Stream:
     """What landings, discards and indices have in common."""
@@ -168,7 +163,7 @@ class Stream:
 
 @dataclass(frozen=True, kw_only=True)
 class Landings(Stream):
-    scale: Scale = Scale()
+    scale: shared.Scale = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -211,7 +206,7 @@ class Likelihoods:
 
 @dataclass(frozen=True)
 class Prior:
-    kind: Literal["none", "normal", "lognormal", "beta"] = "normal"
+    kind: PriorKind = "normal"
     mean: float = 0.0
     sd: Positive | None = None
     cv: Positive | None = None
@@ -252,7 +247,7 @@ class Benchmarks:
 
 
 @dataclass(frozen=True)
-class BamSettings:
+class Settings(shared.SharedSettings):
     population: Population
     growth: dict[str, Growth]
     spawning: Spawning
@@ -269,6 +264,4 @@ class BamSettings:
     penalties: Penalties = Penalties()
     priors: dict[str, Prior] = field(default_factory=dict)
     benchmarks: Benchmarks = Benchmarks()
-    catch_scale: Positive | Scale = 1.0
-    discard_scale: Positive | Scale = 1.0
     discard_averaging: Literal["ratios", "rates"] = "ratios"

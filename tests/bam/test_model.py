@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import asapjax
+from asapjax.engine.findings import with_code
 from asapjax.engine.fitting import evaluate, optimise
 from asapjax.engine.observations import Composition
 from asapjax.runs.run import open_run
@@ -243,8 +244,7 @@ def test_an_unsustainable_start_is_reported(reef):
     model = reef.model.override(
         {"parameters": {"initial_f": {"fixed": 3.0}, "steepness": {"fixed": 0.3}}}
     )
-    warnings = model.review(evaluate(model, model.parameters.start))
-    assert any("initial F" in each for each in warnings)
+    assert with_code(model.review(evaluate(model, model.parameters.start)), "unsustainable_start")
 
 
 def without_fishing(tables, years, kinds):
@@ -265,8 +265,7 @@ def test_a_closed_year_does_not_make_current_f_zero(tables):
 
 def test_benchmarks_without_landings_are_pointed_out(tables):
     model = without_fishing(tables, [2021, 2022, 2023], "catch")
-    warnings = model.review(evaluate(model, model.parameters.start))
-    assert any("for discards alone" in each for each in warnings)
+    assert with_code(model.review(evaluate(model, model.parameters.start)), "no_current_landings")
 
 
 @pytest.mark.parametrize(
@@ -283,4 +282,4 @@ def test_benchmarks_without_landings_are_pointed_out(tables):
 def test_a_setting_that_cannot_work_is_pointed_out(reef, changes, words):
     model = reef.model.override(changes)
     [found] = model.review(evaluate(model, model.parameters.start))
-    assert words in found
+    assert words in found.message

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from asapjax.bam.arrays.structure import Sampled, Source, Structure, discard_mortality
 from asapjax.bam.settings import Index, Landings
-from asapjax.bam.structure import Sampled, Source, Structure, discard_mortality, multipliers
 from asapjax.engine.model import Model
+from asapjax.settings.shared import multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,20 @@ class FittedSamples:
     size: np.ndarray
 
 
-def fitted_totals(model: Model, structure: Structure, source: Source) -> FittedTotals:
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """In the order of the structure's `sources` and `compositions`."""
+
+    totals: list[FittedTotals]
+    samples: list[FittedSamples]
+
+
+def fitted_observations(model: Model, structure: Structure) -> Fitted:
+    totals = [_totals(model, structure, each) for each in structure.sources]
+    return Fitted(totals, [_samples(model, structure, each) for each in structure.compositions])
+
+
+def _totals(model: Model, structure: Structure, source: Source) -> FittedTotals:
     settings, own, totals = structure.settings, source.settings, source.totals
     years, values, weight = structure.years, totals.values.copy(), 1.0
     rows, kept = totals.years - years[0], totals.years <= structure.last_year
@@ -42,13 +56,16 @@ def fitted_totals(model: Model, structure: Structure, source: Source) -> FittedT
         divisor, weight = own.cv_divisor, own.multiplier
     else:
         assert isinstance(own, Landings)
-        scale = multipliers((*source.key, "scale"), own.scale, years)
+        key = "catch_scale" if source.kind == "catch" else "discard_scale"
+        fleets = [each.owner for each in structure.removals if each.kind == source.kind]
+        scale = multipliers((*source.key, "scale"), own.scale, [source.owner], years)[0]
+        scale *= multipliers((key,), getattr(settings, key), fleets, years)[
+            fleets.index(source.owner)
+        ]
         if source.kind == "catch":
             divisor = settings.likelihood.landings_cv_divisor
-            scale *= multipliers(("catch_scale",), settings.catch_scale, years)
         else:
             divisor = settings.likelihood.discards_cv_divisor
-            scale *= multipliers(("discard_scale",), settings.discard_scale, years)
             scale *= discard_mortality(source, years)[0]
         values *= scale[rows]
     values[kept] = model.observed(source.name, values[kept])
@@ -56,7 +73,7 @@ def fitted_totals(model: Model, structure: Structure, source: Source) -> FittedT
     return FittedTotals(source, kept, values, weights / np.log1p((totals.cv / divisor) ** 2))
 
 
-def fitted_samples(model: Model, structure: Structure, sampled: Sampled) -> FittedSamples:
+def _samples(model: Model, structure: Structure, sampled: Sampled) -> FittedSamples:
     """A peel drops a pooled row once it has lost the row's own year or all of the pool's."""
     samples = sampled.samples
     kept = samples.years <= structure.last_year

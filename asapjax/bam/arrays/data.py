@@ -11,7 +11,6 @@ PRIOR_BLOCKS = (
 )
 """The parameters that may have a prior, in the order of `Priors.terms`."""
 
-MORTALITY_SHAPES = ("data", "lorenzen", "charnov")
 LIKELIHOODS = ("dirichlet_multinomial", "robust_multinomial", "multinomial")
 
 
@@ -19,16 +18,21 @@ class Biology(NamedTuple):
     ages: Any
     population_curve: Any  # (growth curve,) picks the population's
     weight_at_length: Any  # coefficient and exponent, to kg
-    mortality_shape: Any  # (shape,) picks one of MORTALITY_SHAPES
-    given_mortality: Any  # (age,)
-    level_weights: Any  # (age,) whose product with M at age is its level
-    given_level: Any  # the level of `given_mortality`, or 0 to work it out
-    target_level: Any  # or 0 to leave the shape at its own
-    mortality_scale: Any
     spawning_time: Any
     spawning_share: Any  # (age,) mature females per fish, times batches and any scale
     is_eggs: Any
     fecundity: Any  # intercept, coefficient, exponent, small length, small batch
+
+
+class Mortality(NamedTuple):
+    """Natural mortality: a shape over ages, brought to a level."""
+
+    shape: Any  # (3,) picks `given`, Lorenzen's or Charnov's
+    given: Any  # (age,)
+    level_weights: Any  # (age,) whose product with M at age is its level
+    given_level: Any  # the level of `given`, or 0 to work it out
+    target_level: Any  # or 0 to leave the shape at its own
+    scale: Any
 
 
 class Curves(NamedTuple):
@@ -103,6 +107,7 @@ class Reporting(NamedTuple):
 
 class Data(NamedTuple):
     biology: Biology
+    mortality: Mortality
     curves: Curves
     removals: Blocks
     indices: Blocks

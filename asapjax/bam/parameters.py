@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from asapjax.bam.arrays import PRIOR_BLOCKS, Priors
-from asapjax.bam.inputs import ParameterRow
-from asapjax.bam.observed import FittedSamples, FittedTotals
+from asapjax.bam.arrays.data import PRIOR_BLOCKS, Priors
+from asapjax.bam.arrays.fitted import Fitted
+from asapjax.bam.arrays.structure import Structure
+from asapjax.bam.inputs.record import ParameterRow
 from asapjax.bam.settings import FALLING, WEIGHT_UNITS, Prior
-from asapjax.bam.structure import Structure
 from asapjax.engine.errors import Key, SettingError, suggestion
 from asapjax.engine.parameters import Axes, Parameter, Parameters
 from asapjax.formats.errors import InputError
@@ -24,15 +24,13 @@ from asapjax.formats.errors import InputError
 ALIASES = {"initial_f": "F_init"}
 
 
-def parameter_table(
-    structure: Structure, totals: list[FittedTotals], samples: list[FittedSamples]
-) -> tuple[list[Parameter], Priors]:
+def parameter_table(structure: Structure, fitted: Fitted) -> tuple[list[Parameter], Priors]:
     """The blocks, with any parameter that neither data nor a prior informs held at its start."""
     table = _Table(structure)
-    _add_growth(table, samples)
+    _add_growth(table, fitted)
     log_r0 = _add_recruitment(table)
-    _add_selectivity(table, totals, samples)
-    _add_observation(table, totals, samples, log_r0)
+    _add_selectivity(table, fitted)
+    _add_observation(table, fitted, log_r0)
     _add_fishing(table)
     for name, row in table.unused.items():
         cause = f"the run file has no such parameter; {suggestion(name, table.names)}"
@@ -41,7 +39,7 @@ def parameter_table(
     priors = _chosen_priors(structure, parameters)
     for name, informed in table.informed.items():
         has_prior = [each is not None for each in priors[parameters.slices[name]]]
-        phase: Any = parameters.blocks[name].phase
+        phase = np.asarray(parameters.blocks[name].phase)
         phase[~(informed | np.array(has_prior, dtype=bool))] = -1
     flat = [prior for name in PRIOR_BLOCKS for prior in priors[parameters.slices[name]]]
     return table.blocks, _prior_arrays(flat)
@@ -78,14 +76,11 @@ class _Table:
         name: str,
         axis: str,
         rows: dict[str, ParameterRow],
-        present: Any = True,
-        informed: Any = True,
+        present: ArrayLike = True,
+        informed: ArrayLike = True,
     ) -> None:
-        fields = [
-            np.array([getattr(row, field) for row in rows.values()])
-            for field in ("start", "lower", "upper", "phase")
-        ]
-        start, lower, upper, phase = fields
+        limits = [(row.start, row.lower, row.upper, row.phase) for row in rows.values()]
+        start, lower, upper, phase = np.reshape(limits, (-1, 4)).T
         self.blocks.append(Parameter(name, start, lower, upper, phase, {axis: [*rows]}, present))
         self.informed[name] = np.array(informed, dtype=bool)
 
@@ -101,8 +96,8 @@ class _Table:
         return row if given is None else dataclasses.replace(row, start=given)
 
 
-def _add_growth(table: _Table, samples: list[FittedSamples]) -> None:
-    curves = list(table.structure.settings.growth)
+def _add_growth(table: _Table, fitted: Fitted) -> None:
+    curves, samples = list(table.structure.settings.growth), fitted.samples
     keys = {s.sampled.growth for s in samples if s.sampled.axis == "length" and s.size.any()}
     defaults = {
         "linf": ParameterRow(np.nan, 1e-3, 1e5, -4),
@@ -146,10 +141,8 @@ def _add_recruitment(table: _Table) -> float:
     return log_r0
 
 
-def _add_selectivity(
-    table: _Table, totals: list[FittedTotals], samples: list[FittedSamples]
-) -> None:
-    structure = table.structure
+def _add_selectivity(table: _Table, fitted: Fitted) -> None:
+    structure, totals, samples = table.structure, fitted.totals, fitted.samples
     ages, first, names = structure.inputs.ages, structure.years[0], structure.shaped_curves
     seen = [t.source.selectivity[t.source.totals.years[t.precision > 0] - first] for t in totals]
     seen += [
@@ -172,11 +165,9 @@ def _add_selectivity(
         table.vector(name, "curve", rows, present, [curve in used for curve in names])
 
 
-def _add_observation(
-    table: _Table, totals: list[FittedTotals], samples: list[FittedSamples], log_r0: float
-) -> None:
-    indices = [each for each in totals if each.source.kind == "index"]
-    rows = {}
+def _add_observation(table: _Table, fitted: Fitted, log_r0: float) -> None:
+    indices = [each for each in fitted.totals if each.source.kind == "index"]
+    rows, samples = {}, fitted.samples
     for source in (each.source for each in indices):
         is_weight = source.settings.units == "weight"
         unit = WEIGHT_UNITS[table.structure.settings.units.weight] if is_weight else 1.0

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from asapjax.bam.settings import Prior
 from asapjax.engine.errors import Key
+from asapjax.engine.findings import Finding
+from asapjax.engine.nested import Table
 from asapjax.formats.errors import Problem
 
 AT_AGE = {"maturity": 1.0, "female": 1.0, "batches": np.inf, "natural_mortality": 10.0}
 """The vectors that may be given by age, each with its largest value."""
 
 YEAR_RANGE = (1, 3000)
+ROUNDING = 0.02
+"""How far from 1 rounded proportions may sum."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Place:
     field: str | None = None
 
     def problem(self, cause: str) -> Problem:
-        return Problem(cause, *dataclasses.astuple(self))
+        return Problem(cause, self.file, self.line, self.field)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,6 @@ class BamInputs:
     length_width: float
     ageing_error: np.ndarray | None = None
     parameters: Mapping[str, ParameterRow] = field(default_factory=dict)
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Table = field(default_factory=dict)
     places: Mapping[Key, Place] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from asapjax.bam.points import Points, rate_name, yield_name
-from asapjax.bam.structure import Source, Structure
+from asapjax.bam.arrays.structure import Source, Structure
 from asapjax.engine.model import Quantity
 
 CURVE_POINTS = 101
 RATE = "per year"
 
 
-def describe(structure: Structure, points: Points) -> dict[str, Quantity]:
+def describe(structure: Structure) -> dict[str, Quantity]:
     settings, ages = structure.settings, structure.inputs.ages
     weight, numbers, ssb = settings.units.weight, settings.units.numbers, ssb_units(structure)
     year = {"year": structure.years[structure.years <= structure.last_year]}
@@ -20,9 +19,13 @@ def describe(structure: Structure, points: Points) -> dict[str, Quantity]:
     parts = {"catch": "landings", "discards": "discards"}
     fleet = {"fleet": np.array([f"{each.title} {parts[each.kind]}" for each in structure.removals])}
     index = {"index": np.array([each.title for each in structure.indices])}
+    curve, growth = (
+        {"curve": np.array([*structure.curves])},
+        {"growth": np.array([*settings.growth])},
+    )
     f = {"f": np.round(settings.benchmarks.maximum_f * steps / steps[-1], 10)}
-    reference = _label(points.reference)
-    return _benchmarks(structure, points) | {
+    reference = _label(structure.points.reference)
+    described = _benchmarks(structure) | {
         "ssb": Quantity("Spawning stock", ssb, year),
         "recruits": Quantity(f"Recruits at age {ages[0]}", "fish", year),
         "expected_recruits": Quantity("Expected recruits, bias-corrected", "fish", year),
@@ -41,18 +44,10 @@ def describe(structure: Structure, points: Points) -> dict[str, Quantity]:
         "ssb_at_age": Quantity("Spawning stock by age", ssb, year | age),
         "f_by_fleet": Quantity("F of each fleet's landings and dead discards", RATE, fleet | year),
         "selectivity": Quantity("Selectivity", "", fleet | year | age),
-        **(
-            {"index_selectivity": Quantity("Index selectivity", "", index | year | age)}
-            if structure.indices
-            else {}
-        ),
-        "selectivity_curves": Quantity(
-            "Selectivity curves", "", {"curve": np.array([*structure.curves])} | age
-        ),
+        "index_selectivity": Quantity("Index selectivity", "", index | year | age),
+        "selectivity_curves": Quantity("Selectivity curves", "", curve | age),
         "natural_mortality_at_age": Quantity("Natural mortality", RATE, age),
-        "length_at_age": Quantity(
-            "Mid-year length", "mm", {"growth": np.array([*settings.growth])} | age
-        ),
+        "length_at_age": Quantity("Mid-year length", "mm", growth | age),
         "weight_at_age": Quantity("Mid-year weight in the population", "kg", age),
         "spawning_output": Quantity("Spawning output per fish", ssb, age),
         "yield_per_recruit": Quantity("Landings per recruit", weight, f),
@@ -62,6 +57,9 @@ def describe(structure: Structure, points: Points) -> dict[str, Quantity]:
         "recruitment_curve": Quantity("Expected recruits", "fish", {"point": steps}),
         "recruitment_curve_ssb": Quantity("Spawning stock", ssb, {"point": steps}),
     }
+    if not structure.indices:
+        del described["index_selectivity"]
+    return described
 
 
 def ssb_units(structure: Structure) -> str:
@@ -72,14 +70,23 @@ def ssb_units(structure: Structure) -> str:
     return "eggs" if unit == 1 else f"{unit:g} eggs".replace("e+0", "e").replace("e+", "e")
 
 
+def rate_name(point: str) -> str:
+    """The name of a point's fishing rate."""
+    return "fmsy" if point == "msy" else point
+
+
+def yield_name(point: str) -> str:
+    return "msy" if point == "msy" else f"landings_{point}"
+
+
 def _label(point: str) -> str:
     return "Fmsy" if point == "msy" else f"F{point[1:]}%"
 
 
-def _benchmarks(structure: Structure, points: Points) -> dict[str, Quantity]:
-    settings, own, last = structure.settings, points.reference, structure.last_year
+def _benchmarks(structure: Structure) -> dict[str, Quantity]:
+    settings, points, last = structure.settings, structure.points, structure.last_year
     weight, numbers, ssb = settings.units.weight, settings.units.numbers, ssb_units(structure)
-    first = last - settings.benchmarks.current_years + 1
+    own, first = points.reference, last - settings.benchmarks.current_years + 1
     at, span = _label(own), f"{first}-{last}" if first < last else str(last)
     grouped = {}
     for point in points.names:

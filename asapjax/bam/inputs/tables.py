@@ -6,8 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from asapjax.bam.inputs import AT_AGE, YEAR_RANGE, BamInputs, Place, Samples, Totals
+from asapjax.bam.inputs.record import (
+    AT_AGE,
+    ROUNDING,
+    YEAR_RANGE,
+    BamInputs,
+    Place,
+    Samples,
+    Totals,
+)
 from asapjax.engine.errors import suggestion
+from asapjax.engine.findings import Finding, caution
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.tables import Column, Table, find_table, misnamed_files, read_table
 
@@ -62,12 +71,13 @@ def read_folder(folder: Path) -> BamInputs:
     ages = biology["age"]
     _refuse(biology, np.diff(ages, prepend=ages[0] - 1) != 1, "age", "the age before it is missing")
     _refuse(biology, np.array([len(ages) < 2]), "age", "the model needs two ages or more")
-    years, totals, warnings = _totals(tables["series"])
+    years, totals, findings = _totals(tables["series"])
     samples: dict[str, Samples] = {}
     lengths = np.zeros(0)
     if "compositions" in tables:
         lengths = _length_bins(tables["compositions"])
         samples = _samples(tables, years, ages, lengths)
+    error = tables.get("ageing_error")
     return BamInputs(
         years=years,
         ages=ages,
@@ -76,10 +86,8 @@ def read_folder(folder: Path) -> BamInputs:
         samples=samples,
         lengths=lengths,
         length_width=float(lengths[1] - lengths[0]) if len(lengths) else 0.0,
-        ageing_error=_ageing_error(tables["ageing_error"], ages)
-        if "ageing_error" in tables
-        else None,
-        warnings=(*warnings, *_misnamed(folder, tables), *_unread(biology)),
+        ageing_error=_ageing_error(error, ages) if error is not None else None,
+        findings=(*findings, *_misnamed(folder, tables), *_unread(biology)),
     )
 
 
@@ -102,22 +110,25 @@ def _read_tables(folder: Path) -> dict[str, Table]:
     return tables
 
 
-def _misnamed(folder: Path, tables: dict[str, Table]) -> list[str]:
-    """Warnings about files whose names are close to that of an optional table that is absent."""
+def _misnamed(folder: Path, tables: dict[str, Table]) -> list[Finding]:
+    """Files whose names are close to that of an optional table that is absent."""
     absent = [name for name in TABLES if name not in tables]
-    return [f"{path} {cause}." for path, cause in misnamed_files(folder, absent, 0.75).items()]
+    found = misnamed_files(folder, absent, 0.75).items()
+    return [caution("misnamed_file", f"{path} {cause}.", str(path)) for path, cause in found]
 
 
-def _unread(biology: Table) -> list[str]:
+def _unread(biology: Table) -> list[Finding]:
     """A misspelt optional column, or weights at age, would otherwise seem to have been used."""
     return [
-        str(biology.problem(None, name, f"is not read; {suggestion(name, AT_AGE)}"))
+        biology.problem(None, name, f"is not read; {suggestion(name, AT_AGE)}").finding(
+            "column_not_read"
+        )
         for name in biology.columns
         if name not in ("age", *AT_AGE) and not name.startswith(_REMARKS)
     ]
 
 
-def _totals(table: Table) -> tuple[np.ndarray, dict[str, Totals], list[str]]:
+def _totals(table: Table) -> tuple[np.ndarray, dict[str, Totals], list[Finding]]:
     """The model's years, which the removals span, and each series. A zero catch is no fishing."""
     is_index = np.char.startswith(table["series"].astype(str), "index_")
     cause = "an index must be above 0; leave out a year that has no value"
@@ -127,16 +138,16 @@ def _totals(table: Table) -> tuple[np.ndarray, dict[str, Totals], list[str]]:
         raise InputError(table.problem(None, "series", "needs catches in two years or more"))
     years = np.arange(fished.min(), fished.max() + 1)
     _refuse_other_years(table, "year", years)
-    totals, warnings = {}, []
+    totals, findings = {}, []
     for name, rows in _by_series(table).items():
         gaps = np.setdiff1d(years[years > rows["year"][0]], rows["year"])
         if len(gaps) and not name.startswith("index_"):
-            listed = ", ".join(map(str, gaps[:10])) + ", ..." * (len(gaps) > 10)
+            listed = ", ".join(map(str, gaps[:10])) + (", ..." if len(gaps) > 10 else "")
             cause = f"{name} has no row for {listed}, so F is 0 then; a value of 0 confirms it"
-            warnings.append(str(rows.problem(0, "year", cause)))
+            findings.append(rows.problem(0, "year", cause).finding("catch_missing"))
         kept = rows.take(rows["value"] > 0)
         totals[name] = Totals(kept["year"], kept["value"], kept["cv"], _place(rows))
-    return years, totals, warnings
+    return years, totals, findings
 
 
 def _length_bins(table: Table) -> np.ndarray:
@@ -201,7 +212,7 @@ def _ageing_error(table: Table, ages: np.ndarray) -> np.ndarray:
     matrix = np.zeros((len(ages), len(ages)))
     matrix[table["true_age"] - ages[0], table["read_age"] - ages[0]] = table["probability"]
     totals = matrix.sum(axis=1)
-    for i in np.flatnonzero(np.abs(totals - 1) > 0.02)[:1]:
+    for i in np.flatnonzero(np.abs(totals - 1) > ROUNDING)[:1]:
         cause = f"sums to {totals[i]:g} for true age {ages[i]}, not to 1"
         raise InputError(table.problem(None, "probability", cause))
     return matrix / totals[:, None]

@@ -9,15 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asapjax.bam.inputs import BamInputs, Samples, Totals
+from asapjax.bam.inputs.record import BamInputs, Samples, Totals
 from asapjax.bam.settings import (
-    BamSettings,
     Discards,
     Likelihood,
     Names,
     Sampling,
-    Scale,
     Selectivity,
+    Settings,
     Stream,
 )
 from asapjax.engine.errors import Key, SettingError, suggestion
@@ -66,12 +65,25 @@ class Sampled:
     growth: int
 
 
+@dataclass(frozen=True)
+class Points:
+    """The benchmarks reported. `reference` is "msy" or such as "f30"; the rest are percentages."""
+
+    reference: str
+    spr: tuple[int, ...]
+    yield_percents: tuple[int, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return ["msy", *(f"f{percent}" for percent in self.spr)]
+
+
 @dataclass(frozen=True, eq=False)
 class Structure:
     """What a stock consists of. `years` are all of the data's; `last_year` follows a peel."""
 
     inputs: BamInputs
-    settings: BamSettings
+    settings: Settings
     last_year: int
     curves: dict[str, Selectivity]
     removals: list[Source]
@@ -90,6 +102,14 @@ class Structure:
     def shaped_curves(self) -> list[str]:
         """The selectivity curves that have parameters of their own."""
         return [name for name, curve in self.curves.items() if curve.mirror is None]
+
+    @property
+    def points(self) -> Points:
+        """F30% and F40% are always among them."""
+        chosen = self.settings.benchmarks
+        own = [] if isinstance(chosen.reference, str) else [chosen.reference]
+        spr, percents = sorted({30, 40, *own, *chosen.spr}), sorted(set(chosen.yield_percents))
+        return Points(f"f{own[0]}" if own else "msy", tuple(spr), tuple(percents))
 
     def fished(self, removal: Source) -> np.ndarray:
         """(year,) mask of the years in which a removal has an F."""
@@ -112,7 +132,7 @@ class Structure:
         return (years >= first) & (years <= (min(last, self.last_year) if is_peeled else last))
 
 
-def resolve(inputs: BamInputs, settings: BamSettings, peeled: int) -> Structure:
+def resolve(inputs: BamInputs, settings: Settings, peeled: int) -> Structure:
     """Check that every name in the settings and the data has its counterpart."""
     for table in ("growth", "selectivity", "fleets", "indices"):
         for name in getattr(settings, table):
@@ -158,17 +178,6 @@ def require_within(key: Key, value: int | None, allowed: np.ndarray) -> None:
         raise SettingError(key, f"must be from {allowed[0]} to {allowed[-1]}, found {value}")
 
 
-def multipliers(key: Key, scale: float | Scale, years: np.ndarray) -> np.ndarray:
-    """(year,) the scale within its years, and 1 outside them."""
-    if not isinstance(scale, Scale):
-        return np.full(len(years), scale)
-    first, last = scale.first_year or years[0], scale.last_year or years[-1]
-    inside = (years >= first) & (years <= last)
-    if scale.value != 1 and not inside.any():
-        raise SettingError(key, f"covers none of the years, {years[0]} to {years[-1]}")
-    return np.where(inside, scale.value, 1.0)
-
-
 def discard_mortality(source: Source, years: np.ndarray) -> tuple[np.ndarray, float | None]:
     """(year,) the share of released fish that die, and that share in forecasts, if it changes."""
     own = source.settings
@@ -192,7 +201,7 @@ def _block_of(key: Key, ends: list[int], years: np.ndarray) -> np.ndarray:
 
 
 def _source(
-    inputs: BamInputs, settings: BamSettings, kind: str, owner: str, key: Key, own: Stream
+    inputs: BamInputs, settings: Settings, kind: str, owner: str, key: Key, own: Stream
 ) -> Source:
     if f"{kind}_{owner}" not in inputs.totals:
         raise SettingError(key, f"the data have no series {kind}_{owner}")
@@ -213,7 +222,7 @@ def _source(
     return Source(kind, owner, key, own, inputs.totals[f"{kind}_{owner}"], selectivity, growth)
 
 
-def _curves(settings: BamSettings, ages: np.ndarray) -> dict[str, Selectivity]:
+def _curves(settings: Settings, ages: np.ndarray) -> dict[str, Selectivity]:
     """The selectivity curves, each mirror taking the options that it does not set itself."""
     shaped = [name for name, curve in settings.selectivity.items() if curve.mirror is None]
     curves = {}
@@ -231,7 +240,7 @@ def _curves(settings: BamSettings, ages: np.ndarray) -> dict[str, Selectivity]:
     return curves
 
 
-def _compositions(inputs: BamInputs, settings: BamSettings, sources: list[Source]) -> list[Sampled]:
+def _compositions(inputs: BamInputs, settings: Settings, sources: list[Source]) -> list[Sampled]:
     """Lengths first and then ages, each in the order of their sources."""
     possible = {f"{s.name}_{axis}s": (axis, s) for axis in ("length", "age") for s in sources}
     for name, samples in inputs.samples.items():
@@ -250,7 +259,7 @@ def _compositions(inputs: BamInputs, settings: BamSettings, sources: list[Source
 
 
 def _sampled(
-    inputs: BamInputs, settings: BamSettings, name: str, axis: str, source: Source
+    inputs: BamInputs, settings: Settings, name: str, axis: str, source: Source
 ) -> Sampled:
     own, key = settings.compositions.get(name, Sampling()), ("compositions", name)
     samples, growth = inputs.samples[name], 0

@@ -1,9 +1,6 @@
 """Time series, benchmarks and status."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -11,18 +8,20 @@ import numpy as np
 from jax import Array
 
 from asapjax.advice.stock import Stock, as_predictions
-from asapjax.bam.arrays import Blocks, Data, Reporting
-from asapjax.bam.descriptions import CURVE_POINTS
-from asapjax.bam.dynamics import CURVES, Population, population
-from asapjax.bam.points import AT_REFERENCE, Points, rate_name, yield_name
+from asapjax.bam.arrays.data import Blocks, Data, Reporting
+from asapjax.bam.arrays.structure import Points
+from asapjax.bam.dynamics import CURVES, Arrays, Population, population
+from asapjax.bam.labels import CURVE_POINTS, rate_name, yield_name
 from asapjax.primitives.equilibrium import expected_recruits, replacement_recruits
 from asapjax.primitives.likelihoods import proportions
 from asapjax.primitives.per_recruit import per_recruit, unfished_spawners_per_recruit
 from asapjax.primitives.population import next_year
 from asapjax.primitives.reference_points import FIRST_RATIO, FMSY, on_grid, reference_rates
 
-if TYPE_CHECKING:
-    from asapjax.engine.model import Arrays
+AT_REFERENCE = (
+    *("biomass", "recruits", "landed_numbers", "discards", "discarded_numbers", "exploitation"),
+)
+"""What is reported at the reference point alone, as `biomass_f30` and so on."""
 
 
 @partial(jax.jit, static_argnums=(0, 1))

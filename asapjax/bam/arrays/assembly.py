@@ -1,28 +1,24 @@
-"""Turning a structure and its observations into the arrays of `arrays.py`."""
+"""Turning a structure and its observations into the arrays of `data.py`."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from asapjax.bam import arrays
-from asapjax.bam.observed import FittedSamples, FittedTotals
-from asapjax.bam.settings import NUMBER_UNITS, WEIGHT_UNITS, Fecundity
-from asapjax.bam.structure import (
+from asapjax.bam.arrays import data
+from asapjax.bam.arrays.fitted import Fitted, FittedSamples
+from asapjax.bam.arrays.structure import (
     Source,
     Structure,
     discard_mortality,
     position,
     require_within,
 )
+from asapjax.bam.settings import NUMBER_UNITS, WEIGHT_UNITS, Fecundity
 from asapjax.engine.errors import SettingError
 
 
-def assemble(
-    structure: Structure,
-    totals: list[FittedTotals],
-    samples: list[FittedSamples],
-    priors: arrays.Priors,
-) -> arrays.Data:
+def assemble(structure: Structure, fitted: Fitted, priors: data.Priors) -> data.Data:
+    totals, samples = fitted.totals, fitted.samples
     inputs, constant = structure.inputs, structure.settings.likelihood.lognormal_constant
     observed = np.array([structure.by_year(each.source, each.values) for each in totals])
     inner_edges = inputs.lengths[:-1] + inputs.length_width / 2
@@ -31,8 +27,9 @@ def assemble(
         for axis in ("age", "length")
         if any(each.sampled.axis == axis and len(each.size) for each in samples)
     }
-    return arrays.Data(
+    return data.Data(
         biology=_biology(structure),
+        mortality=_mortality(structure),
         curves=_curves(structure),
         removals=_blocks(structure, structure.removals),
         indices=_blocks(structure, structure.indices),
@@ -52,37 +49,19 @@ def _one_hot(positions: np.ndarray | list[int] | int, count: int) -> np.ndarray:
     return (np.asarray(positions)[..., None] == np.arange(count)).astype(float)
 
 
-def _biology(structure: Structure) -> arrays.Biology:
+def _biology(structure: Structure) -> data.Biology:
     settings, ages, at_age = structure.settings, structure.inputs.ages, structure.inputs.at_age
-    population, spawning, chosen = (
-        settings.population,
-        settings.spawning,
-        settings.natural_mortality,
-    )
+    population, spawning = settings.population, settings.spawning
     if "maturity" not in at_age or not np.any(at_age["maturity"] * at_age.get("female", 1.0)):
         raise SettingError("spawning", "the data give no age any mature females")
-    if chosen.shape == "data" and "natural_mortality" not in at_age:
-        cause = "the data have no natural_mortality by age; choose constant, lorenzen or charnov"
-        raise SettingError("natural_mortality.shape", cause)
     share = spawning.scale * at_age["maturity"] * at_age.get("female", 1.0)
     eggs = spawning.fecundity or Fecundity(1.0, 1.0)
     if spawning.output == "eggs":
         share = share * at_age.get("batches", 1.0) / eggs.unit
-    level = chosen.value
-    if isinstance(level, str):
-        level = chosen.coefficient * (chosen.maximum_age or 1.0) ** chosen.exponent
-    is_data = chosen.shape == "data"
-    shape = arrays.MORTALITY_SHAPES.index("data" if chosen.shape == "constant" else chosen.shape)
-    return arrays.Biology(
+    return data.Biology(
         ages=ages.astype(float),
         population_curve=np.array([name == population.growth for name in settings.growth], float),
         weight_at_length=np.array([population.weight_coefficient, population.weight_exponent]),
-        mortality_shape=_one_hot(shape, len(arrays.MORTALITY_SHAPES)),
-        given_mortality=at_age["natural_mortality"] if is_data else np.ones(len(ages)),
-        level_weights=_level_weights(structure),
-        given_level=is_data * (chosen.data_level or 0.0),
-        target_level=level or 0.0,
-        mortality_scale=chosen.scale,
         spawning_time=spawning.time,
         spawning_share=share,
         is_eggs=np.bool_(spawning.output == "eggs"),
@@ -90,6 +69,30 @@ def _biology(structure: Structure) -> arrays.Biology:
             [eggs.intercept, eggs.coefficient, eggs.exponent, eggs.small_length, eggs.small_batch]
         ),
     )
+
+
+def _mortality(structure: Structure) -> data.Mortality:
+    chosen, inputs = structure.settings.natural_mortality, structure.inputs
+    shape, level, given, given_level = chosen.shape, chosen.value, np.ones(len(inputs.ages)), None
+    if isinstance(level, list):
+        if len(level) != len(given) or not all(level):
+            cause = f"expected one number, or {len(given)} above 0, one for each age"
+            raise SettingError("natural_mortality.value", cause)
+        shape, level, given = "data", None, np.array(level)
+    elif shape == "data":
+        if "natural_mortality" not in inputs.at_age:
+            cause = (
+                "the data have no natural_mortality by age; choose constant, lorenzen or charnov"
+            )
+            raise SettingError("natural_mortality.shape", cause)
+        given, given_level = inputs.at_age["natural_mortality"], chosen.data_level
+    if isinstance(level, str):
+        level = chosen.coefficient * (chosen.maximum_age or 1.0) ** chosen.exponent
+    picks = np.array(
+        [shape in ("data", "constant"), shape == "lorenzen", shape == "charnov"], float
+    )
+    weights = _level_weights(structure)
+    return data.Mortality(picks, given, weights, given_level or 0.0, level or 0.0, chosen.scale)
 
 
 def _level_weights(structure: Structure) -> np.ndarray:
@@ -104,11 +107,11 @@ def _level_weights(structure: Structure) -> np.ndarray:
     return spans / spans.sum()
 
 
-def _curves(structure: Structure) -> arrays.Curves:
+def _curves(structure: Structure) -> data.Curves:
     shaped, curves, oldest = structure.shaped_curves, structure.curves, structure.inputs.ages[-1]
     originals = [curve.mirror or name for name, curve in curves.items()]
     held = [oldest if curve.hold_age is None else curve.hold_age for curve in curves.values()]
-    return arrays.Curves(
+    return data.Curves(
         original=_one_hot([shaped.index(name) for name in originals], len(shaped)),
         is_dome=np.array([[curves[name].form == "dome"] for name in originals]),
         is_flat_topped=np.array([[curve.flat_top] for curve in curves.values()]),
@@ -116,7 +119,7 @@ def _curves(structure: Structure) -> arrays.Curves:
     )
 
 
-def _blocks(structure: Structure, sources: list[Source]) -> arrays.Blocks:
+def _blocks(structure: Structure, sources: list[Source]) -> data.Blocks:
     settings = structure.settings
     blocks = [
         (number, *pair)
@@ -129,7 +132,7 @@ def _blocks(structure: Structure, sources: list[Source]) -> arrays.Blocks:
     years = [(sources[s].selectivity == c) & (sources[s].growth == g) for s, c, g in blocks]
     weighs = np.array([sources[s].settings.units == "weight" for s in series], dtype=bool)[:, None]
     counts = [1.0 if s.kind == "index" else NUMBER_UNITS[settings.units.numbers] for s in sources]
-    return arrays.Blocks(
+    return data.Blocks(
         series=_one_hot(series, len(sources)).T.copy(),
         years=np.array(years, dtype=float).reshape(len(blocks), len(structure.years)),
         curve=_one_hot(curve, len(structure.curves)),
@@ -139,7 +142,7 @@ def _blocks(structure: Structure, sources: list[Source]) -> arrays.Blocks:
     )
 
 
-def _rows(structure: Structure, everything: list[FittedSamples], axis: str) -> arrays.Rows:
+def _rows(structure: Structure, everything: list[FittedSamples], axis: str) -> data.Rows:
     chosen = [each for each in everything if each.sampled.axis == axis]
     counts = [len(each.size) for each in chosen]
     widths = np.repeat([each.proportions.shape[1] for each in chosen], counts)
@@ -154,13 +157,13 @@ def _rows(structure: Structure, everything: list[FittedSamples], axis: str) -> a
         keys = _one_hot(curves, len(structure.settings.growth))
         key_choice = _one_hot(key, len(curves))[..., None] * is_bin[:, None]
     series = np.repeat([everything.index(each) for each in chosen], counts)
-    kinds = np.repeat([arrays.LIKELIHOODS.index(e.sampled.likelihood) for e in chosen], counts)
-    return arrays.Rows(
+    kinds = np.repeat([data.LIKELIHOODS.index(e.sampled.likelihood) for e in chosen], counts)
+    return data.Rows(
         **_members(structure, chosen),
         keys=keys,
         key_choice=key_choice,
         series=_one_hot(series, len(everything)).T.copy(),
-        likelihood=_one_hot(kinds, len(arrays.LIKELIHOODS)).T.copy(),
+        likelihood=_one_hot(kinds, len(data.LIKELIHOODS)).T.copy(),
         observed=observed,
         is_bin=is_bin,
         size=np.concatenate([each.size for each in chosen]),
@@ -203,7 +206,7 @@ def _members(structure: Structure, chosen: list[FittedSamples]) -> dict[str, np.
     }
 
 
-def _process(structure: Structure) -> arrays.Process:
+def _process(structure: Structure) -> data.Process:
     settings, years, own = structure.settings, structure.years, structure.settings.penalties
     deviations, unpeeled = structure.deviation_years(), structure.deviation_years(is_peeled=False)
     if own.tuning_f:
@@ -212,7 +215,7 @@ def _process(structure: Structure) -> arrays.Process:
     early = (years <= early_end) & (early_end > years[unpeeled][0])  # in BAM, one year is no span
     late = years > (own.late_after_year or 0) - (unpeeled.sum() - deviations.sum())
     tuning = own.tuning_value or 0.0
-    return arrays.Process(
+    return data.Process(
         deviation_years=deviations,
         bias_correction=settings.recruitment.bias_correction,
         initial_curves=_initial_curves(structure),
@@ -233,7 +236,7 @@ def _initial_curves(structure: Structure) -> np.ndarray:
     return _one_hot(curves, len(structure.curves)).mean(axis=0)
 
 
-def _reporting(structure: Structure) -> arrays.Reporting:
+def _reporting(structure: Structure) -> data.Reporting:
     settings, years, ages = structure.settings, structure.years, structure.inputs.ages
     own, last = settings.benchmarks, structure.last_year - int(years[0])
     require_within(("benchmarks", "current_years"), own.current_years, np.array([1, last + 1]))
@@ -246,7 +249,7 @@ def _reporting(structure: Structure) -> arrays.Reporting:
         if not average.any() or first < years[0] or end > years[-1]:
             cause = f"expected two years in order, from {years[0]} to {structure.last_year}"
             raise SettingError("benchmarks.average_years", cause)
-    return arrays.Reporting(
+    return data.Reporting(
         last=last,
         kept_years=kept,
         current_years=(kept & (years > structure.last_year - own.current_years))

@@ -8,13 +8,24 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn, TypeVar
 
 import numpy as np
 
-from asapjax.bam.inputs import AT_AGE, YEAR_RANGE, BamInputs, ParameterRow, Place, Samples, Totals
-from asapjax.bam.settings import Prior
+from asapjax.bam.inputs.record import (
+    AT_AGE,
+    ROUNDING,
+    YEAR_RANGE,
+    BamInputs,
+    ParameterRow,
+    Place,
+    Samples,
+    Totals,
+)
+from asapjax.bam.settings import Prior, PriorKind
 from asapjax.engine.errors import Key, SettingError, suggestion
+from asapjax.engine.findings import Finding
+from asapjax.engine.nested import Table, setting_at
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.tokens import TokenStream, read_tokens
 from asapjax.settings.shared import merge_settings
@@ -24,10 +35,9 @@ ENTRIES = (
     *("parameter", "parameter_without_prior", "bounds", "starts", "at_age", "ageing_error"),
     *("setting", "switch", "off", "skip", "end"),
 )
-PRIOR_KINDS = ("none", "lognormal", "normal", "beta")
+PRIOR_KINDS: tuple[PriorKind, ...] = ("none", "lognormal", "normal", "beta")
 END_FLAG = 999
-ROUNDING = 0.02
-"""How far from 1 rounded proportions may sum."""
+Entry = TypeVar("Entry")
 
 
 class _LayoutError(Exception):
@@ -60,9 +70,9 @@ class _Reader:
         self.samples: dict[str, Samples] = {}
         self.pools: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {}
         self.parameters: dict[str, ParameterRow] = {}
-        self.settings: dict[Key, Any] = {}
+        self.settings: Table = {}
         self.places: dict[Key, Place] = {}
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self.last = Place()
         self.ragged: Problem | None = None
 
@@ -101,7 +111,7 @@ class _Reader:
             values = self.numbers(name, len(years), 0)
             if not values.all():
                 cause = "a zero is fitted as written, as in BAM, and is likely to distort the fit"
-                self.warnings.append(str(self.last.problem(cause)))
+                self.findings.append(self.last.problem(cause).finding("zero_observation"))
             cv = self.numbers(f"{name}, CVs", len(years), 1e-6, 100)
             self.totals[name] = Totals(years, values, cv, place)
 
@@ -193,23 +203,22 @@ class _Reader:
         if self.stream.remaining:
             self.numbers("end of the data", 1)
             self.fail(f"{self.stream.remaining + 1} values are left after the layout's last entry")
-        settings: dict[str, Any] = {}
-        for key, value in self.settings.items():
-            for part in reversed(key):
-                value = {part: value}
-            settings = merge_settings(settings, value)
         return BamInputs(
             *(self.years, self.ages, self.at_age, self.totals, self.samples),
             *(self.lengths, self.length_width, self.ageing_error, self.parameters),
-            *(settings, self.places, tuple(self.warnings)),
+            *(self.settings, self.places, tuple(self.findings)),
         )
 
-    def keep(self, name: str, value: Any) -> None:
+    def keep(self, name: str, value: float | str) -> None:
         """Record a setting. A name that ends in [] adds to a list."""
-        key = tuple(name.removesuffix("[]").split("."))
-        if key in self.settings and not (name.endswith("[]") and type(self.settings[key]) is list):
+        key, adds = tuple(name.removesuffix("[]").split(".")), name.endswith("[]")
+        earlier = setting_at(self.settings, key)
+        if key in self.places and not (adds and isinstance(earlier, list)):
             raise _LayoutError(f"{name} was read before; end it in [] each time to make a list")
-        self.settings[key] = [*self.settings.get(key, []), value] if name.endswith("[]") else value
+        change: Table = {key[-1]: [*(earlier or []), value] if adds else value}
+        for part in reversed(key[:-1]):
+            change = {part: change}
+        self.settings = merge_settings(self.settings, change)
         self.places.setdefault(key, self.last)
 
     def vector_length(self, name: str) -> int:
@@ -217,8 +226,8 @@ class _Reader:
             return len(self.ages) - 1
         if name != "recruitment_deviation":
             return len(_earlier(self.totals, name.partition("[")[2][:-1], "series").years)
-        first = self.settings.get(("recruitment", "first_year"), self.years[0])
-        last = self.settings.get(("recruitment", "last_year"), self.years[-1])
+        first = setting_at(self.settings, ("recruitment", "first_year")) or self.years[0]
+        last = setting_at(self.settings, ("recruitment", "last_year")) or self.years[-1]
         return max(int(last - first) + 1, 0)
 
     def bounded(self, start: float, lower: float, upper: float, phase: float) -> ParameterRow:
@@ -232,10 +241,10 @@ class _Reader:
         """A negative variance is a CV, except that a normal prior about 0 takes its size."""
         if code not in (1, 2, 3, 4):
             self.fail(f"the prior type must be 1, 2, 3 or 4, found {code:g}")
-        kind: Any = PRIOR_KINDS[int(code) - 1]
+        kind = PRIOR_KINDS[int(code) - 1]
         if kind != "none" and not is_used:
             cause = "this prior is ignored, as in BAM's template; give it under [priors] to use it"
-            self.warnings.append(str(self.last.problem(cause)))
+            self.findings.append(self.last.problem(cause).finding("prior_ignored"))
         if kind == "none" or not is_used:
             return None
         try:
@@ -249,7 +258,7 @@ class _Reader:
         row = self.numbers(field, bins, 0, 1)
         if abs(row.sum() - 1) > ROUNDING:
             cause = f"the proportions sum to {row.sum():.4g}, and are used as written, as in BAM"
-            self.warnings.append(str(self.last.problem(cause)))
+            self.findings.append(self.last.problem(cause).finding("proportions_do_not_sum"))
         return row
 
     def listed_years(self, name: str) -> np.ndarray:
@@ -305,7 +314,7 @@ class _Reader:
         raise InputError(*filter(None, [self.ragged]), self.last.problem(cause))
 
 
-def _earlier(found: dict[str, Any], name: str, word: str) -> Any:
+def _earlier(found: dict[str, Entry], name: str, word: str) -> Entry:
     if name not in found:
         raise _LayoutError(f'"{word} {name}" must come before it')
     return found[name]

@@ -1,0 +1,185 @@
+"""Findings about a stock that can be fitted, but probably not as it was meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from asapjax.bam.arrays.data import PRIOR_BLOCKS, Data
+from asapjax.bam.arrays.fitted import Fitted
+from asapjax.bam.arrays.structure import Structure
+from asapjax.bam.settings import FEWEST_INITIAL_RECRUITS, PENALTY_WEIGHTS, Discards, Landings
+from asapjax.engine.errors import Key
+from asapjax.engine.estimate import Evaluation
+from asapjax.engine.findings import Finding, caution
+from asapjax.engine.nested import Table, has_setting
+from asapjax.engine.parameters import Parameters
+from asapjax.settings.shared import multipliers
+
+COARSEST_GRID = 0.02
+"""The largest step, as a share of the reference F, that passes without a finding."""
+LARGEST_CV = 3.0
+CONDITION = (3e-10, 3e-7)
+"""Kilograms over length in mm cubed. Most fish are near 1e-8, and eels near 1e-9."""
+
+
+def input_findings(structure: Structure, fitted: Fitted, run_file: Table) -> list[Finding]:
+    """Only the run file's idle keys are named, since a `.dat` file has to fill in every one."""
+    idle = [*_idle_keys(structure), *_idle_years(structure), *_idle_declarations(structure)]
+    given = [(".".join(key), cause) for key, cause in idle if has_setting(run_file, key)]
+    found = [*structure.inputs.findings, *_series(structure, fitted), *_biology(structure)]
+    return found + [caution("setting_unused", f"{key} {why}.", key) for key, why in given]
+
+
+def fit_findings(
+    structure: Structure, data: Data, table: Parameters, evaluation: Evaluation
+) -> list[Finding]:
+    return [*_solution(data, evaluation), *_priors(structure, data, table, evaluation)]
+
+
+def _series(structure: Structure, fitted: Fitted) -> Iterator[Finding]:
+    constant = structure.settings.likelihood.lognormal_constant
+    for each in fitted.totals:
+        name, given = each.source.name, each.source.totals
+        if each.source.kind != "index" and not each.precision[each.kept].all():
+            message = f"{name} has years with no weight, in which nothing determines its F."
+            yield caution("catch_without_weight", message, name)
+        if len(given.years) and given.cv.min() > LARGEST_CV:
+            cause = f"every CV of {name} is above {LARGEST_CV:g}; are they percentages?"
+            yield caution("cv_in_percent", str(given.place.problem(cause)), name)
+        if len(given.years) and given.values.mean() < 100 * constant:
+            cause = (
+                f"{name} averages {given.values.mean():.2g}, so the {constant:g} that is added "
+                "flattens its trend; rescale it, or lower likelihood.lognormal_constant"
+            )
+            yield caution("series_too_small", str(given.place.problem(cause)), name)
+    for sampled in structure.compositions:
+        name, trips = sampled.name, sampled.samples.trips
+        if trips.any() and trips.max() < sampled.minimum_trips:
+            message = f"No row of {name} has its minimum_trips, so none is fitted."
+            yield caution("composition_not_fitted", message, name)
+
+
+def _biology(structure: Structure) -> Iterator[Finding]:
+    settings, population = structure.settings, structure.settings.population
+    ages, lengths = structure.inputs.ages, structure.inputs.lengths
+    if settings.recruitment.curve != "mean" and ages[0] != 1:
+        message = f"Recruits are aged {ages[0]} but come from the previous year's SSB."
+        yield caution("recruit_age", message, "recruitment.curve")
+    linf = _linf(structure, population.growth)
+    log_weight = np.log(population.weight_coefficient) + population.weight_exponent * np.log(linf)
+    if not np.log(CONDITION[0]) < log_weight - 3 * np.log(linf) < np.log(CONDITION[1]):
+        key, weight = "population.weight_coefficient", np.exp(min(log_weight, 700))
+        message = f"A fish of {linf:g} mm would weigh {weight:.3g} kg; {key} must turn mm into kg."
+        yield caution("implausible_weight", message, key)
+    sizes = [_linf(structure, name) for name in settings.growth]
+    for size in sorted({sizes[x.growth] for x in structure.compositions if x.axis == "length"}):
+        if not lengths[0] < size < 5 * lengths[-1]:
+            bins = f"The length bins, {lengths[0]:g} to {lengths[-1]:g},"
+            message = f"{bins} do not suit a linf of {size:g}; give both in mm."
+            yield caution("length_bins_unsuited", message, "growth")
+
+
+def _linf(structure: Structure, curve: str) -> float:
+    given = structure.settings.growth[curve].linf
+    return given or max(float(structure.inputs.parameters[f"linf[{curve}]"].start), 1e-3)
+
+
+def _idle_keys(structure: Structure) -> Iterator[tuple[Key, str]]:
+    """Keys that act only with another's value."""
+    settings, penalties = structure.settings, structure.settings.penalties
+    own_blocks = all(each.settings.block_ends is not None for each in structure.sources)
+    needs = {
+        "benchmarks.average_years": ('recruits = "average"', settings.benchmarks.recruits),
+        "natural_mortality.data_level": ('shape = "data"', settings.natural_mortality.shape),
+        "spawning.fecundity": ('output = "eggs"', settings.spawning.output),
+    }
+    for key, (needed, found) in needs.items():
+        if f'"{found}"' not in needed:
+            yield tuple(key.split(".")), f"has no effect without {needed}"
+    for name, weight in PENALTY_WEIGHTS.items():
+        if name != "tuning_year" and not getattr(penalties, weight):
+            yield ("penalties", name), f"has no effect while {weight} is 0"
+    if settings.block_ends and own_blocks:
+        yield ("block_ends",), "has no effect, since every series has its own"
+
+
+def _idle_years(structure: Structure) -> Iterator[tuple[Key, str]]:
+    """Blocks, scales and penalties that miss the years they could act on."""
+    settings, years, penalties = structure.settings, structure.years, structure.settings.penalties
+    blocks: dict[Key, list[int] | None] = {("block_ends",): settings.block_ends}
+    for source in structure.sources:
+        own, fished = source.settings, source.totals.years
+        blocks[(*source.key, "block_ends")] = own.block_ends
+        if isinstance(own, Discards):
+            blocks[(*source.key, "mortality_ends")] = own.mortality_ends
+        if isinstance(own, Landings) and own.scale != 1:
+            scaled = years[multipliers(source.key, own.scale, [source.owner], years)[0] != 1]
+            if len(scaled) and not np.isin(fished, scaled).any():
+                yield (*source.key, "scale"), f"covers no year in which {source.name} has a value"
+    for key, ends in blocks.items():
+        if ends and (ends[-1] >= years[-1] or len(set(ends)) < len(ends)):
+            yield key, f"leaves a block with none of the years, {years[0]} to {years[-1]}"
+    first, last = years[structure.deviation_years(is_peeled=False)][[0, -1]]
+    span = f"the deviations' years, {first} to {last}"
+    if penalties.early_recruitment and not first < (penalties.early_last_year or 0) <= last:
+        yield ("penalties", "early_last_year"), f"should be after the first of {span}, and in them"
+    if penalties.late_recruitment and not first - 1 <= (penalties.late_after_year or 0) < last:
+        yield ("penalties", "late_after_year"), f"should be before the last of {span}, and in them"
+
+
+def _idle_declarations(structure: Structure) -> Iterator[tuple[Key, str]]:
+    settings = structure.settings
+    for name, fleet in settings.fleets.items():
+        if not (fleet.landings or fleet.discards):
+            yield ("fleets", name), "has neither landings nor discards"
+    if settings.discard_scale != 1 and not any(x.discards for x in settings.fleets.values()):
+        yield ("discard_scale",), "has no effect, since no fleet has discards"
+    named = {curve.mirror for curve in settings.selectivity.values()}
+    for source in structure.sources:
+        chosen = source.settings.selectivity
+        named.update([chosen] if isinstance(chosen, str) else chosen)
+    for name in settings.selectivity:
+        if name not in named:
+            yield ("selectivity", name), "is used by no fleet or index"
+
+
+def _solution(data: Data, evaluation: Evaluation) -> Iterator[Finding]:
+    quantities, predictions = evaluation.quantities, evaluation.predictions
+    start = quantities["recruits"][0] / np.exp(evaluation.values["recruitment_deviation"][0])
+    if np.isclose(start, FEWEST_INITIAL_RECRUITS):
+        message = (
+            "The initial F is more than the stock can sustain, so the start is no equilibrium."
+        )
+        yield caution("unsustainable_start", message, "initial_f")
+    if np.any(predictions["length_at_age"] <= 0):
+        message = "A growth curve is negative at the first age; lower its t0."
+        yield caution("negative_length", message, "t0")
+    if data.biology.is_eggs and np.any(predictions["spawning_output"] < 0):
+        message = "Batch fecundity is negative at some age; raise spawning.fecundity.small_length."
+        yield caution("negative_fecundity", message, "spawning.fecundity")
+    if np.isnan(quantities["f_reference"]):
+        message = "The reference F does not exist, so there is no status."
+        yield caution("reference_missing", message, "f_reference")
+    if np.all(predictions["stock.landed_selectivity"] == 0):
+        key, cause = "benchmarks.current_years", "Nothing was landed in the current years"
+        message = f"{cause}, so the benchmarks are for discards alone; raise {key}."
+        yield caution("no_current_landings", message, key)
+    if data.reporting.f_step > COARSEST_GRID * quantities["f_reference"]:
+        key, cause = "benchmarks.grid_points", "grid is coarse beside the reference F"
+        yield caution("coarse_grid", f"The benchmarks' {cause}; raise {key}, or set it to 0.", key)
+
+
+def _priors(
+    structure: Structure, data: Data, table: Parameters, evaluation: Evaluation
+) -> Iterator[Finding]:
+    _, _, _, is_lognormal, alpha, beta = data.priors.terms
+    names = [name for block in PRIOR_BLOCKS for name in table.names[table.slices[block]]]
+    value = np.concatenate([np.ravel(evaluation.values[block]) for block in PRIOR_BLOCKS])
+    is_low = ((is_lognormal > 0) | (alpha != 1)) & (value <= 0)
+    for i in np.flatnonzero(is_low | (beta != 1) & (value >= 1)):
+        message = f"{names[i]} is {value[i]:g}, which its prior does not allow; change either."
+        yield caution("outside_prior", message, names[i])
+    for selector, prior in structure.settings.priors.items():
+        if prior.kind != "none" and not table.estimated[table.find(selector)].any():
+            message = f"priors.{selector} has no effect, since no such parameter is estimated."
+            yield caution("setting_unused", message, f"priors.{selector}")

@@ -1,0 +1,96 @@
+"""Series and compositions, observed beside predicted, and new draws of them.
+
+Everything here has the rows that a peel leaves. Rows that do not count are not drawn again.
+"""
+
+import numpy as np
+
+from asapjax.bam.arrays.fitted import Fitted, FittedSamples, FittedTotals
+from asapjax.bam.arrays.structure import Structure
+from asapjax.bam.labels import series_units
+from asapjax.engine.estimate import Evaluation
+from asapjax.engine.observations import Composition, Observation, Series
+
+
+def observations(structure: Structure, fitted: Fitted, evaluation: Evaluation) -> list[Observation]:
+    predictions, first_row = evaluation.predictions, {"age": 0, "length": 0}
+    found: list[Observation] = [
+        _series(structure, each, predicted)
+        for each, predicted in zip(fitted.totals, predictions["totals"], strict=True)
+    ]
+    for each, theta in zip(fitted.samples, np.exp(evaluation.values["log_theta"]), strict=True):
+        axis, (rows, bins) = each.sampled.axis, each.proportions.shape
+        if rows:
+            predicted = predictions[f"{axis}_proportions"][first_row[axis] :][:rows, :bins]
+            found.append(_composition(structure, each, predicted, theta))
+        first_row[axis] += rows
+    return [each for each in found if len(each.years)]
+
+
+def _series(structure: Structure, fitted: FittedTotals, predicted: np.ndarray) -> Series:
+    source, precision = fitted.source, fitted.precision[fitted.kept]
+    years = source.totals.years[fitted.kept]
+    log_sd = np.divide(1, np.sqrt(precision), np.full(len(years), np.inf), where=precision > 0)
+    return Series(
+        *(source.name, source.kind, source.title, years, fitted.values[fitted.kept]),
+        *(predicted[years - structure.years[0]], log_sd, series_units(structure, source)),
+    )
+
+
+def _composition(
+    structure: Structure, fitted: FittedSamples, predicted: np.ndarray, theta: float
+) -> Composition:
+    sampled, kept, size = fitted.sampled, fitted.kept, fitted.size[fitted.kept]
+    if sampled.likelihood == "dirichlet_multinomial":
+        size = (size > 0) * (1 + theta * size) / (1 + theta)
+    bins = structure.inputs.ages if sampled.axis == "age" else structure.inputs.lengths
+    return Composition(
+        *(sampled.name, sampled.source.kind, sampled.source.title, sampled.samples.years[kept]),
+        *(
+            sampled.axis,
+            bins[: predicted.shape[1]],
+            fitted.proportions[kept],
+            predicted[kept],
+            size,
+        ),
+    )
+
+
+def bootstrap(fitted: Fitted, generator: np.random.Generator) -> dict[str, np.ndarray]:
+    drawn = {each.source.name: _bootstrap_totals(each, generator) for each in fitted.totals}
+    return drawn | {x.sampled.name: _bootstrap_samples(x, generator) for x in fitted.samples}
+
+
+def _bootstrap_totals(fitted: FittedTotals, generator: np.random.Generator) -> np.ndarray:
+    """The observations times lognormal errors of mean 1. An index keeps its mean."""
+    source, values = fitted.source, fitted.values[fitted.kept]
+    chosen = source.settings.bootstrap_cv
+    variance = np.log1p((source.totals.cv[fitted.kept] if chosen is None else chosen) ** 2)
+    errors = np.sqrt(variance) * generator.standard_normal(len(values)) - variance / 2
+    drawn = values * np.exp(errors)
+    return drawn * (values.sum() / drawn.sum()) if source.kind == "index" and drawn.any() else drawn
+
+
+def _bootstrap_samples(fitted: FittedSamples, generator: np.random.Generator) -> np.ndarray:
+    """As many fish as were measured, drawn from the observed proportions."""
+    drawn, fish = fitted.proportions[fitted.kept], fitted.sampled.samples.fish[fitted.kept]
+    rows = (fitted.size[fitted.kept] > 0) & (fish >= 1) & drawn.any(axis=1)
+    drawn[rows] = _sample(generator, fish[rows], drawn[rows])
+    return drawn
+
+
+def simulate_samples(
+    fitted: FittedSamples, predicted: np.ndarray, theta: float, generator: np.random.Generator
+) -> np.ndarray:
+    """Dirichlet-multinomial samples about `predicted` (row, bin)."""
+    drawn, size = fitted.proportions[fitted.kept], fitted.size[fitted.kept]
+    for row in np.flatnonzero(size > 0):
+        chances = generator.dirichlet(size[row] * theta * predicted[row] + 1e-50)
+        drawn[row] = _sample(generator, size[row], chances)
+    return drawn
+
+
+def _sample(generator: np.random.Generator, size: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    whole = np.maximum(np.rint(size), 1).astype(int)
+    counts = generator.multinomial(whole, chances / chances.sum(axis=-1, keepdims=True))
+    return counts / whole[..., None]
