@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from asapjax.asap.assembly import Assembly
-from asapjax.asap.notes import POINT_TITLES
 from asapjax.asap.structure import POINTS, Data
 from asapjax.engine.model import Quantity
 
 CURVE_F = np.arange(201) / 100
 CURVE_POINTS = 61
+POINT_TITLES = dict(
+    zip(POINTS, ("Fmsy", "Fmax", "F0.1", "F30%", "F40%", "Foy", "Fcurrent"), strict=True)
+)
 
 # Each entry is its title, its kind of units and its axes.
 RESULTS = {
@@ -117,3 +119,37 @@ def describe(assembly: Assembly[Any], data: Data) -> dict[str, Quantity]:
         for group, entries in groups.items()
         for name, (title, kind, axes) in entries.items()
     }
+
+
+def facts(assembly: Assembly[Any], data: Data) -> dict[str, str]:
+    """What was read, and how much data each fleet and index has."""
+    record, years, ages = assembly.record, assembly.years, assembly.ages
+    mortality = data.biology.natural_mortality[assembly.in_use]
+    extremes = dict.fromkeys(f"{each:.4g}" for each in (mortality.min(), mortality.max()))
+    found = {
+        "Years": f"{years[0]}-{years[-1]} ({len(years)})",
+        "Ages": f"{ages[0]}-{ages[-1]}+",
+        "Natural mortality": " to ".join(extremes),
+    }
+    coverage = {kind: _coverage(assembly, kind) for kind in assembly.totals}
+    for i, name in enumerate(record.fleet_names):
+        discards = f"; discards {coverage['discards'][i]}" if record.discard_total[i].any() else ""
+        background = "" if record.directed[i] == 1 else "; not directed"
+        found[f"Fleet {name}"] = f"catch {coverage['catch'][i]}{discards}{background}"
+    in_use = dict(zip(assembly.index_names, coverage["index"], strict=True))
+    for name in record.index_names:
+        is_used = name in in_use and assembly.settings.indices.get(name, True)
+        found[f"Index {name}"] = in_use[name] if is_used else "not used"
+    if data.outlook is not None:
+        found["Projection"] = f"{years[-1] + 1}-{years[-1] + len(data.outlook.rule)}"
+    return found
+
+
+def _coverage(assembly: Assembly[Any], kind: str) -> list[str]:
+    totals, proportions = assembly.totals[kind], assembly.proportions.get(kind)
+    counts = np.sum(totals.observed > 0, axis=1)
+    aged = 0 * counts if proportions is None else proportions.counts.any(axis=2).sum(axis=1)
+    return [
+        f"in {count} years, " + (f"{with_ages} with ages" if with_ages else "no ages")
+        for count, with_ages in zip(counts.tolist(), aged.tolist(), strict=True)
+    ]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 from abc import abstractmethod
-from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -12,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from asapjax.advice.harvest import Guideline, HarvestRule, guideline_of
-from asapjax.asap import descriptions, notes
+from asapjax.asap import checks, descriptions
 from asapjax.asap.assembly import Assembly
 from asapjax.asap.inputs import read_asap
 from asapjax.asap.settings import Settings, overridden
@@ -28,6 +27,7 @@ from asapjax.asap.structure import (
 )
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate, Evaluation
+from asapjax.engine.findings import Finding
 from asapjax.engine.model import Quantity, Setup
 from asapjax.engine.nested import table_at
 from asapjax.engine.observations import Observation
@@ -49,7 +49,6 @@ class Parts(NamedTuple):
     outlook: Outlook | None
     own: Any
     descriptions: dict[str, Quantity]
-    warnings: list[str]
 
 
 class AsapModel(StockModel):
@@ -84,9 +83,9 @@ class AsapModel(StockModel):
             raise SettingError("peels", cause)
         self.assembly = self.assemble(overridden(self.inputs, settings, n_years), settings)
         assembly, blocks = self.assembly, self.blocks()
-        self._refuse_shared_names()
+        checks.refuse_shared_names(assembly)
         table = Parameters(blocks).overridden(table_at(self.settings, "parameters"))
-        _refuse_flat_recruitment(table)
+        checks.refuse_flat_recruitment(table)
         parts, rule = self.parts(table), settings.harvest_guideline
         weights = parts.biology.stock_weight
         data = Data(
@@ -101,8 +100,8 @@ class AsapModel(StockModel):
             parameters=blocks,
             years=assembly.years,
             descriptions=descriptions.describe(assembly, data) | parts.descriptions,
-            facts=notes.facts(assembly, data),
-            warnings=[*parts.warnings, *notes.input_warnings(assembly, table)],
+            facts=descriptions.facts(assembly, data),
+            findings=list(checks.input_findings(assembly, data)),
         )
 
     def _guideline(self, rule: HarvestRule, weights: np.ndarray) -> Guideline:
@@ -112,15 +111,6 @@ class AsapModel(StockModel):
         if len(tables) > len(self.inputs.tables):
             self.inputs = dataclasses.replace(self.inputs, tables=tables)
         return guideline
-
-    def _refuse_shared_names(self) -> None:
-        parts = [(each.rows, "") for each in self.assembly.totals.values()]
-        parts += [(each.rows, "_ages") for each in self.assembly.proportions.values()]
-        names = Counter(name for rows, suffix in parts for _, name, _ in rows.named(suffix))
-        for name, count in names.items():
-            if count > 1:
-                key = "index_names" if name.startswith("index") else "fleet_names"
-                raise SettingError(key, f"two series would be called {name}; give other names")
 
     def observations(self, evaluation: Evaluation) -> list[Observation]:
         assembly, predicted = self.assembly, evaluation.predictions
@@ -136,8 +126,8 @@ class AsapModel(StockModel):
                 found += assembly.proportions[kind].compositions(by_row, assembly.ages)
         return found
 
-    def review(self, evaluation: Evaluation) -> list[str]:
-        return notes.solution_warnings(self.assembly, self.data, evaluation)
+    def review(self, evaluation: Evaluation) -> list[Finding]:
+        return list(checks.fit_findings(self.assembly, self.data, evaluation))
 
     def tables(self, estimate: Estimate) -> dict[str, dict[str, Any]]:
         from asapjax.asap.outputs.sampled import sampled_tables
@@ -147,11 +137,3 @@ class AsapModel(StockModel):
     def summary(self, estimate: Estimate) -> dict[str, Any]:
         has_rule = self.data.guideline is not None
         return {"advice": {"year": int(self.years[-1]) + 1}} if has_rule else {}
-
-
-def _refuse_flat_recruitment(table: Parameters) -> None:
-    [steepness] = table.find("steepness")
-    lowest = (table.lower if table.estimated[steepness] else table.start)[steepness]
-    if lowest <= 0.2:
-        cause = f"could be {lowest:g}, and the stock-recruit curve needs more than 0.2"
-        raise SettingError(("parameters", "steepness"), cause)

@@ -27,7 +27,7 @@ def project(
         [needs_msy, rule == structure.SPR_RULE, rule == structure.CURRENT_RULE],
         [
             rates["fmsy"] * jnp.where(rule == structure.OY_RULE, OY_SHARE, 1.0),
-            jnp.minimum(rates["spr"], structure.UNREACHABLE_SPR_F),
+            jnp.minimum(rates["spr"], structure.UNREACHABLE_F[structure.SPR_RULE]),
             rates["fcurrent"],
         ],
         outlook.target,
@@ -44,7 +44,7 @@ def project(
         f = jnp.where(is_cut, f * last_ssb / jnp.where(is_cut, threshold, 1.0), f)
         if year.landings is not None:
             solved = f_for_landings(
-                fished, numbers, year.landings, structure.UNREACHABLE_LANDINGS_F
+                fished, numbers, year.landings, structure.UNREACHABLE_F[structure.LANDINGS_RULE]
             )
             f = jnp.where(year.rule == structure.LANDINGS_RULE, solved, f)
         after, outcome = step_year(fished, numbers, f)

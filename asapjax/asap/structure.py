@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from asapjax.advice.harvest import Guideline
 
 LANDINGS_RULE, SPR_RULE, FMSY_RULE, CURRENT_RULE, GIVEN_RULE, MSY_RULE, OY_RULE = range(1, 8)
-UNREACHABLE_LANDINGS_F, UNREACHABLE_SPR_F = 3.0, 5.0
+UNREACHABLE_F = {LANDINGS_RULE: 3.0, SPR_RULE: 5.0}
+WEIGHTINGS = ("unweighted", "weighted by numbers", "weighted by biomass")
 POINTS = ("fmsy", "fmax", "f01", "f30", "f40", "foy", "fcurrent")
 """The reference rates, in the order of their axis."""
 

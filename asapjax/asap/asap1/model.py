@@ -65,7 +65,6 @@ class Asap1Model(AsapModel):
             outlook=outlook,
             own=own,
             descriptions=descriptions,
-            warnings=[],
         )
 
     def files(self, estimate: Estimate) -> dict[str, str]:

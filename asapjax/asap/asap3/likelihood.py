@@ -18,7 +18,6 @@ from asapjax.engine.parameters import Parameters
 CATCH_OFFSET = 1e-5
 MISSING_CV = 100.0
 HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
-SWITCH = 'Set likelihood = "corrected" to fit without this fault.'
 
 
 class Likelihood:
@@ -79,26 +78,6 @@ class Likelihood:
         """The faults' weights on log expected recruits (year,) and log expected first numbers."""
         recruits = self.recruitment_weight * (self.has_faults and self.has_constants)
         return recruits, float(self.first_numbers_weight * self.has_faults)
-
-    def warnings(self) -> list[str]:
-        """A sentence for each fault that moves this input's optimum."""
-        (recruits, first_numbers), found = self.stray_weights(), []
-        if recruits.any():
-            found.append(
-                "With likelihood constants on, ASAP 3 adds the log of each year's expected "
-                f"recruits to the objective, which pulls the stock-recruit curve down. {SWITCH}"
-            )
-        if first_numbers and self.record.first_numbers_option == 1:
-            found.append(
-                "ASAP 3's prior on first-year numbers adds the log of their expected values, which "
-                f"pulls them down, and penalises the first year's recruits again. {SWITCH}"
-            )
-        elif first_numbers:
-            found.append(
-                "ASAP 3's prior on first-year numbers also pulls the first year's recruits to the "
-                f"guess for the first age. {SWITCH}"
-            )
-        return found
 
     def _lognormal(
         self, weight: ArrayLike, median: ArrayLike, cv: ArrayLike, with_constant: ArrayLike = True

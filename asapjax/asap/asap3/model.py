@@ -15,12 +15,10 @@ from asapjax.asap.inputs import Asap3Input
 from asapjax.asap.model import AsapModel, Parts
 from asapjax.asap.samples import gather_proportions
 from asapjax.asap.settings import Settings
-from asapjax.asap.structure import Biology
+from asapjax.asap.structure import WEIGHTINGS, Biology
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.model import Equations, Quantity
 from asapjax.engine.parameters import Parameter, Parameters
-
-WEIGHTINGS = ("unweighted", "weighted by numbers", "weighted by biomass")
 
 
 class Own(NamedTuple):
@@ -104,12 +102,6 @@ class Asap3Model(AsapModel):
         title = f"F at age {ages[0]}"
         if len(ages) > 1:
             title = f"Mean F at ages {ages[0]}-{ages[-1]}, {weighting}"
-        warnings = likelihood.warnings()
-        if record.f_report_weighting != 1 and len(ages) > 1:
-            warnings.append(
-                f"Reference values of F {weighting} differ from ASAP 3's, which weights each age "
-                "by one year's survival instead of its numbers per recruit."
-            )
         return Parts(
             biology=Biology(
                 natural_mortality=record.natural_mortality,
@@ -127,7 +119,6 @@ class Asap3Model(AsapModel):
             outlook=assembly.outlook() if record.do_projections == 1 else None,
             own=own,
             descriptions={"f": Quantity(title, "per year", {"year": assembly.years})},
-            warnings=warnings,
         )
 
     def files(self, estimate: Estimate) -> dict[str, str]:

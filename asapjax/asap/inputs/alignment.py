@@ -103,7 +103,7 @@ class LineShapes:
             is_beyond = section.end >= self.length
             end = min(later, key=lambda each: (0 if is_beyond else abs(each - section.end), each))
             found = f"this field has {_values(end - section.start)} before the next heading"
-            rows = f" ({section.rows} rows of {section.width})" * (section.rows > 1)
+            rows = f" ({section.rows} rows of {section.width})" if section.rows > 1 else ""
             cause = f"{found}; it needs {section.end - section.start}{rows}"
             return Clue(min(end - 1, section.end), section.title, cause)
         return None

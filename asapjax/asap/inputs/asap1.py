@@ -16,12 +16,11 @@ MISSING_INDEX = -999
 @list_fields
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Asap1Input(InputRecord):
-    """Every value of an ASAP 1 file, in file order. A lambda multiplies a likelihood term."""
+    """Every value of an ASAP 1 file, in file order."""
 
     version = 1
 
     natural_mortality: Array = entry("Natural mortality", "age", counts="age")
-    # 1: fecundity is the maturity table alone; otherwise maturity times weight.
     fecundity_option: int = entry("Fecundity option", whole=True)
     maturity: Array = entry("Maturity", "year age")
     weights: Array = entry("Weight at age", "year age")
@@ -32,7 +31,6 @@ class Asap1Input(InputRecord):
     estimated_last_age: Array = entry("Selectivity estimation end age", "fleet", whole=True)
     release_mortality: Array = entry("Release mortality", "fleet")
     change_count: Array = entry("Number of selectivity changes", "fleet", whole=True)
-    # Fleet after fleet; `change_years` splits them.
     change_year: Array = entry("Selectivity change years", "change", whole=True)
 
     catch_at_age: Array = entry("Catch at age", "fleet year age")
@@ -41,19 +39,13 @@ class Asap1Input(InputRecord):
     discard_total: Array = entry("Total discard weight", "fleet year", beside=True)
     release_proportion: Array = entry("Proportion released", "fleet year age")
 
-    # 1: every observation has variance 1; otherwise the CVs are used.
     index_weighting: int = entry("Index weight flag", whole=True, counts="index")
-    # 1: biomass; 2: numbers.
     index_units: Array = entry("Index units", "index", whole=True)
-    # -1: the mean over the year.
     index_month: Array = entry("Index month", "index")
     index_first_age: Array = entry("Index start age", "index", whole=True)
     index_last_age: Array = entry("Index end age", "index", whole=True)
-    # The age at which a linked fleet's selectivity is scaled to 1.
     index_fix_age: Array = entry("Index fix age", "index", whole=True)
-    # The fleet whose selectivity the index takes, or -1 for `index_selectivity`.
     index_fleet: Array = entry("Index selectivity choice", "index", whole=True)
-    # The "year" axis is the row; `index_year` dates the observation.
     index_year: Array = entry("Index year", "index year", whole=True)
     index_value: Array = entry("Index value", "index year", beside=True)
     index_cv: Array = entry("Index CV", "index year", beside=True)
@@ -95,14 +87,11 @@ class Asap1Input(InputRecord):
     steepness: float = entry("Initial steepness")
     selectivity_start: Array = entry("Initial selectivity", "fleet age", written="age fleet")
     extras_option: int = entry("Where to do extras", whole=True)
-    # Anything but 0 ignores them.
     ignore_guesses: int = entry("Ignore guesses", whole=True)
 
     ssb_ratio_year: int = entry("Year for the SSB ratio", whole=True)
     directed: Array = entry("Fleet directed flag", "fleet", whole=True)
-    # ASAP dates a projection row by its position, not by this column.
     projection_year: Array = entry("Projection year", "projection", counts="projection")
-    # Negative: from the stock-recruit curve.
     projection_recruits: Array = entry("Projected recruits", "projection", beside=True)
     projection_rule: Array = entry("Projection rule", "projection", whole=True, beside=True)
     projection_target: Array = entry("Projection target", "projection", beside=True)

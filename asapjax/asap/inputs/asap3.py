@@ -20,18 +20,13 @@ by_fleet_and_year = partial(entry, axes="fleet year", written="year fleet")
 @list_fields
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Asap3Input(InputRecord):
-    """Every value of an ASAP 3 file, in file order.
-
-    A lambda multiplies a likelihood term, a negative phase fixes a parameter, and a flag is on
-    when it is 1. CVs of 0 or less are kept as written; ASAP takes them as 100.
-    """
+    """Every value of an ASAP 3 file, in file order."""
 
     version = 3
 
     natural_mortality: Array = entry(
         "Natural mortality", "year age", counts="age fleet block index"
     )
-    # 1: fecundity is the maturity table alone; otherwise maturity times spawning weight.
     fecundity_option: int = integer("Fecundity option", "", 0)
     spawning_fraction: float = entry("Fraction of the year before spawning", "", 0)
     maturity: Array = entry("Maturity", "year age")
@@ -44,7 +39,6 @@ class Asap3Input(InputRecord):
     january_weight_matrix: int = integer("Weight pointer for 1 January biomass", "", 1)
 
     selectivity_block: Array = integer("Selectivity block assignment", "fleet year")
-    # AT_AGE, LOGISTIC or DOUBLE_LOGISTIC. `selectivity_rows` says which rows a form uses.
     selectivity_form: Array = integer("Selectivity option", "block", LOGISTIC)
     selectivity_start: Array = entry("Selectivity starting value", "block row")
     selectivity_phase: Array = integer("Selectivity phase", "block row", beside=True)
@@ -54,7 +48,6 @@ class Asap3Input(InputRecord):
     fleet_last_age: Array = integer("Fleet end age", "fleet")
     f_report_first_age: int = integer("First age for average F", "", 1)
     f_report_last_age: int = integer("Last age for average F", beside=True)
-    # 1: unweighted; 2: by numbers; 3: by biomass.
     f_report_weighting: int = integer("Average F weighting option", "", 1)
     likelihood_constants: int = integer("Use likelihood constants", "", 0)
     release_mortality: Array = entry("Release mortality", "fleet", 0)
@@ -65,13 +58,10 @@ class Asap3Input(InputRecord):
     discard_total: Array = entry("Total discard weight", "fleet year", 0, beside=True)
     release_proportion: Array = entry("Proportion released", "fleet year age", 0)
 
-    # 1: biomass; 2: numbers.
     index_units: Array = integer("Index units", "index", 2)
     index_composition_units: Array = integer("Index age proportion units", "index", 2)
     index_weight_matrix: Array = integer("Index weight pointer", "index", 1)
-    # -1: the mean over the year.
     index_month: Array = entry("Index month", "index", 1)
-    # The fleet whose selectivity the index takes, or -1 for its own.
     index_fleet: Array = integer("Index selectivity link to fleet", "index", -1)
     index_selectivity_form: Array = integer("Index selectivity option", "index", LOGISTIC)
     index_first_age: Array = integer("Index start age", "index", 1)
@@ -82,7 +72,6 @@ class Asap3Input(InputRecord):
     index_selectivity_phase: Array = integer("Index selectivity phase", "index row", beside=True)
     index_selectivity_lambda: Array = entry("Index selectivity lambda", "index row", 0, beside=True)
     index_selectivity_cv: Array = entry("Index selectivity CV", "index row", 1, beside=True)
-    # The "year" axis is the row; `index_year` dates the observation.
     index_year: Array = integer("Index year", "index year")
     index_value: Array = entry("Index value", "index year", beside=True)
     index_cv: Array = entry("Index CV", "index year", 0.3, beside=True)
@@ -122,37 +111,29 @@ class Asap3Input(InputRecord):
     scaler_lambda: float = entry("Lambda for the stock-recruit scaler", "", 0)
     scaler_cv: float = entry("CV for the stock-recruit scaler", "", 1)
 
-    # The prior's centre. 1: decay of the predicted recruits; 2: `first_numbers`.
     first_numbers_option: int = integer("First-year numbers flag", "", 2)
     first_numbers: Array = entry("Initial numbers at age", "age")
     first_f: Array = entry("Initial F", "fleet", 0.1)
     catchability: Array = entry("Initial catchability", "index")
-    # 1: the scaler is unfished recruitment; otherwise unfished SSB.
     scaler_is_recruits: int = integer("Stock-recruit scaler flag", "", 1)
     scaler: float = entry("Initial stock-recruit scaler")
     steepness: float = entry("Initial steepness", "", 1)
     maximum_f: float = entry("Maximum F", "", 5)
-    # Anything but 0 ignores them.
     ignore_guesses: int = integer("Ignore guesses", "", 0)
 
     do_projections: int = integer("Do projections")
     directed: Array = integer("Fleet directed flag", "fleet", 1)
-    # ASAP dates a projection row by its position, not by this column.
     projection_year: Array = entry("Projection year", "projection", counts="projection")
-    # Negative: from the stock-recruit curve.
     projection_recruits: Array = entry("Projected recruits", "projection", -1, beside=True)
-    # 1: yield; 2: SPR; 3: Fmsy; 4: current F; 5: the F given.
     projection_rule: Array = integer("Projection rule", "projection", 4, beside=True)
     projection_target: Array = entry("Projection target", "projection", 0, beside=True)
     projection_nondirected: Array = entry("Non-directed F multiplier", "projection", 1, beside=True)
 
     do_mcmc: int = integer("Do MCMC", "", 0)
-    # AGEPRO's numbers at age. 0: the last year; 1: the year after.
     mcmc_year_option: int = integer("MCMC year option", "", 1)
     mcmc_draws: int = integer("MCMC iterations", "", 1000)
     mcmc_thinning: int = integer("MCMC thinning", "", 200)
     mcmc_seed: int = integer("MCMC seed", "", 1)
-    # AGEPRO's recruits. 0: the estimate; 1: the stock-recruit curve; 2: a geometric mean.
     recruit_fill_option: int = integer("AGEPRO recruit option", "", 1)
     recruit_mean_first_year: int = integer("AGEPRO recruit start year")
     recruit_mean_last_year: int = integer("AGEPRO recruit end year")

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from asapjax.asap.inputs.arrays import Labels, as_array
 from asapjax.asap.inputs.asap3 import Asap3Input
-from asapjax.asap.inputs.checks import checked
+from asapjax.asap.inputs.conversion import Labels, as_array
 from asapjax.asap.inputs.layout import length_fault
-from asapjax.asap.inputs.record import PARAMETRIC_ROWS, InputRecord, Kind, entries
+from asapjax.asap.inputs.record import PARAMETRIC_ROWS, InputRecord, Kind, changed, entries
+from asapjax.asap.inputs.validation import checked
 from asapjax.engine.errors import suggestion
 from asapjax.formats.errors import InputError, Problem
 
@@ -54,9 +54,9 @@ def build_asap3(
         for name, layout in entries(Asap3Input).items()
     }
     texts = {"title": title, "fleet_names": names["fleet"], "index_names": names["index"]}
-    values: dict[str, Any] = {**constants, "first_year": span[0], **given, **texts}
-    defaults = _arrays(Asap3Input, _defaults_from_data(Asap3Input(**values)), labels, [])
-    return checked(Asap3Input(**values | defaults | given))
+    values = {**constants, "first_year": span[0], **given, **texts}
+    defaults = _arrays(Asap3Input, _defaults_from_data(Asap3Input.of(**values)), labels, [])
+    return checked(Asap3Input.of(**values | defaults | given))
 
 
 def edit_asap(record: Kind, **changes: Any) -> Kind:
@@ -76,16 +76,16 @@ def edit_asap(record: Kind, **changes: Any) -> Kind:
     labels = _labels(record.first_year, sizes, names)
     arrays = _arrays(type(record), changes, labels, [], record)
     lines = {name: each for name, each in record.lines.items() if name not in arrays}
-    return checked(dataclasses.replace(record, lines=lines, **arrays | texts))
+    return checked(changed(record, lines=lines, **arrays, **texts))
 
 
 def _arrays(
     kind: type[InputRecord],
-    values: Mapping[str, Any],
+    values: Mapping[str, ArrayLike],
     labels: Labels,
     problems: list[Problem],
     current: InputRecord | None = None,
-) -> dict[str, Any]:
+) -> dict[str, np.ndarray]:
     arrays = {}
     for name, value in values.items():
         try:
@@ -99,7 +99,7 @@ def _arrays(
     return arrays
 
 
-def _defaults_from_data(draft: Asap3Input) -> dict[str, Any]:
+def _defaults_from_data(draft: Asap3Input) -> dict[str, ArrayLike]:
     """The defaults that depend on the data: ranges, sample sizes and starts of the right scale."""
     ages = draft.n_ages
     has_ages = draft.index_at_age.sum(axis=2) > 0
@@ -137,7 +137,7 @@ def _defaults_from_data(draft: Asap3Input) -> dict[str, Any]:
     }
 
 
-def _usable(values: Any, otherwise: float) -> np.ndarray:
+def _usable(values: np.ndarray, otherwise: float) -> np.ndarray:
     return np.where(np.isfinite(values) & (values > 0), values, otherwise)
 
 
@@ -149,9 +149,7 @@ def _labels(first_year: int, sizes: Mapping[str, int], names: Labels) -> Labels:
     return {**numbered, **names}
 
 
-def _refuse_unknown(
-    kind: type[InputRecord], values: Mapping[str, Any], extra: Sequence[str]
-) -> None:
+def _refuse_unknown(kind: type[InputRecord], values: Iterable[str], extra: Sequence[str]) -> None:
     known = [*entries(kind), *extra]
     unknown = [name for name in values if name not in known]
     if unknown:
@@ -159,10 +157,10 @@ def _refuse_unknown(
         raise InputError(*(Problem(c, field=name) for c, name in zip(causes, unknown, strict=True)))
 
 
-def _count(count: Any, axis: str) -> int:
-    is_integer = isinstance(count, int | np.integer)
-    fault = length_fault(axis, count) if is_integer else f"expected a count, found {count!r}"
-    if fault:
+def _count(count: int | str | Sequence[str], axis: str) -> int:
+    if not isinstance(count, int | np.integer):
+        raise InputError(Problem(f"expected a count, found {count!r}", field=axis))
+    if fault := length_fault(axis, count):
         raise InputError(Problem(fault, field=axis))
     return int(count)
 

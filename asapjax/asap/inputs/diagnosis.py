@@ -6,10 +6,10 @@ import numpy as np
 
 from asapjax.asap.inputs.alignment import Clue, LineShapes
 from asapjax.asap.inputs.asap3 import Asap3Input
-from asapjax.asap.inputs.checks import NOT_FINITE, review_values
 from asapjax.asap.inputs.layout import Plan
 from asapjax.asap.inputs.names import stated_version
 from asapjax.asap.inputs.record import TEST_VALUE, InputRecord, is_whole
+from asapjax.asap.inputs.validation import NOT_FINITE, review_values
 from asapjax.formats.errors import Problem
 from asapjax.formats.tokens import Tokens
 

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
 from asapjax.asap.inputs.alignment import LineShapes
 from asapjax.asap.inputs.asap1 import Asap1Input
 from asapjax.asap.inputs.asap3 import Asap3Input
-from asapjax.asap.inputs.checks import NOT_FINITE, accepted, in_file_order, review_values
 from asapjax.asap.inputs.diagnosis import explain, limit_problems
 from asapjax.asap.inputs.layout import Plan, plan_file
 from asapjax.asap.inputs.names import read_names, read_title, stated_version
 from asapjax.asap.inputs.record import TEST_VALUE, InputRecord, is_whole
+from asapjax.asap.inputs.review import Oddity
+from asapjax.asap.inputs.validation import NOT_FINITE, accepted, in_file_order, review_values
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.text import read_text
 from asapjax.formats.tokens import LARGEST_FILE, Tokens, tokenize
@@ -27,7 +28,7 @@ def read_asap(path: str | Path) -> Asap1Input | Asap3Input:
     """The record of an ASAP 1 or ASAP 3 input file; the version is detected.
 
     Raises InputError with every problem found. Odd values that ASAP accepts are kept as
-    written and listed in the record's `warnings`.
+    written and listed in the record's `findings`.
     """
     return parse_asap(read_text(path, LARGEST_FILE), Path(path))
 
@@ -38,7 +39,7 @@ def parse_asap(text: str, file: Path | None = None) -> Asap1Input | Asap3Input:
     _refuse_by_opening(tokens)
     if len(text) > OPENING:
         tokens = tokenize(text, file)
-    plan, notes = _aligned_plan(tokens)
+    plan, oddities = _aligned_plan(tokens)
     record = _record(tokens, plan)
     review = review_values(record)
     places = plan.positions() if review.errors else {}
@@ -54,8 +55,8 @@ def parse_asap(text: str, file: Path | None = None) -> Asap1Input | Asap3Input:
         problems = [*(each for each in problems if (each.line or 0) < (shift.line or 0)), shift]
     if problems:
         raise InputError(*in_file_order(problems))
-    notes += _reading_notes(tokens, shapes, record.version)
-    return cast("Asap1Input | Asap3Input", accepted(record, review, notes))
+    assert isinstance(record, Asap1Input | Asap3Input)
+    return accepted(record, review, [*oddities, *_oddities(tokens, shapes, record.version)])
 
 
 def _refuse_by_opening(tokens: Tokens) -> None:
@@ -76,8 +77,8 @@ def _likely_kind(tokens: Tokens) -> type[InputRecord]:
     return Asap1Input if is_asap1 and stated_version(tokens) != 3 else Asap3Input
 
 
-def _aligned_plan(tokens: Tokens) -> tuple[Plan, list[Problem]]:
-    """A plan that accounts for every value, with warnings about how it was reached."""
+def _aligned_plan(tokens: Tokens) -> tuple[Plan, list[Oddity]]:
+    """A plan that accounts for every value, with what is odd about how it was reached."""
     likely = plan_file(_likely_kind(tokens), tokens.values)
     marks = np.flatnonzero(tokens.values == TEST_VALUE)
     if likely.end in marks and not likely.faults:
@@ -89,10 +90,13 @@ def _aligned_plan(tokens: Tokens) -> tuple[Plan, list[Problem]]:
         if mended := _with_rows_as_found(tokens, likely, int(marks[-1])):
             cause = "the projection rows do not end in this year; projections are off, so no harm"
             place = mended.span_of("projection_year").start - 1
-            return mended, [tokens.problem(place, "Final projection year", cause)]
+            problem = tokens.problem(place, "Final projection year", cause)
+            return mended, [Oddity(problem, "input_not_used")]
     elif _lacks_only_test_value(tokens, likely):
         cause = f"it should be {TEST_VALUE}; without it a missing or added value can go unseen"
-        return likely, [tokens.problem(likely.end, "Test value", cause)]
+        return likely, [
+            Oddity(tokens.problem(likely.end, "Test value", cause), "values_may_be_shifted")
+        ]
     record = _record(tokens, likely) if likely.end <= 2 * len(tokens) else None
     raise InputError(*in_file_order(explain(tokens, likely, record)))
 
@@ -127,19 +131,16 @@ def _is_regular(tokens: Tokens, plan: Plan) -> bool:
     return not shapes.first_ragged_line() and not shapes.heading_offsets()
 
 
-def _reading_notes(tokens: Tokens, shapes: LineShapes, version: int) -> list[Problem]:
-    notes = []
+def _oddities(tokens: Tokens, shapes: LineShapes, version: int) -> Iterator[Oddity]:
     if shapes.heading_offsets() and (clue := shapes.first_misplaced_heading()):
-        notes.append(clue.problem(tokens, "; check that no value has slipped into another field"))
+        advice = "; check that no value has slipped into another field"
+        yield Oddity(clue.problem(tokens, advice), "values_may_be_shifted")
     if tokens.decimal_comma:
         cause = "commas were read as decimal marks; ASAP itself would misread them"
-        notes.append(Problem(cause, tokens.file))
+        yield Oddity(Problem(cause, tokens.file), "decimal_commas")
     if (stated := stated_version(tokens)) not in (None, version):
-        cause = (
-            f"the heading says ASAP {stated}, but the values are those of an ASAP {version} file"
-        )
-        notes.append(Problem(cause, tokens.file))
-    return notes
+        cause = f"the heading says ASAP {stated}, but the values are those of an ASAP {version}"
+        yield Oddity(Problem(f"{cause} file", tokens.file), "version_misstated")
 
 
 def _record(tokens: Tokens, plan: Plan) -> InputRecord:
@@ -148,9 +149,9 @@ def _record(tokens: Tokens, plan: Plan) -> InputRecord:
     values = np.pad(tokens.values, padding, constant_values=np.nan)
     lines = np.pad(tokens.lines, padding, mode="edge")
     places = plan.positions()
-    fields: dict = {name: values[each] for name, each in places.items()}
-    return plan.kind(
-        **fields | read_names(tokens, plan.end, plan.sizes["fleet"], plan.sizes["index"]),
+    return plan.kind.of(
+        **{name: values[each] for name, each in places.items()},
+        **read_names(tokens, plan.end, plan.sizes["fleet"], plan.sizes["index"]),
         title=read_title(tokens),
         file=tokens.file,
         lines={name: lines[each] for name, each in places.items()},

@@ -12,10 +12,14 @@ import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from asapjax.advice.harvest import Tables
+from asapjax.asap.inputs.meanings import meaning
+from asapjax.engine.findings import Finding
 from asapjax.formats.errors import InputError, Problem
 
 Kind = TypeVar("Kind", bound="InputRecord")
@@ -63,23 +67,24 @@ def entry(
 
 def entries(kind: type[InputRecord]) -> dict[str, Entry]:
     """The fields of a kind of record that its file holds, in file order."""
-    return _entries(cast(type, kind))
+    return kind.layouts
 
 
 def list_fields(kind: type[Kind]) -> type[Kind]:
-    """Add each field's name, axes and title to the class's docstring, for `help`."""
-    listed = (
-        f"    {name}{f' ({axes})' if (axes := ', '.join(each.axes)) else ''}: {each.title}."
-        for name, each in entries(kind).items()
-    )
-    kind.__doc__ = "\n".join([inspect.cleandoc(kind.__doc__ or ""), "", "Attributes:", *listed])
+    """Collect a record's entries, and explain each in its docstring, for `help`."""
+    declared = (each for each in dataclasses.fields(kind) if each.metadata)
+    kind.layouts = {each.name: Entry(each.name, *each.metadata["entry"]) for each in declared}
+    lines = [inspect.cleandoc(kind.__doc__ or ""), "", "Attributes:"]
+    for name, each in kind.layouts.items():
+        axes = f" ({', '.join(each.axes)})" if each.axes else ""
+        lines.append(f"    {name}{axes}: {each.title}. {meaning(kind.version, name)}".rstrip())
+    kind.__doc__ = "\n".join(lines)
     return kind
 
 
-@functools.cache
-def _entries(kind: type) -> dict[str, Entry]:
-    declared = (each for each in dataclasses.fields(kind) if each.metadata)
-    return {each.name: Entry(each.name, *each.metadata["entry"]) for each in declared}
+def changed(record: Kind, **changes: Any) -> Kind:
+    """An unchecked copy. A field may be given as anything that holds its numbers."""
+    return dataclasses.replace(record, **changes) if changes else record
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -88,19 +93,27 @@ class InputRecord:
 
     Ages, blocks, fleets and weight matrices are numbered from 1, as in the file. `lines` gives
     the line of every value that was read from `file`, in arrays shaped like the fields.
+    `findings` are about its odd values, and `warnings` holds the same as Problems.
     `tables` holds the other files that a model's settings name, once the model has read them.
     """
 
     version: ClassVar[int]
+    layouts: ClassVar[dict[str, Entry]]
 
     first_year: int = entry("First year", whole=True, counts="year")
     title: str = ""
     fleet_names: tuple[str, ...] = ()
     index_names: tuple[str, ...] = ()
     file: Path | None = None
+    findings: tuple[Finding, ...] = ()
     warnings: tuple[Problem, ...] = ()
     lines: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
-    tables: Mapping[Any, Any] = dataclasses.field(default_factory=dict)
+    tables: Tables = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def of(cls, **fields: Any) -> Self:
+        """An unchecked record, from anything that holds each field's numbers."""
+        return cls(**fields)
 
     def __post_init__(self) -> None:
         for name, layout in entries(type(self)).items():
@@ -196,7 +209,7 @@ def is_whole(values: np.ndarray) -> np.ndarray:
     return (values == np.trunc(values)) & (np.abs(values) <= LARGEST_INTEGER)
 
 
-def _stored(value: Any, layout: Entry) -> Any:
+def _stored(value: ArrayLike, layout: Entry) -> np.ndarray | float:
     """A private copy: integers in a whole-number field, unless that would lose something."""
     try:
         array = np.array(value, dtype=float, order="C")

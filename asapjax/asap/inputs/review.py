@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from asapjax.asap.inputs.record import InputRecord
+from asapjax.engine.findings import Finding
 from asapjax.formats.errors import Problem
 
 Mask = np.ndarray | np.bool_ | bool
 
 CELLS_LISTED = 5
+HARMLESS = ("start_beyond_bounds", "input_not_used", "decimal_commas", "version_misstated")
 
 
-@dataclass(frozen=True)
-class Finding:
+class Oddity(NamedTuple):
+    """Something that ASAP accepts but that may not be meant, with the code of its finding."""
+
+    problem: Problem
+    code: str
+
+    @property
+    def finding(self) -> Finding:
+        return self.problem.finding(self.code, "note" if self.code in HARMLESS else "caution")
+
+
+class Flaw(NamedTuple):
     """A cause, and the cell of the field that it is about; `()` is the whole field."""
 
     name: str
@@ -27,7 +39,7 @@ class Finding:
 
 
 class Review:
-    """The errors and warnings of one record.
+    """The errors and oddities of one record.
 
     Masks broadcast to the field's shape, and `{}` in a cause stands for the value. A cell is
     reported once, by the first rule that it breaks.
@@ -35,8 +47,8 @@ class Review:
 
     def __init__(self, record: InputRecord) -> None:
         self.record = record
-        self.errors: list[Finding] = []
-        self.warnings: list[Finding] = []
+        self.errors: list[Flaw] = []
+        self.oddities: list[Oddity] = []
         self._refused: dict[str, np.ndarray] = {}
 
     def values(self, name: str) -> np.ndarray:
@@ -45,13 +57,14 @@ class Review:
     def refuse(self, name: str, wrong: Mask, cause: str) -> None:
         """Record an error for each cell that is `wrong`."""
         if np.any(wrong):
-            self.errors += self._findings(name, wrong, cause, CELLS_LISTED)
+            self.errors += self._flaws(name, wrong, cause, CELLS_LISTED)
             self._refused[name] = self._refused.get(name, np.False_) | np.asarray(wrong)
 
-    def warn(self, name: str, odd: Mask, cause: str) -> None:
-        """Record one warning for all the cells that are `odd`."""
+    def odd(self, name: str, odd: Mask, cause: str, code: str = "used_as_written") -> None:
+        """Record one oddity for all the cells that are `odd`."""
         if np.any(odd):
-            self.warnings += self._findings(name, odd, cause, 1)
+            flaws = self._flaws(name, odd, cause, 1)
+            self.oddities += [Oddity(each.problem(self.record), code) for each in flaws]
 
     def whole(self, name: str, used: Mask = True) -> None:
         values = self.values(name)
@@ -80,25 +93,26 @@ class Review:
         self.refuse(last, used & backwards, "age {} comes before the start of the range")
 
     def option(self, name: str, known: tuple[int, int], taken: int, used: Mask = True) -> None:
-        """Warn of a value that is neither of a switch's two settings; ASAP uses `taken`."""
+        """A value that is neither of a switch's two settings; ASAP uses `taken`."""
         values = self.values(name)
         cause = f"{{}} is neither {known[0]} nor {known[1]}, and is taken as {taken}"
-        self.warn(name, used & (values != known[0]) & (values != known[1]), cause)
+        self.odd(name, used & ~np.isin(values, known), cause, "option_unknown")
 
     def start(self, name: str, bounds: tuple[float, float], estimated: Mask) -> None:
-        """Warn of an estimated parameter whose starting value lies beyond its bounds."""
+        """An estimated parameter whose starting value lies beyond its bounds."""
         values = self.values(name)
         beyond = (values < bounds[0]) | (values > bounds[1])
         cause = f"{{}} is beyond the bounds {bounds[0]:.6g} to {bounds[1]:.6g}"
-        self.warn(name, estimated & beyond, f"{cause}, so the fit starts just inside them")
+        cause += ", so the fit starts just inside them"
+        self.odd(name, estimated & beyond, cause, "start_beyond_bounds")
 
-    def _findings(self, name: str, mask: Mask, cause: str, most: int) -> list[Finding]:
+    def _flaws(self, name: str, mask: Mask, cause: str, most: int) -> list[Flaw]:
         values = self.values(name)
         fresh = np.broadcast_to(mask, values.shape) & ~self._refused.get(name, np.False_)
         found = np.flatnonzero(fresh)
-        findings = []
+        flaws = []
         for number, flat in enumerate(found[:most], start=1):
             cell = tuple(map(int, np.unravel_index(flat, values.shape)))
-            more = f" (and {len(found) - most} more like it)" * (number == most < len(found))
-            findings.append(Finding(name, cell, cause.format(f"{values[cell]:.10g}") + more))
-        return findings
+            more = f" (and {len(found) - most} more like it)" if number == most < len(found) else ""
+            flaws.append(Flaw(name, cell, cause.format(f"{values[cell]:.10g}") + more))
+        return flaws

@@ -1,4 +1,4 @@
-"""What each version's values must be, and which odd ones deserve a warning.
+"""What each version's values must be, and which odd ones deserve a finding.
 
 An error is a value that ASAP would turn into NaN, read out of range or silently misuse. A cell
 that the fit never uses may hold any number, as it does in real files.
@@ -14,6 +14,8 @@ from asapjax.asap.inputs.asap1 import Asap1Input
 from asapjax.asap.inputs.asap3 import AT_AGE, DOUBLE_LOGISTIC, Asap3Input
 from asapjax.asap.inputs.record import entries
 from asapjax.asap.inputs.review import Mask, Review
+
+AsapInput = Asap1Input | Asap3Input
 
 STEEPNESS_BOUNDS = (0.20001, 1.0)
 MISSING_MARKS = (-99, -999, -9999)
@@ -67,7 +69,7 @@ def review_asap3(record: Asap3Input, review: Review) -> None:
     review.age_range("f_report")
     review.one_of("f_report_weighting", "option", 1, 3)
     outside = not 0 <= record.spawning_fraction <= 1
-    review.warn("spawning_fraction", outside, "{} is not between 0 and 1; it is used as written")
+    review.odd("spawning_fraction", outside, "{} is not between 0 and 1; it is used as written")
     for flag in ("likelihood_constants", "scaler_is_recruits", "do_projections"):
         review.option(flag, (0, 1), 0)
     review.one_of("projection_rule", "rule", 1, 5, projected)
@@ -75,11 +77,11 @@ def review_asap3(record: Asap3Input, review: Review) -> None:
     if record.do_mcmc == 1 and record.recruit_fill_option == 2:
         for name in ("recruit_mean_first_year", "recruit_mean_last_year"):
             cause = "{} is outside the model's years, so AGEPRO's recruits leave it out"
-            review.warn(name, getattr(record, name) not in record.years, cause)
+            review.odd(name, getattr(record, name) not in record.years, cause, "row_misdated")
 
 
 def _whole_numbers(
-    record: Asap1Input | Asap3Input, review: Review, used: np.ndarray, cells: dict[str, Mask]
+    record: AsapInput, review: Review, used: np.ndarray, cells: dict[str, Mask]
 ) -> None:
     cells = {"index_year": used[:, None] & record.index_observed, **cells}
     for name, layout in entries(type(record)).items():
@@ -87,7 +89,7 @@ def _whole_numbers(
             review.whole(name, cells.get(name, used if layout.axes == ("index",) else True))
 
 
-def _shared_rules(record: Asap1Input | Asap3Input, review: Review, used: np.ndarray) -> None:
+def _shared_rules(record: AsapInput, review: Review, used: np.ndarray) -> None:
     review.not_negative("natural_mortality")
     final = np.zeros(record.natural_mortality.shape, bool)
     final.flat[-1] = True
@@ -96,7 +98,7 @@ def _shared_rules(record: Asap1Input | Asap3Input, review: Review, used: np.ndar
     review.option("fecundity_option", (0, 1), 0)
     review.not_negative("maturity")
     above = (record.maturity > 1.001) & (record.fecundity_option != 1)
-    review.warn("maturity", above, "{} is above 1; it is used as written")
+    review.odd("maturity", above, "{} is above 1; it is used as written")
     _fleets(record, review)
     _indices(record, review, used)
     for name, layout in entries(type(record)).items():
@@ -106,14 +108,14 @@ def _shared_rules(record: Asap1Input | Asap3Input, review: Review, used: np.ndar
     review.option("ignore_guesses", (0, 1), 1)
 
 
-def _fleets(record: Asap1Input | Asap3Input, review: Review) -> None:
+def _fleets(record: AsapInput, review: Review) -> None:
     review.age_range("fleet")
     released = record.release_proportion
     review.refuse("release_proportion", (released < 0) | (released > 1), "{} is not from 0 to 1")
     releases = (released > 0).any(axis=(1, 2))
     review.not_negative("release_mortality", releases)
     above = releases & (record.release_mortality > 1)
-    review.warn("release_mortality", above, "{} is above 1; it is used as written")
+    review.odd("release_mortality", above, "{} is above 1; it is used as written")
     ages = record.within(record.fleet_first_age, record.fleet_last_age)
     for prefix, at_age in (("catch", "catch_at_age"), ("discard", "discards_at_age")):
         review.not_negative(f"{prefix}_total")
@@ -131,48 +133,51 @@ def _composition(review: Review, name: str, size: str, rows: np.ndarray, ages: n
     is_misread = has_fish & ~is_dropped & ((total <= 0) | np.isin(counts, MISSING_MARKS))
     advice = "to leave this year's ages out, set its sample size to 0"
     review.refuse(name, negative & is_misread, f"{{}} is negative; {advice}")
-    review.warn(name, negative & is_dropped, "{} is negative, so this year's ages are left out")
-    review.warn(name, negative & ~is_dropped, f"{{}} is negative and is fitted as data; {advice}")
+    cause = "{} is negative, so this year's ages are left out"
+    review.odd(name, negative & is_dropped, cause, "input_not_used")
+    review.odd(name, negative & ~is_dropped, f"{{}} is negative and is fitted as data; {advice}")
 
 
-def _indices(record: Asap1Input | Asap3Input, review: Review, used: np.ndarray) -> None:
+def _indices(record: AsapInput, review: Review, used: np.ndarray) -> None:
     review.option("index_units", (1, 2), 2, used)
     review.age_range("index", used)
     month = record.index_month
     odd = used & (month != -1) & ((month < (record.version == 3)) | (month > 13))
-    review.warn("index_month", odd, "month {} lies outside the year; it is used as ASAP uses it")
+    review.odd("index_month", odd, "month {} lies outside the year; it is used as ASAP uses it")
     observed = used[:, None] & record.index_observed
     review.one_of("index_year", "year", record.first_year, record.last_year, observed)
     cause = "the row is dated {}, and is fitted to that year"
-    review.warn("index_year", observed & (record.index_year != record.years), cause)
+    review.odd("index_year", observed & (record.index_year != record.years), cause, "row_misdated")
     empty = used & ~observed.any(axis=1)
     cause = "this index is in use but has no observation"
     review.refuse("index_value", empty[:, None] & (record.years == record.first_year), cause)
 
 
-def _steepness(record: Asap1Input | Asap3Input, review: Review) -> None:
+def _steepness(record: AsapInput, review: Review) -> None:
     review.positive("steepness")
     if record.ignore_guesses != 0:
         return
     fixed = record.steepness_phase < 0
     cause = "steepness is fixed at {}, and the stock-recruit curve needs more than 0.2"
     review.refuse("steepness", fixed and record.steepness <= 0.2, cause)
-    review.warn("steepness", fixed and record.steepness > 1, "{} is above 1; it is used as written")
+    review.odd("steepness", fixed and record.steepness > 1, "{} is above 1; it is used as written")
     review.start("steepness", STEEPNESS_BOUNDS, not fixed)
 
 
-def _projections(record: Asap1Input | Asap3Input, review: Review, projected: bool) -> None:
+def _projections(record: AsapInput, review: Review, projected: bool) -> None:
     directed = record.directed == 1
     cause = "no fleet is directed, so there are no reference points or projections"
-    review.warn("directed", ~directed.any() & (np.arange(record.n_fleets) == 0), cause)
+    review.odd(
+        "directed", ~directed.any() & (np.arange(record.n_fleets) == 0), cause, "no_directed_fleet"
+    )
     if projected:
         rule = record.projection_rule
         review.not_negative("projection_target", (rule == 1) | (rule == 5))
         negative = (record.projection_nondirected < 0) & ~directed.all()
-        review.warn("projection_nondirected", negative, "{} is negative; it is used as written")
+        review.odd("projection_nondirected", negative, "{} is negative; it is used as written")
         in_order = record.last_year + 1 + np.arange(len(rule))
         cause = "the row is dated {}, but rows are taken in order from the year after the data"
-        review.warn("projection_year", record.projection_year != in_order, cause)
+        review.odd("projection_year", record.projection_year != in_order, cause, "row_misdated")
 
 
 def _asap1_selectivity(record: Asap1Input, review: Review) -> None:
@@ -198,7 +203,7 @@ def _asap1_indices(record: Asap1Input, review: Review) -> None:
         "index_value", observed & (value < 0), "{} is negative; -999 marks a missing year"
     )
     cause = "0 is fitted as an observation; -999 marks a missing year"
-    review.warn("index_value", value == 0, cause)
+    review.odd("index_value", value == 0, cause)
     all_zero = (value == 0) & ~(value > 0).any(axis=1, keepdims=True)
     review.refuse("index_value", all_zero, "every observation of this index is 0")
     unweighted = observed & (record.index_cv == 0) & (record.index_weighting != 1)
@@ -228,7 +233,8 @@ def _asap3_weights(record: Asap3Input, review: Review, used: np.ndarray) -> None
         years = np.isin(record.years, record.index_year[index][record.index_observed[index]])
         needed[matrices == record.index_weight_matrix[index]] |= np.outer(years, ages[index])
     review.not_negative("weights", needed)
-    review.warn("weights", record.weights < 0, "{} is negative, but the fit does not use it")
+    cause = "{} is negative, but the fit does not use it"
+    review.odd("weights", record.weights < 0, cause, "input_not_used")
 
 
 def _asap3_selectivity(
@@ -256,9 +262,8 @@ def _asap3_selectivity(
 def _asap3_indices(record: Asap3Input, review: Review, used: np.ndarray) -> None:
     review.one_of("index_fleet", "fleet", 1, record.n_fleets, used & (record.index_fleet > 0))
     is_first = np.arange(record.n_indices) == 0
-    review.warn(
-        "index_used", is_first & ~used.any(), "no index is in use, so only catches are fitted"
-    )
+    cause = "no index is in use, so only catches are fitted"
+    review.odd("index_used", is_first & ~used.any(), cause, "no_index")
     review.option("index_has_ages", (0, 1), 0, used)
     with_ages = used & (record.index_has_ages == 1)
     review.option("index_composition_units", (1, 2), 2, with_ages)
@@ -274,7 +279,7 @@ def _asap3_starts(record: Asap3Input, review: Review, used: np.ndarray) -> None:
     review.positive("first_numbers", logged & (estimated and record.first_numbers_lambda > 0))
     review.not_negative("first_numbers", record.ages > 1)
     review.not_negative("maximum_f")
-    review.warn("maximum_f", record.maximum_f == 0, "0 is no switch: ASAP then penalises every F")
+    review.odd("maximum_f", record.maximum_f == 0, "0 is no switch: ASAP then penalises every F")
     for name, phase, log_bounds, cells in (
         ("first_f", record.first_f_phase, (-15, 2), np.True_),
         ("catchability", record.catchability_phase, (-30, 5), used),
@@ -301,4 +306,4 @@ def _asap3_variances(record: Asap3Input, review: Review, used: np.ndarray) -> No
 
 def _filled_cv(review: Review, name: str, counted: Mask) -> None:
     cause = "a CV of {} is taken as 100, as in ASAP, which leaves almost no weight"
-    review.warn(name, counted & (review.values(name) <= 0), cause)
+    review.odd(name, counted & (review.values(name) <= 0), cause, "cv_filled")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from asapjax.asap.inputs.checks import checked
 from asapjax.asap.inputs.layout import Table, count_title, tables
 from asapjax.asap.inputs.record import TEST_VALUE, InputRecord
+from asapjax.asap.inputs.validation import checked
 from asapjax.formats.output import write_files
 
 
@@ -38,7 +38,8 @@ def _table_lines(record: InputRecord, table: Table) -> list[str]:
     title = ", ".join(column.title for column in table.columns)
     rows = list(_rows(record, table))
     if title.startswith("Weight pointer"):
-        return ["# Weight pointers"] * (table.row_axes == ("fleet",)) + " ".join(rows).split()
+        heading = ["# Weight pointers"] if table.row_axes == ("fleet",) else []
+        return heading + " ".join(rows).split()
     if len(table.row_axes) < 2 and table.columns[0].name != "selectivity_block":
         return [f"# {title}", *rows]
     axis = table.row_axes[0]

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
 from asapjax.asap.inputs.asap1 import Asap1Input
 from asapjax.asap.inputs.asap3 import Asap3Input
 from asapjax.asap.inputs.layout import AXES, length_fault
-from asapjax.asap.inputs.record import LARGEST_INTEGER, InputRecord, Kind, entries
-from asapjax.asap.inputs.review import Review
+from asapjax.asap.inputs.record import LARGEST_INTEGER, InputRecord, Kind, changed, entries
+from asapjax.asap.inputs.review import Oddity, Review
 from asapjax.asap.inputs.rules import review_asap1, review_asap3
 from asapjax.formats.errors import InputError, Problem
 
@@ -21,7 +19,7 @@ NOT_FINITE = "the value is missing or infinite"
 
 
 def checked(record: Kind) -> Kind:
-    """The record with its warnings. Raises InputError with every problem found."""
+    """The record with its findings. Raises InputError with every problem found."""
     problems = [*_shape_problems(record), *_name_problems(record)]
     if problems:
         raise InputError(*problems)
@@ -50,15 +48,16 @@ def review_values(record: InputRecord) -> Review:
     return review
 
 
-def accepted(record: Kind, review: Review, notes: Iterable[Problem] = ()) -> Kind:
-    """A record without errors, with its warnings and with integers in every whole-number field."""
-    unused_fractions: dict[str, Any] = {
+def accepted(record: Kind, review: Review, earlier: Iterable[Oddity] = ()) -> Kind:
+    """A record without errors, with its findings and with integers in every whole-number field."""
+    unused_fractions = {
         name: np.trunc(review.values(name))
         for name, layout in entries(type(record)).items()
         if layout.whole and review.values(name).dtype.kind == "f"
     }
-    warnings = in_file_order([*notes, *(each.problem(record) for each in review.warnings)])
-    return dataclasses.replace(record, warnings=warnings, **unused_fractions)
+    odd = sorted([*earlier, *review.oddities], key=lambda each: each.problem.line or 0)
+    problems, findings = tuple(x.problem for x in odd), tuple(x.finding for x in odd)
+    return changed(record, warnings=problems, findings=findings, **unused_fractions)
 
 
 def in_file_order(problems: Iterable[Problem]) -> tuple[Problem, ...]:

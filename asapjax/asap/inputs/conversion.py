@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asapjax.asap.inputs.record import Entry
 from asapjax.formats.errors import InputError, Problem
 
-Labels = Mapping[str, Sequence[Any]]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Label = str | float
+Labels = Mapping[str, Sequence[Label]]
 """Each axis's labels: years, fleet and index names, or numbers from 1."""
 
 _SURVEY_GAPS = {"index_value": -999, "index_cv": 0, "index_at_age": 0, "index_sample_size": 0}
 """A survey need not cover every year: these stand for a year that is absent or NaN."""
 
 
-def as_array(value: Any, entry: Entry, labels: Labels, current: Any = None) -> np.ndarray:
+def as_array(
+    value: Any, entry: Entry, labels: Labels, current: ArrayLike | None = None
+) -> np.ndarray:
     """`value` in the shape of the field. A dict changes some parts of `current`, or the default."""
     gap = _SURVEY_GAPS.get(entry.name)
     base = entry.default if current is None else current
@@ -29,7 +36,7 @@ def as_array(value: Any, entry: Entry, labels: Labels, current: Any = None) -> n
 
 
 def _convert(
-    value: Any, axes: tuple[str, ...], labels: Labels, base: Any, gaps: bool
+    value: Any, axes: tuple[str, ...], labels: Labels, base: ArrayLike | None, gaps: bool
 ) -> np.ndarray:
     shape = tuple(len(labels[axis]) for axis in axes)
     if isinstance(value, list | tuple) and axes and any(map(_is_table, value)):
@@ -50,7 +57,7 @@ def _convert(
         raise ValueError(f"has shape {array.shape}, but {needed}") from None
 
 
-def _is_table(value: Any) -> bool:
+def _is_table(value: ArrayLike) -> bool:
     return hasattr(value, "axes") and hasattr(value, "to_numpy")
 
 
@@ -63,7 +70,9 @@ def _numbers(value: Any) -> np.ndarray:
         raise ValueError("must hold numbers only, in rows of equal length") from None
 
 
-def _from_table(table: Any, axes: tuple[str, ...], labels: Labels, gaps: bool) -> np.ndarray:
+def _from_table(
+    table: pd.Series | pd.DataFrame, axes: tuple[str, ...], labels: Labels, gaps: bool
+) -> np.ndarray:
     """A Series or DataFrame with its axes in the field's order, and length 1 for the others."""
     array, taken = _numbers(table), list[str]()
     for number, index in enumerate(table.axes):
@@ -78,7 +87,7 @@ def _from_table(table: Any, axes: tuple[str, ...], labels: Labels, gaps: bool) -
     return array.reshape([len(labels[axis]) if axis in taken else 1 for axis in axes])
 
 
-def _axis_of(given: list[Any], axes: list[str], labels: Labels, gaps: bool) -> str:
+def _axis_of(given: list[Label], axes: list[str], labels: Labels, gaps: bool) -> str:
     """The axis that a table's labels stand for. Ages, which any labels match, come last."""
     for axis in sorted(axes, key=lambda each: (each in ("age", "row"), each != "year")):
         if _order(given, axis, labels[axis], gaps) is not None:
@@ -87,7 +96,7 @@ def _axis_of(given: list[Any], axes: list[str], labels: Labels, gaps: bool) -> s
     raise ValueError(f"the table's labels {_span(given)} match nothing here: expected {wanted}")
 
 
-def _order(given: list[Any], axis: str, known: Sequence[Any], gaps: bool) -> list[int] | None:
+def _order(given: list[Label], axis: str, known: Sequence[Label], gaps: bool) -> list[int] | None:
     """Where each known label is among the given ones, with -1 for a gap; None if they differ.
 
     Ages are taken in order whatever they are called, since ASAP numbers them from 1 regardless.
@@ -100,7 +109,7 @@ def _order(given: list[Any], axis: str, known: Sequence[Any], gaps: bool) -> lis
     return list(range(len(known))) if axis in ("age", "row") and len(given) == len(known) else None
 
 
-def _position(key: Any, axis: str, known: Sequence[Any]) -> int:
+def _position(key: Label, axis: str, known: Sequence[Label]) -> int:
     """A year or number may be given as text, since a run file has no other kind of key."""
     for labels in (known, [str(label) for label in known]):
         if key in labels:
@@ -108,7 +117,7 @@ def _position(key: Any, axis: str, known: Sequence[Any]) -> int:
     raise ValueError(f"there is no {axis} {key!r}; expected {_span(known)}")
 
 
-def _span(labels: Sequence[Any]) -> str:
+def _span(labels: Sequence[Label]) -> str:
     if len(labels) > 4:
         return f"{labels[0]!r} to {labels[-1]!r} ({len(labels)})"
     return repr(list(labels))

@@ -1,0 +1,120 @@
+"""Findings about an ASAP model's inputs and its fit. `inputs/rules.py` checks the file's values."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from asapjax.asap.asap3.model import Own
+
+from asapjax.asap.assembly import Assembly
+from asapjax.asap.descriptions import POINT_TITLES
+from asapjax.asap.inputs import Asap3Input
+from asapjax.asap.structure import LANDINGS_RULE, POINTS, SPR_RULE, UNREACHABLE_F, WEIGHTINGS, Data
+from asapjax.engine.errors import SettingError
+from asapjax.engine.estimate import Evaluation
+from asapjax.engine.findings import Finding, caution, note
+from asapjax.engine.parameters import Parameters
+
+SWITCH = 'Set likelihood = "corrected" to fit without this fault.'
+
+
+def refuse_shared_names(assembly: Assembly) -> None:
+    parts = [(each.rows, "") for each in assembly.totals.values()]
+    parts += [(each.rows, "_ages") for each in assembly.proportions.values()]
+    names = Counter(name for rows, suffix in parts for _, name, _ in rows.named(suffix))
+    for name, count in names.items():
+        if count > 1:
+            key = "index_names" if name.startswith("index") else "fleet_names"
+            raise SettingError(key, f"two series would be called {name}; give other names")
+
+
+def refuse_flat_recruitment(table: Parameters) -> None:
+    [steepness] = table.find("steepness")
+    lowest = (table.lower if table.estimated[steepness] else table.start)[steepness]
+    if lowest <= 0.2:
+        cause = f"could be {lowest:g}, and the stock-recruit curve needs more than 0.2"
+        raise SettingError(("parameters", "steepness"), cause)
+
+
+def input_findings(assembly: Assembly, data: Data) -> Iterator[Finding]:
+    record = assembly.record
+    if isinstance(record, Asap3Input):
+        yield from _asap3_findings(record, data.own)
+    if not data.own.applied.all():
+        message = (
+            "The phase for first-year numbers is 0, so, as in ASAP, their deviations are counted "
+            "as parameters but never applied. Give them a phase of 1 or more to estimate them."
+        )
+        yield caution("deviations_not_applied", message, "log_N_year1_devs")
+    last_release = record.release_proportion[:, len(assembly.years) - 1].any(axis=1)
+    if (last_release & (record.release_mortality > 0) & (record.directed != 1)).any():
+        message = (
+            "Reference points and projections differ from ASAP's, which leave out the dead "
+            "discards of fleets that are not directed."
+        )
+        yield note("differs_from_asap", message, "directed")
+    yield from record.findings
+
+
+def _asap3_findings(record: Asap3Input, own: Own) -> Iterator[Finding]:
+    """The faults of ASAP 3 that move this input's optimum or its reference points."""
+    if own.stray_recruits.any():
+        fault = (
+            "With likelihood constants on, ASAP 3 adds the log of each year's expected recruits "
+            "to the objective, which pulls the stock-recruit curve down."
+        )
+        yield caution("likelihood_fault", f"{fault} {SWITCH}", "recruit_devs")
+    if own.stray_first_numbers:
+        effect = "also pulls the first year's recruits to the guess for the first age"
+        if own.decays:
+            effect = (
+                "adds the log of their expected values, which pulls them down, and penalises the "
+                "first year's recruits again"
+            )
+        fault = f"ASAP 3's prior on first-year numbers {effect}."
+        yield caution("likelihood_fault", f"{fault} {SWITCH}", "n_year1")
+    if record.f_report_weighting != 1 and own.report_ages.sum() > 1:
+        message = (
+            f"Reference values of F {WEIGHTINGS[record.f_report_weighting - 1]} differ from ASAP "
+            "3's, which weights each age by one year's survival instead of its numbers per recruit."
+        )
+        yield note("differs_from_asap", message, "f_report_weighting")
+
+
+def fit_findings(assembly: Assembly, data: Data, evaluation: Evaluation) -> Iterator[Finding]:
+    values, capped = evaluation.quantities, evaluation.predictions["excess_f"] > 0
+    for name, years in zip(assembly.record.fleet_names, capped, strict=True):
+        if years.any():
+            held = f"F of {name} is held down by ASAP's penalty above {data.fleets.ceiling:g}"
+            yield caution("f_ceiling", f"{held} in {_listed(assembly.record.years[years])}.", name)
+    missing = [name for name in POINTS[:5] if np.isnan(values[name])]
+    if missing and np.isfinite(evaluation.objective):
+        titles = " or ".join(POINT_TITLES[name] for name in missing)
+        message = (
+            f"This stock has no {titles} with directed F between 0 and 10, so results that "
+            "depend on that are blank. ASAP prints the end of its search instead."
+        )
+        needed = {assembly.settings.status_reference} & {*missing}
+        is_projected = np.isfinite(values.get("projected_f", 0.0)).all()
+        found = note if is_projected and not needed else caution
+        yield found("no_reference_point", message, ", ".join(missing))
+    if data.outlook is not None:
+        years = assembly.years[-1] + 1 + np.arange(len(data.outlook.rule))
+        for rule, target in ((LANDINGS_RULE, "yield"), (SPR_RULE, "spawning potential ratio")):
+            short = (data.outlook.rule == rule) & (values["projected_f"] >= UNREACHABLE_F[rule])
+            if short.any():
+                message = (
+                    f"The projection cannot reach its {target} in {_listed(years[short])}, and "
+                    f"uses F = {UNREACHABLE_F[rule]:g} there, as ASAP does."
+                )
+                yield caution("target_not_reached", message, "projection_target")
+
+
+def _listed(years: np.ndarray) -> str:
+    more = f" and {len(years) - 8} more years" if len(years) > 8 else ""
+    return ", ".join(map(str, years[:8])) + more
