@@ -102,7 +102,7 @@ def fit_findings(assembly: Assembly, data: Data, evaluation: Evaluation) -> Iter
         needed = {assembly.settings.status_reference} & {*missing}
         is_projected = np.isfinite(values.get("projected_f", 0.0)).all()
         found = note if is_projected and not needed else caution
-        yield found("no_reference_point", message, ", ".join(missing))
+        yield found("reference_missing", message, ", ".join(missing))
     if data.outlook is not None:
         years = assembly.years[-1] + 1 + np.arange(len(data.outlook.rule))
         for rule, target in ((LANDINGS_RULE, "yield"), (SPR_RULE, "spawning potential ratio")):
