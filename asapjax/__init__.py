@@ -2,83 +2,26 @@
 
 Every command is a function here of the same name. Each is imported when it is first used, so
 importing the package is quick and changes nothing. Fitting turns on JAX's 64-bit mode.
+`__init__.pyi` lists the public names, for editors and for this file.
 """
 
-import sys
+import re
 from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
 
-from asapjax.version import __version__
+from asapjax.version import __version__ as __version__
 
-_PUBLIC = {
-    "runs.fit": ["fit"],
-    "runs.check": ["check"],
-    "runs.examples": ["examples"],
-    "runs.results": ["Result", "load"],
-    "analyses.sensitivity": ["sensitivity"],
-    "analyses.profile.command": ["profile"],
-    "analyses.retro": ["retro"],
-    "analyses.jitter": ["jitter"],
-    "analyses.ensemble.command": ["ensemble"],
-    "analyses.selftest": ["selftest"],
-    "analyses.hindcast": ["hindcast"],
-    "analyses.reweight": ["reweight"],
-    "analyses.mcmc.command": ["mcmc"],
-    "analyses.mcmc.arviz": ["to_arviz"],
-    "analyses.projection.command": ["project"],
-    "discards.api": ["discards"],
-    "cpue.api": ["cpue"],
-    "report.api": ["report"],
-    "report.assess": ["assess"],
-    "asap.inputs": ["Asap1Input", "Asap3Input", "read_asap"],
-    "asap.inputs.building": ["build_asap3", "edit_asap"],
-    "asap.inputs.writer": ["write_asap"],
-    "engine.model": ["Equations", "Model", "Quantity", "Setup"],
-    "engine.parameters": ["Parameter"],
-    "engine.observations": ["Composition", "Series"],
-    "engine.findings": ["Finding"],
-    "engine.errors": ["SettingError"],
-    "formats.errors": ["InputError"],
-}
-_HOMES = {name: module for module, names in _PUBLIC.items() for name in names}
-
-__all__ = ["__version__", *_HOMES]
-
-if TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any: ...
+_STUB = Path(__file__).with_suffix(".pyi").read_text(encoding="utf-8")
+_HOMES = {name: home for home, name in re.findall(r"^from (\S+) import (\w+) as ", _STUB, re.M)}
+__all__ = list(_HOMES)
 
 
-class _CommandPackage(ModuleType):
-    """A subpackage that shares its name with a command, and so must be callable too."""
-
-    def __call__(self, *arguments: Any, **options: Any) -> Any:
-        return self.__wrapped__(*arguments, **options)
-
-    @property
-    def __wrapped__(self) -> Any:
-        return _public(self.__name__.rpartition(".")[2])
+def __getattr__(name):
+    if name not in _HOMES:
+        raise AttributeError(f"module 'asapjax' has no attribute '{name}'")
+    value = getattr(import_module(_HOMES[name]), name)
+    return globals().setdefault(name, value)  # a callable subpackage may have taken the name
 
 
-class _Package(ModuleType):
-    def __getattr__(self, name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'asapjax' has no attribute '{name}'")
-        value = _public(name)
-        return vars(self).setdefault(name, value)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in _HOMES and isinstance(value, ModuleType):
-            value.__class__ = _CommandPackage
-        super().__setattr__(name, value)
-
-    def __dir__(self) -> list[str]:
-        return __all__
-
-
-def _public(name: str) -> Any:
-    return getattr(import_module(f"asapjax.{_HOMES[name]}"), name)
-
-
-sys.modules[__name__].__class__ = _Package
+def __dir__():
+    return __all__

@@ -26,13 +26,22 @@ def pages_with(language):
     return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
 
 
-@pages_with("python")
-def test_python_examples_run(page, tmp_path, monkeypatch):
+def programs():
+    """Each page's Python, and each release's where the page has changed since."""
+    found = {"".join(blocks(page, "python")): page.name for page in PAGES}
+    for path in ROOT.glob("tests/runs/released/*/examples.md"):
+        for page in path.read_text("utf-8").split("\n## ")[1:]:
+            program = "".join(re.findall(r"^```python\n(.*?)^```", page, re.M | re.S))
+            found.setdefault(program, f"{path.parent.name}-{page.split()[0]}")
+    return [pytest.param(program, id=name) for program, name in found.items() if program]
+
+
+@pytest.mark.parametrize("program", programs())
+def test_python_examples_run(program, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     module = ModuleType("example")
     monkeypatch.setitem(sys.modules, "example", module)
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), vars(module))
+    exec(compile(program, "example", "exec"), vars(module))
     assert any(not name.startswith("__") for name in vars(module))
 
 

@@ -1,55 +1,21 @@
 """The commands that refit a model many times."""
 
-import inspect
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-import asapjax
 from asapjax.cli import common
-from asapjax.engine.batch.processes import start_spare_worker
 
 Runs = Annotated[int, typer.Option(min=1, help="How many refits.")]
 Peels = Annotated[int, typer.Option(min=1, help="How many years to go back.")]
 
 
-def _shared(
-    out: common.Out = None,
-    data: common.Data = None,
-    overrides: common.Set = None,
-    seed: common.Seed = 0,
-    device: common.Device = "cpu",
-    workers: common.Workers = None,
-    scheduler: common.Scheduler = None,
-    quiet: common.Quiet = False,
-) -> None:
-    """The options that every command here takes."""
-
-
-def _command(declaration: Callable[..., None]) -> Callable[..., None]:
-    """The command that passes its options, and the shared ones, to the function of its name."""
-
-    def command(source: str, **options: Any) -> None:
-        folder = options["out"] = common.output_folder(source, options["out"])
-        if options["workers"] != 1 and options["device"] == "cpu" and not options["scheduler"]:
-            start_spare_worker()
-        result = getattr(asapjax, declaration.__name__)(source, **options)
-        common.finish(result, folder, options["quiet"])
-
-    parameters = inspect.signature(declaration).parameters | inspect.signature(_shared).parameters
-    command.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
-    command.__annotations__ = declaration.__annotations__ | _shared.__annotations__
-    command.__doc__ = declaration.__doc__
-    return command
-
-
-@_command
+@common.refitting
 def sensitivity(source: common.Source) -> None:
     """Fit the run file's sensitivity runs, and compare them."""
 
 
-@_command
+@common.refitting
 def profile(
     source: common.Source,
     parameter: Annotated[
@@ -63,12 +29,12 @@ def profile(
     """Profile the likelihood, and find a 95% interval."""
 
 
-@_command
+@common.refitting
 def retro(source: common.Source, peels: Peels = 5) -> None:
     """Refit without the latest years, and give Mohn's rho."""
 
 
-@_command
+@common.refitting
 def jitter(
     source: common.Source,
     runs: Runs = 100,
@@ -79,7 +45,7 @@ def jitter(
     """Fit from scattered starts, and count the optima."""
 
 
-@_command
+@common.refitting
 def ensemble(
     source: common.Source,
     runs: Annotated[
@@ -89,12 +55,12 @@ def ensemble(
     """Refit to bootstrapped data and drawn inputs."""
 
 
-@_command
+@common.refitting
 def selftest(source: common.Source, runs: Runs = 100) -> None:
     """Refit to simulated data: bias and interval coverage."""
 
 
-@_command
+@common.refitting
 def hindcast(
     source: common.Source,
     peels: Peels = 5,
@@ -103,7 +69,7 @@ def hindcast(
     """Measure skill at predicting the indices (MASE)."""
 
 
-@_command
+@common.refitting
 def reweight(
     source: common.Source,
     method: Annotated[

@@ -1,36 +1,90 @@
 """The options that commands share, and how a command ends."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TypedDict, Unpack
 
 import typer
+
+import asapjax
+from asapjax.engine.findings import failures
+
+if TYPE_CHECKING:
+    from asapjax.runs.results import Result
 
 Source = Annotated[
     str, typer.Argument(help="An ASAP input file, a TOML run file or a bundled name.")
 ]
-Out = Annotated[
-    Path | None, typer.Option("--out", help="Folder for the results.", show_default="NAME-results")
-]
-Data = Annotated[
-    Path | None, typer.Option("--data", help="Data file or folder, in place of the run file's.")
-]
-Set = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a run-file key. Repeatable."),
-]
-Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of the random numbers.")]
-Device = Annotated[str, typer.Option("--device", metavar="cpu|gpu", help="Where to compute.")]
-Workers = Annotated[
-    int | None,
-    typer.Option("--workers", min=1, help="Processes for refits.", show_default="every core"),
-]
-Scheduler = Annotated[
-    str | None,
-    typer.Option("--scheduler", metavar="ADDRESS", help="Run refits on this Dask cluster."),
-]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")]
+Command = Callable[..., None]
 
-NOT_CONVERGED = 3
+FAILED = 3
+
+
+class Options(TypedDict):
+    """What every command that takes a SOURCE accepts, so that scripts can share arguments."""
+
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for the results.", show_default="NAME-results")
+    ]
+    data: Annotated[
+        Path | None, typer.Option(help="Data file or folder, in place of the run file's.")
+    ]
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Override a run-file key. Repeatable."),
+    ]
+    seed: Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
+    device: Annotated[str, typer.Option(metavar="cpu|gpu", help="Where to compute.")]
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Processes for refits.", show_default="every core")
+    ]
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run refits on this Dask cluster.")
+    ]
+    quiet: Quiet
+
+
+_DEFAULTS = {"seed": 0, "device": "cpu", "quiet": False}
+
+
+def with_options(command: Command) -> Command:
+    """Show typer the common options, which the command takes as `**options`."""
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
+    common = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=_DEFAULTS.get(name), annotation=kind
+        )
+        for name, kind in Options.__annotations__.items()
+    ]
+    command.__annotations__ = {each.name: each.annotation for each in (*own, *common)}
+    vars(command)["__signature__"] = inspect.Signature([*own, *common])
+    return command
+
+
+def forwarded(declaration: Command, *, refits: bool = False) -> Command:
+    """The command that passes a declaration's options, and the common ones, to its function.
+
+    One that `refits` starts a worker while this process is still importing JAX.
+    """
+
+    @functools.wraps(declaration)
+    def command(source: str, **options: Unpack[Options]) -> None:
+        folder = options["out"] = output_folder(source, options["out"])
+        is_local = options["device"] == "cpu" and not options["scheduler"]
+        if refits and is_local and options["workers"] != 1:
+            from asapjax.engine.batch.processes import start_spare_worker
+
+            start_spare_worker()
+        result = getattr(asapjax, declaration.__name__)(source, **options)
+        finish(result, folder, options["quiet"])
+
+    return with_options(command)
+
+
+refitting = functools.partial(forwarded, refits=True)
 
 
 def output_folder(source: str | Path, out: Path | None) -> Path:
@@ -40,12 +94,17 @@ def output_folder(source: str | Path, out: Path | None) -> Path:
     return Path(f"{name}-results") if out is None else out
 
 
-def finish(result: Any, folder: Path | None, quiet: bool) -> None:
-    """Print a result's text and where it is saved. Exit with status 3 if it did not converge."""
+def finish(result: "Result", folder: Path | None, quiet: bool) -> None:
+    """Print a result's text and where it is saved. Exit with status 3 if it holds a failure."""
+    from asapjax.runs.results import findings_of
+
     if not quiet:
         print(result.text)
         if folder is not None:
             typer.echo(f"Results are in {folder}", err=True)
-    if result.summary.get("converged") is False:
-        typer.echo("Not converged: the results are written, and marked so.", err=True)
-        raise typer.Exit(NOT_CONVERGED)
+    if failed := failures(findings_of(result)):
+        verdict = "Not converged" if result.summary.get("converged") is False else "Failed"
+        codes = ", ".join(dict.fromkeys(each.code for each in failed))
+        written = "" if folder is None else ": the results are written, and marked so"
+        typer.echo(f"{verdict} ({codes}){written}.", err=True)
+        raise typer.Exit(FAILED)

@@ -1,13 +1,14 @@
 """The `cpue` command."""
 
-from typing import Annotated, Any
+from typing import Annotated, Unpack
 
 import typer
 
+import asapjax
 from asapjax.cli import common
 
 
-def _numbers(explanation: str) -> Any:
+def _numbers(explanation: str) -> typer.models.OptionInfo:
     return typer.Option(metavar="N[,N...]", help=explanation)
 
 
@@ -19,35 +20,27 @@ def _parsed(text: str | None, option: str) -> list[int] | None:
         raise typer.BadParameter(cause, param_hint=option) from None
 
 
+@common.with_options
 def cpue(
     tickets: Annotated[
         str, typer.Argument(help="A fish-ticket table, a CPUE run file, or `tickets` (simulated).")
     ],
-    out: common.Out = None,
-    data: common.Data = None,
-    overrides: common.Set = None,
     periods: Annotated[str | None, _numbers("The first year of each period.")] = None,
     min_years: Annotated[str | None, _numbers("Censor vessels with fewer years.")] = None,
     min_deliveries: Annotated[
         str | None, _numbers("Censor a vessel's years with fewer deliveries.")
     ] = None,
-    seed: common.Seed = 0,
-    device: common.Device = "cpu",
-    workers: common.Workers = None,
-    scheduler: common.Scheduler = None,
-    quiet: common.Quiet = False,
+    **options: Unpack[common.Options],
 ) -> None:
     """Standardise catch per pot lift from fish tickets."""
-    from asapjax.cpue import api
-
-    folder = common.output_folder(tickets, out)
-    result = api.cpue(
+    folder = common.output_folder(tickets, options["out"])
+    result = asapjax.cpue(
         tickets,
         out=folder,
-        data=data,
-        overrides=overrides,
+        data=options["data"],
+        overrides=options["overrides"],
         periods=_parsed(periods, "--periods"),
         min_years=_parsed(min_years, "--min-years"),
         min_deliveries=_parsed(min_deliveries, "--min-deliveries"),
     )
-    common.finish(result, folder, quiet)
+    common.finish(result, folder, options["quiet"])

@@ -1,7 +1,7 @@
 """The `fit`, `check` and `examples` commands."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
@@ -9,49 +9,34 @@ import asapjax
 from asapjax.cli import common
 
 
+@common.with_options
 def fit(
     source: common.Source,
-    out: common.Out = None,
-    data: common.Data = None,
-    overrides: common.Set = None,
     start: Annotated[
         Path | None, typer.Option(help="Start from the values in this .par or .pin file.")
     ] = None,
-    seed: common.Seed = 0,
-    device: common.Device = "cpu",
-    workers: common.Workers = None,
-    scheduler: common.Scheduler = None,
-    quiet: common.Quiet = False,
+    **options: Unpack[common.Options],
 ) -> None:
     """Fit a model, with standard errors and a verdict."""
-    folder = common.output_folder(source, out)
+    folder = common.output_folder(source, options["out"])
     result = asapjax.fit(
         source,
         out=folder,
-        data=data,
-        overrides=overrides,
+        data=options["data"],
+        overrides=options["overrides"],
         start=start,
-        seed=seed,
-        device=device,
-        quiet=quiet,
+        seed=options["seed"],
+        device=options["device"],
+        quiet=options["quiet"],
     )
-    common.finish(result, folder, quiet)
+    common.finish(result, folder, options["quiet"])
 
 
-def check(
-    source: common.Source,
-    data: common.Data = None,
-    overrides: common.Set = None,
-    out: Annotated[Path | None, typer.Option(hidden=True)] = None,
-    seed: Annotated[int, typer.Option(hidden=True)] = 0,
-    device: Annotated[str, typer.Option(hidden=True)] = "cpu",
-    workers: Annotated[int | None, typer.Option(hidden=True)] = None,
-    scheduler: Annotated[str | None, typer.Option(hidden=True)] = None,
-    quiet: common.Quiet = False,
-) -> None:
-    """Show what an input holds and every problem in it, without fitting."""
-    # The hidden options are ignored, so that a script can check with the arguments of its fit.
-    common.finish(asapjax.check(source, data=data, overrides=overrides), None, quiet)
+@common.with_options
+def check(source: common.Source, **options: Unpack[common.Options]) -> None:
+    """Show what an input holds and every problem in it. It fits and writes nothing."""
+    result = asapjax.check(source, data=options["data"], overrides=options["overrides"])
+    common.finish(result, None, options["quiet"])
 
 
 def examples(

@@ -1,7 +1,7 @@
 """The `assess` and `report` commands."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
@@ -14,11 +14,9 @@ Figures = Annotated[
 Tables = Annotated[bool, typer.Option("--tables", help="Also save each table as CSV, in tables/.")]
 
 
+@common.with_options
 def assess(
     source: common.Source,
-    out: common.Out = None,
-    data: common.Data = None,
-    overrides: common.Set = None,
     peels: Annotated[int, typer.Option(min=0, help="Retrospective peels; 0 for none.")] = 5,
     runs: Annotated[int, typer.Option(min=0, help="Jittered starts; 0 for none.")] = 20,
     profiles: Annotated[
@@ -32,29 +30,13 @@ def assess(
     ] = None,
     figures: Figures = None,
     tables: Tables = False,
-    seed: common.Seed = 0,
-    device: common.Device = "cpu",
-    workers: common.Workers = None,
-    scheduler: common.Scheduler = None,
-    quiet: common.Quiet = False,
+    **options: Unpack[common.Options],
 ) -> None:
     """Fit, run the standard diagnostics, and write report.html."""
-    folder = common.output_folder(source, out)
+    folder = options["out"] = common.output_folder(source, options["out"])
+    quiet, chosen = options["quiet"], [x for x in profiles if x != "none"] if profiles else None
     result = asapjax.assess(
-        source,
-        out=folder,
-        data=data,
-        overrides=overrides,
-        peels=peels,
-        runs=runs,
-        profiles=[name for name in profiles if name != "none"] if profiles else None,
-        figures=figures,
-        tables=tables,
-        seed=seed,
-        device=device,
-        workers=workers,
-        scheduler=scheduler,
-        quiet=quiet,
+        source, peels=peels, runs=runs, profiles=chosen, figures=figures, tables=tables, **options
     )
     for name, cause in result.failures.items() if quiet and result.converged else ():
         typer.echo(f"warning: {name}: {cause}", err=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
 
@@ -134,7 +135,7 @@ def estimate_at(
     )
 
 
-def single_threaded() -> Any:
+def single_threaded() -> AbstractContextManager[ThreadpoolController]:
     """A context in which BLAS uses one thread, which is the fastest at these sizes."""
     return _controller().limit(limits=1, user_api="blas")
 

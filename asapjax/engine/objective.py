@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from asapjax.engine.model import Equations, Model, Stage
 from asapjax.engine.parameters import Layout
@@ -25,11 +26,11 @@ class Context(NamedTuple):
     """
 
     data: Any
-    phase: Any
-    is_last: Any
-    present: Any
-    active: Any
-    free: Any
+    phase: ArrayLike
+    is_last: ArrayLike
+    present: ArrayLike
+    active: ArrayLike
+    free: ArrayLike
 
 
 def context_of(model: Model, phase: int | None = None, held: np.ndarray | None = None) -> Context:
@@ -66,16 +67,18 @@ class Objective:
             if sum_to_zero:
                 count = jnp.sum(free[name], axis=-1, keepdims=True, dtype=float)
                 total = jnp.sum(jnp.where(present[name], values[name], 0.0), -1, keepdims=True)
-                mean = total * ((count > 0) / jnp.maximum(count, 1.0))
+                mean = total * jnp.where(count > 0, 1 / jnp.maximum(count, 1.0), 0.0)
                 values[name] = values[name] - jnp.where(free[name], mean, 0.0)
                 penalty += CENTRING_PENALTY * jnp.sum(mean**2)
         return values, penalty
 
     def components(self, values: dict[str, Array], context: Context) -> dict[str, Array]:
-        stage = Stage(context.phase, context.is_last, self._split(context.active))
+        stage = Stage(
+            jnp.asarray(context.phase), jnp.asarray(context.is_last), self._split(context.active)
+        )
         return self.equations.components(values, context.data, stage)
 
-    def _split(self, vector: Array) -> dict[str, Array]:
+    def _split(self, vector: ArrayLike) -> dict[str, Array]:
         parts = lax.split(vector, [math.prod(shape) for _, shape, _ in self.layout])
         return {
             name: part.reshape(shape)

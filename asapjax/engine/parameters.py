@@ -8,14 +8,15 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from asapjax.engine.errors import SettingError, suggestion
+from asapjax.engine.nested import Table
 
-Axes = Mapping[str, Sequence[Any] | np.ndarray]
+Label = str | int | float
+Axes = Mapping[str, Sequence[Label] | np.ndarray]
 """Axis name ("year", "age", "fleet", ...) to its labels, in the order of the array's axes."""
 
 Layout = tuple[tuple[str, tuple[int, ...], bool], ...]
@@ -93,7 +94,7 @@ class Parameters:
         return self.estimated & (self.phase <= phase)
 
     @cached_property
-    def labels(self) -> list[dict[str, Any]]:
+    def labels(self) -> list[dict[str, Label]]:
         """Each entry's label on each axis of its block."""
         return [
             dict(zip(block.axes, labels, strict=True))
@@ -147,7 +148,7 @@ class Parameters:
                 chosen = np.take(chosen, [known.index(label)], axis=number)
         return chosen.ravel()
 
-    def overridden(self, overrides: Mapping[str, Any], lenient: bool = False) -> Parameters:
+    def overridden(self, overrides: Table, lenient: bool = False) -> Parameters:
         """A copy changed by a run file's `[parameters]` table. Later entries win.
 
         `lenient` lets a selector pick only padding, as it may once years are peeled.
@@ -159,7 +160,7 @@ class Parameters:
             changed._override(selector, fields, lenient)
         return changed
 
-    def _override(self, selector: str, fields: Any, lenient: bool) -> None:
+    def _override(self, selector: str, fields: Table, lenient: bool) -> None:
         key = ("parameters", selector)
         try:
             positions = self.find(selector)
@@ -186,7 +187,7 @@ class Parameters:
                 self.start[positions] = _numbers((*key, "fixed"), fixed, positions)
         self._check_bounds(key, positions, fields)
 
-    def _check_bounds(self, key: tuple[str, str], positions: np.ndarray, fields: Any) -> None:
+    def _check_bounds(self, key: tuple[str, str], positions: np.ndarray, fields: Table) -> None:
         value_key = "start" if isinstance(fields.get("fixed", True), bool) else "fixed"
         for i in positions:
             bounds = f"{self.lower[i]:g} to {self.upper[i]:g}"
@@ -200,7 +201,7 @@ class Parameters:
                 )
 
 
-def _numbers(key: tuple[str, ...], value: Any, positions: np.ndarray) -> np.ndarray:
+def _numbers(key: tuple[str, ...], value: ArrayLike, positions: np.ndarray) -> np.ndarray:
     """One number, or a list with one for each of `positions`."""
     items = np.ravel(np.array(value, dtype=object)).tolist()
     whole = key[-1] == "phase"
@@ -208,7 +209,8 @@ def _numbers(key: tuple[str, ...], value: Any, positions: np.ndarray) -> np.ndar
     largest = np.inf if key[-1] in ("lower", "upper") else 1000 if whole else 1e300
     for item in items:
         if isinstance(item, bool) or not isinstance(item, kinds) or not abs(float(item)) <= largest:
-            raise SettingError(key, f"expected a {'whole ' * whole}number, found {item!r}")
+            wanted = "a whole number" if whole else "a number"
+            raise SettingError(key, f"expected {wanted}, found {item!r}")
     if np.ndim(value) and len(items) != len(positions):
         raise SettingError(key, f"expected 1 number or {len(positions)}, found {len(items)}")
     return np.array(items)

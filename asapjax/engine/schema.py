@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 import numpy as np
 
 from asapjax.engine.errors import Key, SettingError, suggestion
+from asapjax.engine.nested import Table
 
 T = TypeVar("T")
 Problems = list[tuple[Key, str]]
@@ -30,16 +31,15 @@ class Range:
         return self.lower <= value <= self.upper and not (self.above and value == self.lower)
 
     def __str__(self) -> str:
-        lower = f"{'above' if self.above else 'at least'} {self.lower:g}"
-        limits = [lower] * (self.lower > -math.inf)
-        return " and ".join(limits + [f"at most {self.upper:g}"] * (self.upper < math.inf))
+        limits = {"above" if self.above else "at least": self.lower, "at most": self.upper}
+        return " and ".join(f"{word} {at:g}" for word, at in limits.items() if math.isfinite(at))
 
 
 Positive = Annotated[float, Range(0, above=True)]
 NonNegative = Annotated[float, Range(0)]
 Proportion = Annotated[float, Range(0, 1)]
 
-_SCALARS: dict[Any, tuple[tuple[type, ...], str]] = {
+_SCALARS: dict[type, tuple[tuple[type, ...], str]] = {
     bool: ((bool,), "true or false"),
     int: ((int,), "a whole number"),
     float: ((int, float), "a number"),
@@ -62,7 +62,7 @@ def parse_settings(kind: type[T], settings: Any, key: Key = ()) -> T:
     return parsed
 
 
-def _convert(kind: Any, value: Any, key: Key, problems: Problems) -> Any:
+def _convert(kind: type, value: Any, key: Key, problems: Problems) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     origin, arguments = get_origin(kind), get_args(kind)
@@ -84,7 +84,7 @@ def _convert(kind: Any, value: Any, key: Key, problems: Problems) -> Any:
     return kind(value) if kind in (float, Path) and _matches(kind, value) else value
 
 
-def _convert_union(options: tuple[Any, ...], value: Any, key: Key, problems: Problems) -> Any:
+def _convert_union(options: tuple[type, ...], value: Any, key: Key, problems: Problems) -> Any:
     """The first option that fits, or the problems of the one that comes nearest."""
     attempts = []
     for option in options:
@@ -96,7 +96,7 @@ def _convert_union(options: tuple[Any, ...], value: Any, key: Key, problems: Pro
     return parsed
 
 
-def _convert_table(kind: Any, table: Mapping[str, Any], key: Key, problems: Problems) -> Any:
+def _convert_table(kind: type, table: Table, key: Key, problems: Problems) -> Any:
     hints, count, fields = _hints(kind), len(problems), {}
     for name, value in table.items():
         if name in hints:
@@ -114,16 +114,16 @@ def _convert_table(kind: Any, table: Mapping[str, Any], key: Key, problems: Prob
 
 
 @cache
-def _hints(kind: Any) -> dict[str, Any]:
+def _hints(kind: type) -> dict[str, type]:
     hints = get_type_hints(kind, include_extras=True)
     return {each.name: hints[each.name] for each in dataclasses.fields(kind)}
 
 
-def _has_length(kind: Any) -> bool:
+def _has_length(kind: type) -> bool:
     return get_origin(kind) is tuple and get_args(kind)[-1] is not Ellipsis
 
 
-def _matches(kind: Any, value: Any) -> bool:
+def _matches(kind: type, value: Any) -> bool:
     """Whether `value` has the outward form of `kind`, whatever it holds."""
     origin, arguments = get_origin(kind), get_args(kind)
     if kind is Any or kind is type(None):
@@ -146,7 +146,7 @@ def _matches(kind: Any, value: Any) -> bool:
     return isinstance(value, _SCALARS[kind][0])
 
 
-def _describe(kind: Any) -> str:
+def _describe(kind: type) -> str:
     origin, arguments = get_origin(kind), get_args(kind)
     if origin is Annotated:
         return _describe(arguments[0])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from asapjax.engine.model import Quantity
 from asapjax.engine.nested import merge_settings
 from asapjax.formats.output import plain, writable_folder
 from asapjax.runs import fit_tables
-from asapjax.runs.results import Result, outdated_commands
+from asapjax.runs.results import Result, Summary, outdated_commands
 from asapjax.runs.run import Run, Source, open_run
 from asapjax.runs.screen import MOST_SHOWN, fit_text, with_findings
 from asapjax.settings.run_file import Overrides
@@ -31,7 +30,7 @@ def fit(
 ) -> Result:
     """Fit a model, with standard errors and a verdict.
 
-    A fit that fails is returned too, with `converged` False and the reason in `warnings`.
+    A fit that fails is returned too, with `converged` False and the reason in `findings`.
 
     Args:
         source: A bundled name, a run file, an ASAP input file or record, or a `Model`.
@@ -59,10 +58,10 @@ def fit(
 
 def named_files(run: Run, files: dict[str, str]) -> dict[str, str | bytes]:
     """A model's files, with the run's name before each bare suffix."""
-    return {run.name * name.startswith(".") + name: text for name, text in files.items()}
+    return {run.name + name if name.startswith(".") else name: text for name, text in files.items()}
 
 
-def _result(run: Run, estimate: Estimate, header: dict[str, Any]) -> Result:
+def _result(run: Run, estimate: Estimate, header: Summary) -> Result:
     model = run.model
     descriptions = fit_tables.describe(model, estimate)
     summary = plain(
@@ -93,7 +92,7 @@ def _result(run: Run, estimate: Estimate, header: dict[str, Any]) -> Result:
     )
 
 
-def _summary(run: Run, estimate: Estimate, descriptions: dict[str, Quantity]) -> dict[str, Any]:
+def _summary(run: Run, estimate: Estimate, descriptions: dict[str, Quantity]) -> Summary:
     values, errors = estimate.quantities, estimate.quantity_errors
     summary = {
         "converged": estimate.converged,

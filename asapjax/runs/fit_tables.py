@@ -11,9 +11,10 @@ from asapjax.engine import residuals
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.model import Model, Quantity
 from asapjax.engine.observations import Composition, Observation, Series
+from asapjax.engine.parameters import Axes, Label
+from asapjax.formats.output import Columns
 
 Table = dict[str, Any]
-
 STRONG_CORRELATION = 0.5
 FEWEST_CORRELATIONS = 20
 
@@ -24,7 +25,7 @@ def describe(model: Model, estimate: Estimate) -> dict[str, Quantity]:
     described = {name: each for name, each in model.descriptions.items() if name in known}
     for name, value in estimate.quantities.items():
         numbered = {f"{name}_{i + 1}": range(1, size + 1) for i, size in enumerate(value.shape)}
-        axes: Any = {"year": model.years} if value.shape == model.years.shape else numbered
+        axes: Axes = {"year": model.years} if value.shape == model.years.shape else numbered
         described.setdefault(name, Quantity(name.replace("_", " "), axes=axes))
     return described
 
@@ -32,7 +33,7 @@ def describe(model: Model, estimate: Estimate) -> dict[str, Quantity]:
 def table_names(descriptions: dict[str, Quantity]) -> dict[str, str]:
     """Where each array goes. Scalars share a table, and so do vectors on the same axis."""
     names: dict[str, str] = {}
-    labels_of: dict[str, list[Any]] = {}
+    labels_of: dict[str, list[Label]] = {}
     for name, description in descriptions.items():
         names[name] = name if description.axes else "quantities"
         if len(description.axes) == 1:
@@ -42,8 +43,8 @@ def table_names(descriptions: dict[str, Quantity]) -> dict[str, str]:
     return names
 
 
-def quantity_tables(estimate: Estimate, descriptions: dict[str, Quantity]) -> dict[str, Table]:
-    tables: dict[str, Table] = {}
+def quantity_tables(estimate: Estimate, descriptions: dict[str, Quantity]) -> dict[str, Columns]:
+    tables: dict[str, dict[str, np.ndarray]] = {}
     scalars = []
     for name, table_name in table_names(descriptions).items():
         description = descriptions[name]
@@ -60,10 +61,10 @@ def quantity_tables(estimate: Estimate, descriptions: dict[str, Quantity]) -> di
         table[columns[0]] = value
         if error is not None:
             table[columns[1]] = np.ravel(error)
-    return tables | ({"quantities": stack(scalars)} if scalars else {})
+    return {**tables, "quantities": stack(scalars)} if scalars else dict(tables)
 
 
-def parameter_tables(model: Model, estimate: Estimate) -> dict[str, Table]:
+def parameter_tables(model: Model, estimate: Estimate) -> dict[str, Columns]:
     parameters, uncertainty = model.parameters, estimate.uncertainty
     status = np.select(
         [~estimate.optimum.free, uncertainty.on_bound, uncertainty.unidentified],
@@ -84,11 +85,15 @@ def parameter_tables(model: Model, estimate: Estimate) -> dict[str, Table]:
         "gradient": estimate.optimum.gradient,
         "block": np.array(parameters.block_names),
     }
-    table: Table = {name: column[rows] for name, column in fixed_columns.items()}
+    table = {name: column[rows] for name, column in fixed_columns.items()}
+    labels = {}
     for axis in axes:
         column = f"{axis}_label" if axis in fixed_columns else axis
-        table[column] = [parameters.labels[i].get(axis) for i in rows]
-    return {"parameters": table, "correlations": _correlations(table["parameter"], rows, estimate)}
+        labels[column] = [parameters.labels[i].get(axis) for i in rows]
+    return {
+        "parameters": {**table, **labels},
+        "correlations": _correlations(table["parameter"], rows, estimate),
+    }
 
 
 def covariance(model: Model, estimate: Estimate) -> dict[str, np.ndarray]:
@@ -104,7 +109,7 @@ def covariance(model: Model, estimate: Estimate) -> dict[str, np.ndarray]:
     }
 
 
-def observation_tables(observations: list[Observation]) -> dict[str, Table]:
+def observation_tables(observations: list[Observation]) -> dict[str, Columns]:
     series = [each for each in observations if isinstance(each, Series)]
     compositions = [e for e in observations if isinstance(e, Composition) and e.counted.any()]
     parts = {
@@ -116,7 +121,7 @@ def observation_tables(observations: list[Observation]) -> dict[str, Table]:
     return {name: stack(rows) for name, rows in parts.items() if rows}
 
 
-def stack(parts: Iterable[Table]) -> Table:
+def stack(parts: Iterable[Columns]) -> Columns:
     """Tables with the same columns, one below another. A scalar fills its column."""
     columns: dict[str, list[np.ndarray]] = {}
     for part in parts:
@@ -126,13 +131,13 @@ def stack(parts: Iterable[Table]) -> Table:
     return {name: np.concatenate(arrays) for name, arrays in columns.items()}
 
 
-def _label_columns(description: Quantity) -> Table:
+def _label_columns(description: Quantity) -> dict[str, np.ndarray]:
     labels = [np.asarray(each) for each in description.axes.values()]
     grids = np.meshgrid(*labels, indexing="ij")
     return {axis: grid.ravel() for axis, grid in zip(description.axes, grids, strict=True)}
 
 
-def _correlations(names: np.ndarray, rows: np.ndarray, estimate: Estimate) -> Table:
+def _correlations(names: np.ndarray, rows: np.ndarray, estimate: Estimate) -> Columns:
     errors = estimate.uncertainty.standard_errors[rows]
     known = errors > 0
     unit = estimate.uncertainty.factor[rows][known] / errors[known, None]
@@ -147,12 +152,13 @@ def _correlations(names: np.ndarray, rows: np.ndarray, estimate: Estimate) -> Ta
     }
 
 
-def _identity(observation: Observation) -> Table:
+def _identity(observation: Observation) -> Columns:
     return {"series": observation.name, "kind": observation.kind, "source": observation.source}
 
 
-def _series_rows(series: Series) -> Table:
-    return _identity(series) | {
+def _series_rows(series: Series) -> Columns:
+    return {
+        **_identity(series),
         "year": series.years,
         "observed": series.observed,
         "predicted": series.predicted,
@@ -162,9 +168,10 @@ def _series_rows(series: Series) -> Table:
     }
 
 
-def _composition_rows(composition: Composition) -> Table:
+def _composition_rows(composition: Composition) -> Columns:
     rows = composition.counted
-    return _identity(composition) | {
+    return {
+        **_identity(composition),
         "year": np.asarray(composition.years)[rows, None],
         "axis": composition.axis,
         "bin": composition.bins,
@@ -176,9 +183,10 @@ def _composition_rows(composition: Composition) -> Table:
     }
 
 
-def _mean_rows(composition: Composition) -> Table:
+def _mean_rows(composition: Composition) -> Columns:
     rows, means = composition.counted, residuals.mean_fit(composition)
-    return _identity(composition) | {
+    return {
+        **_identity(composition),
         "year": np.asarray(composition.years)[rows],
         "axis": composition.axis,
         "observed": means.observed[rows],
@@ -190,7 +198,7 @@ def _mean_rows(composition: Composition) -> Table:
     }
 
 
-def _checks(observation: Observation) -> Table:
+def _checks(observation: Observation) -> Columns:
     """A composition is judged by the residuals of its mean age or length."""
     if isinstance(observation, Series):
         raw = residuals.log_residuals(observation)
@@ -201,7 +209,8 @@ def _checks(observation: Observation) -> Table:
         raw, standardised = means.observed - means.predicted, means.residuals
         francis = residuals.francis_multiplier(observation)
         mcallister = residuals.mcallister_ianelli_multiplier(observation)
-    return _identity(observation) | {
+    return {
+        **_identity(observation),
         "form": "series" if isinstance(observation, Series) else "composition",
         "n": int(observation.counted.sum()),
         "rmse": residuals.root_mean_square(raw),

@@ -8,13 +8,14 @@ import sys
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from asapjax.engine.model import Model
+from asapjax.engine.nested import Table
 from asapjax.formats.errors import InputError
 from asapjax.formats.text import find_file
+from asapjax.runs.results import Summary
 from asapjax.settings.run_file import RunFile
 from asapjax.version import __version__
 
@@ -23,11 +24,11 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".dat")
 
 def provenance(
     run_file: RunFile, seed: int | None = None, device: str = "cpu", input_hash: str | None = None
-) -> dict[str, Any]:
+) -> Summary:
     """The `provenance` entry of a summary. `input_hash` defaults to a hash of the files."""
     settings = run_file.settings
     paths = dict.fromkeys([*(path.resolve() for path in run_file.files), *_named_files(settings)])
-    files = {str(path): _file_hash(path) for path in paths}
+    files = {str(path): file_hash(path) for path in paths}
     libraries = [name for name in ("jax", "jaxlib", "numpy", "scipy") if name in sys.modules]
     return {
         "input_hash": input_hash or hashlib.sha256(repr([*files.values()]).encode()).hexdigest(),
@@ -44,21 +45,17 @@ def provenance(
 
 def fingerprint(model: Model) -> str:
     """A hash of all that the fit depends on, whatever the inputs' encoding, comments or paths."""
+    import jax
+
     table = model.parameters
     hasher = hashlib.sha256(repr((model.name, model.equations, table.layout)).encode())
     columns = [table.start, table.lower, table.upper, table.phase, table.present]
-    for array in _arrays([model.data, model.years, *columns]):
+    for array in map(np.asarray, jax.tree.leaves([model.data, model.years, *columns])):
         hasher.update(repr(array.shape).encode() + array.astype(float).tobytes())
     return hasher.hexdigest()
 
 
-def _arrays(tree: Any) -> Iterator[np.ndarray]:
-    import jax
-
-    return map(np.asarray, jax.tree.leaves(tree))
-
-
-def _named_files(settings: Mapping[str, Any]) -> Iterator[Path]:
+def _named_files(settings: Table) -> Iterator[Path]:
     """The files that the settings name; a folder stands for the tables in it."""
     for key, value in settings.items():
         if isinstance(value, Mapping):
@@ -74,7 +71,7 @@ def _named_files(settings: Mapping[str, Any]) -> Iterator[Path]:
                     continue
 
 
-def _file_hash(path: Path) -> str | None:
+def file_hash(path: Path) -> str | None:
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

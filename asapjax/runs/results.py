@@ -26,6 +26,9 @@ from asapjax.formats.saved_tables import column_types, read_saved_table
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from asapjax.runs.run import Run
 
 FORMAT_VERSION = 1
 
@@ -33,7 +36,7 @@ SAME_OPTIMUM = 1e-3
 """Fits of the same inputs whose objectives are within this count as one."""
 
 
-Summary = Mapping[str, Any]
+Summary = dict[str, Any]
 """What a `summary.json` holds."""
 
 
@@ -56,7 +59,7 @@ class Result:
         text: str = "",
         files: Mapping[str, str | bytes] | None = None,
         arrays: Mapping[str, np.ndarray] | None = None,
-        run: Any = None,
+        run: Run | None = None,
         findings: Iterable[Finding] | None = None,
     ) -> None:
         self.command = command
@@ -84,7 +87,7 @@ class Result:
         raise AttributeError(f"this result has no table or summary entry '{name}'")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._columns, *self.summary]
+        return list(dict.fromkeys([*super().__dir__(), *self._columns, *self.summary]))
 
     def __repr__(self) -> str:
         return f"{self.text}\n\nTables: {', '.join(self._columns)}".strip()
@@ -95,6 +98,12 @@ class Result:
             for name, table in self.tables.items()
         )
         return f"<pre>{html.escape(self.text)}</pre>{''.join(folded)}"
+
+    def plot(self, name: str | None = None, **options: Any) -> Figure | dict[str, Figure]:
+        """A figure of the report by its name, such as "ssb", or else the main ones."""
+        from asapjax.report.plotting import plot
+
+        return plot(self, name, **options)
 
     def save(self, folder: str | Path) -> Path:
         """Write everything to `folder`, in place of this command's earlier results there."""
@@ -127,7 +136,7 @@ class Result:
             self.save(folder)
         return self
 
-    def _folder_summary(self, folder: Path) -> dict[str, Any]:
+    def _folder_summary(self, folder: Path) -> Summary:
         fit = {} if self.command == "fit" else _manifest_or_empty(folder, "fit").get("summary", {})
         return self.summary if other_basis(fit, self.summary) else fit | self.summary
 
@@ -168,8 +177,18 @@ def findings_of(result: Result) -> list[Finding]:
 
 def same_inputs(first: Summary, second: Summary) -> bool:
     """Whether two summaries come from the same model, data and settings."""
-    hashes = [each.get("provenance", {}).get("input_hash") for each in (first, second)]
-    return hashes[0] is not None and hashes[0] == hashes[1]
+    ours, theirs = (each.get("provenance", {}) for each in (first, second))
+    if ours.get("input_hash") == theirs.get("input_hash"):
+        return ours.get("input_hash") is not None
+    # Each release hashes its own arrays, but the same files and settings give the same objective.
+    objectives = base_objective(first), base_objective(second)
+    return (
+        "data" in ours.get("settings", {})
+        and all(ours.get(key) == theirs.get(key) for key in ("input_files", "settings"))
+        and objectives[0] is not None
+        and objectives[1] is not None
+        and abs(objectives[0] - objectives[1]) <= 1e-6
+    )
 
 
 def other_basis(first: Summary, second: Summary) -> str:
@@ -182,8 +201,8 @@ def other_basis(first: Summary, second: Summary) -> str:
         return "other inputs"
     ours, theirs = base_objective(first), base_objective(second)
     if ours is not None and theirs is not None:
-        return "another optimum" * (abs(ours - theirs) > SAME_OPTIMUM)
-    return "another start or search" * (_search(first) != _search(second))
+        return "another optimum" if abs(ours - theirs) > SAME_OPTIMUM else ""
+    return "another start or search" if _search(first) != _search(second) else ""
 
 
 def base_objective(summary: Summary) -> float | None:
@@ -191,7 +210,7 @@ def base_objective(summary: Summary) -> float | None:
     return summary.get("base_objective", summary.get("objective"))
 
 
-def _search(summary: Summary) -> dict[str, Any]:
+def _search(summary: Summary) -> Summary:
     """The `[fit]` table, with the start file's hash in place of its path."""
     record = summary["provenance"]
     table = record.get("settings", {}).get("fit", {})
@@ -251,7 +270,7 @@ def load(folder: str | Path, command: str | None = None) -> Result:
         raise InputError(Problem(f"cannot load this saved result: {reason}", path)) from None
 
 
-def _manifest_or_empty(folder: Path, command: str) -> dict[str, Any]:
+def _manifest_or_empty(folder: Path, command: str) -> Summary:
     try:
         manifest = json.loads((folder / f"{command}.json").read_text(encoding="utf-8"))
         _names(manifest)

@@ -4,47 +4,32 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from asapjax.engine.errors import Key, SettingError, suggestion
+from asapjax.engine.errors import Key, SettingError
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.findings import Finding, note
 from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.model import Model
+from asapjax.engine.nested import Table
 from asapjax.formats.errors import InputError
 from asapjax.runs.progress import status
 from asapjax.runs.provenance import fingerprint, provenance
-from asapjax.runs.results import Result
+from asapjax.runs.registry import SECTION_CHECKS, AsapInput, asap_version, build_model, model_class
+from asapjax.runs.reopening import saved_run_file
+from asapjax.runs.results import SAME_OPTIMUM, Result, Summary, base_objective
 from asapjax.runs.sources import load_settings
 from asapjax.runs.starts import Start, start_of
 from asapjax.settings.run_file import Layer, Overrides, RunFile, nested
-from asapjax.settings.shared import merge_settings
+from asapjax.settings.shared import ALIASES, merge_settings
 
-if TYPE_CHECKING:
-    from asapjax.asap.inputs import Asap1Input, Asap3Input
-
-
-Source: TypeAlias = "str | Path | Model | Result | Asap1Input | Asap3Input | Run"
-
-MODELS = {
-    "asap1": "asapjax.asap.asap1.model:Asap1Model",
-    "asap3": "asapjax.asap.asap3.model:Asap3Model",
-    "crab": "asapjax.crab.model:CrabModel",
-    "bam": "asapjax.bam.model:BamModel",
-}
-
-SECTION_CHECKS = {
-    "ensemble": "asapjax.analyses.ensemble.settings:check_ensemble",
-    "projection": "asapjax.analyses.projection.settings:check_projection",
-    "discards": "asapjax.discards.settings:check_discards",
-}
-"""For each table that only one command uses, a JAX-free function that checks it given the model."""
+Source: TypeAlias = "str | Path | Model | Result | AsapInput | Run"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +41,17 @@ class Run:
     run_file: RunFile
     _estimates: dict[str, Estimate] = field(default_factory=dict, repr=False)
     _set_aside: tuple[Finding, ...] = ()
+    _saved_objective: float | None = None
 
     @property
     def title(self) -> str:
         return str(self.model.settings.get("title", self.name))
 
-    def locating(self, within: Key = ()) -> Any:
+    def locating(self, within: Key = ()) -> AbstractContextManager[None]:
         """A context in which a SettingError becomes an InputError with file and line."""
         return self.run_file.locating(within)
 
-    def variant(self, changes: Mapping[str, Any], within: Key = ()) -> Model:
+    def variant(self, changes: Table, within: Key = ()) -> Model:
         """The model under nested overrides, which may name another data file."""
         with self.locating(within):
             if "data" in changes or "model" in changes:
@@ -73,7 +59,7 @@ class Run:
             return self.model.override(changes)
 
     @property
-    def sensitivity_tables(self) -> dict[str, Mapping[str, Any]]:
+    def sensitivity_tables(self) -> dict[str, Table]:
         """The overrides of each sensitivity run, less the runs that `false` turns off."""
         runs = self.model.settings.get("sensitivity", {})
         with self.locating():
@@ -114,20 +100,32 @@ class Run:
                 from asapjax.engine.fitting import fit_model
 
                 found = fit_model(self.model, start, device=device, progress=progress)
+            self._refuse_other_optimum(found)
             findings = (*found.findings, *self._start.findings)
             self._estimates[device] = dataclasses.replace(found, findings=findings)
         return self._estimates[device]
 
-    def header(self, seed: int | None = None, device: str = "cpu") -> dict[str, Any]:
+    def _refuse_other_optimum(self, found: Estimate) -> None:
+        saved = self._saved_objective
+        if saved is not None and not abs(found.objective - saved) <= SAME_OPTIMUM:
+            raise InputError(
+                f"the loaded result has an objective of {saved:.4f}, but its input files now lead "
+                f"to {found.objective:.4f}; give its run file or data instead"
+            )
+
+    def header(self, seed: int | None = None, device: str = "cpu") -> Summary:
         """The entries that open the summary of every result made from this run."""
         record = provenance(self.run_file, seed, device, fingerprint(self.model))
-        return {"model": self.model.name, "name": self.name, "title": self.title} | {
-            "provenance": record
+        return {
+            "model": self.model.name,
+            "name": self.name,
+            "title": self.title,
+            "provenance": record,
         }
 
     def analysis_header(
         self, base: Estimate, seed: int | None = None, device: str = "cpu"
-    ) -> dict[str, Any]:
+    ) -> Summary:
         """The header of a result that rests on `base`, whose objective marks the optimum."""
         return self.header(seed, device) | {"base_objective": base.objective}
 
@@ -135,20 +133,18 @@ class Run:
 def open_run(source: Source, data: str | Path | None = None, overrides: Overrides = None) -> Run:
     """Read and check a source, without importing JAX.
 
-    Besides a name or a path, `source` may be an ASAP input record, a `Model`, or a result of
-    `fit` from this process, whose estimate is then used again.
+    Besides a name or a path, `source` may be an ASAP input record, a `Model`, or a result. A fresh
+    one lends its estimate; a loaded one is fitted again from its input files.
     """
     if isinstance(source, Result):
-        if source.run is None:
-            raise InputError("a loaded result holds no inputs; give its run file or data instead")
-        source = source.run
+        source = source.run or _reopened(source)
     if isinstance(source, Run) and data is None and not overrides:
         return source
     if isinstance(source, str | Path):
         name, run_file = load_settings(source, data, overrides)
         return _checked(_built(name, run_file))
     run = source if isinstance(source, Run) else _run_of(source)
-    changes = nested(overrides) | ({} if data is None else {"data": data})
+    changes = nested(overrides) if data is None else {**nested(overrides), "data": data}
     run_file = run.run_file.with_overrides(changes)
     if run_file is not run.run_file:
         run_file = run_file.spelt_out(run.model.setting_aliases)
@@ -158,47 +154,20 @@ def open_run(source: Source, data: str | Path | None = None, overrides: Override
 
 
 def _built(name: str, run_file: RunFile) -> Run:
-    kind = MODELS.get(str(run_file.settings.get("model")), "asapjax.asap.model:AsapModel")
-    run_file = run_file.spelt_out(_imported(kind).setting_aliases)
+    run_file = run_file.spelt_out(ALIASES)
     with run_file.locating():
         return Run(name, build_model(run_file.settings), run_file)
 
 
-def build_model(settings: Mapping[str, Any]) -> Model:
-    """Read the inputs that the settings name, and build their model."""
-    name, data = settings.get("model"), settings.get("data")
-    if name is not None and (not isinstance(name, str) or name not in MODELS):
-        raise SettingError("model", f"no such model; {suggestion(str(name), MODELS)}")
-    if data is not None and not isinstance(data, str):
-        raise SettingError("data", f"expected a path in quotes, found {data!r}")
-    if name not in (None, "asap1", "asap3"):
-        kind = _imported(MODELS[name])
-        return kind(kind.read(None if data is None else Path(data), settings), settings)
-    if data is None:
-        raise SettingError("data", 'missing; name the input file, as in data = "mystock.dat"')
-    from asapjax.asap.inputs import read_asap
-
-    inputs = read_asap(Path(data))
-    found = _asap_version(inputs)
-    if name not in (None, found):
-        raise SettingError("model", f"says {name}, but {data} is an {found} file")
-    return _imported(MODELS[found])(inputs, settings)
-
-
-def _run_of(source: Any) -> Run:
-    model = source
-    if not isinstance(source, Model):
-        with RunFile().locating():
-            model = _imported(MODELS[_asap_version(source)])(source)
+def _run_of(source: Model | AsapInput) -> Run:
+    with RunFile().locating():
+        model = source if isinstance(source, Model) else model_class(asap_version(source))(source)
     return Run(model.name, model, RunFile((Layer("settings", model.settings),)))
 
 
-def _asap_version(inputs: Any) -> str:
-    from asapjax.asap.inputs import Asap1Input, Asap3Input
-
-    if not isinstance(inputs, Asap1Input | Asap3Input):
-        raise InputError(f"cannot fit a {type(inputs).__name__}; give a path, a name or a model")
-    return "asap1" if isinstance(inputs, Asap1Input) else "asap3"
+def _reopened(result: Result) -> Run:
+    run = _checked(_built(result.summary["name"], saved_run_file(result)))
+    return dataclasses.replace(run, _saved_objective=base_objective(result.summary))
 
 
 def _checked(run: Run) -> Run:
@@ -245,10 +214,10 @@ def _check_other_tables(run: Run) -> None:
             _check_sections(model, changes)
 
 
-def _check_sections(model: Model, written: Mapping[str, Any]) -> None:
+def _check_sections(model: Model, written: Table) -> None:
     for section, check in SECTION_CHECKS.items():
         if section in written:
-            _imported(check)(model)
+            check(model)
 
 
 def _is_clash(run: Run) -> bool:
@@ -263,8 +232,3 @@ def _is_clash(run: Run) -> bool:
     except InputError:
         return False
     return True
-
-
-def _imported(place: str) -> Any:
-    module, name = place.split(":")
-    return getattr(import_module(module), name)

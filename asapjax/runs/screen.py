@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import SupportsFloat
 
 from asapjax.engine.findings import Finding, gravest_first
+from asapjax.runs.results import Summary
 
 WIDTH = 100
 MOST_SHOWN = 8
@@ -15,7 +16,10 @@ HEADINGS = {"failure": "Failures", "caution": "Warnings", "note": "Notes"}
 HEADLINE = ("terminal_ssb", "terminal_f", "depletion", "fmsy", "ssb_msy", "msy", "f30", "f40")
 
 
-def number(value: Any) -> str:
+Cell = str | SupportsFloat | None
+
+
+def number(value: Cell) -> str:
     """About four significant digits, and a dash for a missing value."""
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return "-"
@@ -24,7 +28,7 @@ def number(value: Any) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
-def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def text_table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
     """Aligned columns: text to the left and numbers to the right."""
     body = [list(row) for row in rows]
     cells = [list(header), *([number(cell) for cell in row] for row in body)]
@@ -60,7 +64,7 @@ def with_findings(text: str, findings: Iterable[Finding], most: int | None = Non
     return "\n\n".join(parts)
 
 
-def fit_text(summary: Mapping[str, Any], scalars: Mapping[str, tuple[Any, ...]]) -> str:
+def fit_text(summary: Summary, scalars: Mapping[str, tuple[str, float, float, str]]) -> str:
     """`scalars` holds each scalar quantity's title, value, standard error and units."""
     verdict = "converged" if summary["converged"] else "DID NOT CONVERGE"
     objective = "undefined" if summary["objective"] is None else f"{summary['objective']:.4f}"

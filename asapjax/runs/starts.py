@@ -40,8 +40,9 @@ def start_of(model: Model) -> Start:
     findings = []
     for reason, mask in unused.items():
         if names := [table.names[i] for i in np.flatnonzero(mask)]:
-            more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
-            listed = ", ".join(names[:MOST_NAMED]) + more
+            listed = ", ".join(names[:MOST_NAMED])
+            if len(names) > MOST_NAMED:
+                listed += f" and {len(names) - MOST_NAMED} more"
             message = f"The start file's values go unused for parameters that {reason}: {listed}."
             findings.append(caution("start_value_unused", message, listed))
     return Start(np.where(table.estimated, vector, table.start), findings)

@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from asapjax.engine.errors import Key, SettingError
-from asapjax.engine.nested import has_setting
+from asapjax.engine.nested import Table, has_setting
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.text import find_file, read_text
 from asapjax.settings.shared import merge_settings
 
 FORMAT_VERSION = 1
 
-Overrides = Mapping[str, Any] | Sequence[str] | None
+Overrides = Table | Sequence[str] | None
 """Nested tables, whose outermost keys may be dotted, or a list of "KEY=VALUE" texts."""
 
 _PART = r"""\s*+(?:"(?:[^"\\]|\\.)*+"|'[^']*+'|(?:[^.="'\[\]]|\[[^\]]*+\])++)\s*+"""
@@ -34,7 +34,7 @@ class Layer:
     """
 
     origin: str | Path
-    settings: Mapping[str, Any]
+    settings: Table
     text: str = ""
     written: Mapping[Key, Key] = dataclasses.field(default_factory=dict)
 
@@ -46,8 +46,8 @@ class RunFile:
     layers: tuple[Layer, ...] = ()
 
     @property
-    def settings(self) -> dict[str, Any]:
-        merged: dict[str, Any] = {}
+    def settings(self) -> Table:
+        merged: Table = {}
         for layer in self.layers:
             merged = merge_settings(merged, layer.settings)
         return merged
@@ -132,21 +132,21 @@ def load_run_file(path: str | Path, _children: tuple[Path, ...] = ()) -> RunFile
     return RunFile((*inherited.layers, Layer(path, own, text)))
 
 
-def run_file_text(settings: Mapping[str, Any]) -> str:
+def run_file_text(settings: Table) -> str:
     """Settings as the text of a run file."""
     import tomli_w
 
     return tomli_w.dumps({"format_version": FORMAT_VERSION, **settings})
 
 
-def nested(overrides: Overrides) -> dict[str, Any]:
+def nested(overrides: Overrides) -> Table:
     """Overrides as nested tables."""
     if isinstance(overrides, Mapping):
         pairs = list(overrides.items())
     else:
         texts = [overrides] if isinstance(overrides, str) else overrides or []
-        pairs = [_assignment(text) for text in texts]
-    merged: dict[str, Any] = {}
+        pairs = [pair for text in texts for pair in _assignment(text).items()]
+    merged: Table = {}
     for key, value in pairs:
         for part in reversed(split_key(key)):
             value = {part: value}
@@ -157,7 +157,7 @@ def nested(overrides: Overrides) -> dict[str, Any]:
     return merged
 
 
-def _clash(first: Mapping[str, Any], second: Mapping[str, Any]) -> Key:
+def _clash(first: Table, second: Table) -> Key:
     """A key that holds a table in one and a value in the other, or else ()."""
     for key in first.keys() & second.keys():
         if isinstance(first[key], Mapping) != isinstance(second[key], Mapping):
@@ -168,24 +168,24 @@ def _clash(first: Mapping[str, Any], second: Mapping[str, Any]) -> Key:
 
 
 def _spelt_out(
-    settings: Mapping[str, Any], aliases: Mapping[str, str], within: Key, written: dict[Key, Key]
-) -> dict[str, Any]:
+    settings: Table, aliases: Mapping[str, str], within: Key, written: dict[Key, Key]
+) -> Table:
     short = [key for key in settings if key in aliases and not isinstance(settings[key], Mapping)]
-    result = {key: value for key, value in settings.items() if key not in short}
+    result: Table = {key: value for key, value in settings.items() if key not in short}
     for name in short:
         key = split_key(aliases[name])
         if has_setting(result, key):
             raise SettingError((*within, name), f"means {aliases[name]}, which is given as well")
         result = merge_settings(result, nested({aliases[name]: settings[name]}))
         written[(*within, *key)] = (*within, name)
-    if not within and isinstance(runs := result.get("sensitivity"), Mapping):
-        result["sensitivity"] = {
-            name: _spelt_out(run, aliases, ("sensitivity", name), written)
-            if isinstance(run, Mapping)
-            else run
-            for name, run in runs.items()
-        }
-    return result
+    if within or not isinstance(runs := result.get("sensitivity"), Mapping):
+        return result
+    spelt = {
+        name: _spelt_out(run, aliases, ("sensitivity", name), written)
+        for name, run in runs.items()
+        if isinstance(run, Mapping)
+    }
+    return {**result, "sensitivity": {**runs, **spelt}}
 
 
 def split_key(key: str) -> Key:
@@ -200,11 +200,11 @@ def _unquoted(part: str) -> str:
     return str(value)
 
 
-def _assignment(text: str) -> tuple[str, Any]:
+def _assignment(text: str) -> Table:
     key = _KEY.match(text)
     if key is None or text[key.end() : key.end() + 1] != "=":
         raise InputError(Problem("expected KEY=VALUE", "--set", field=text))
-    return key.group(), _value(text[key.end() + 1 :].strip())
+    return {key.group(): _value(text[key.end() + 1 :].strip())}
 
 
 def _value(text: str) -> Any:
@@ -215,7 +215,7 @@ def _value(text: str) -> Any:
         return float(text) if re.fullmatch(r"[-+]?(\d+\.|\.\d+)", text) else text
 
 
-def _with_absolute_paths(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def _with_absolute_paths(settings: Table, folder: Path) -> Table:
     """`data` and every key that ends in `_file` hold paths, relative to their own run file."""
     result = dict(settings)
     for key, value in settings.items():

@@ -18,6 +18,7 @@ ALIASES = {
     "M": "natural_mortality.value",
     "natural_mortality": "natural_mortality.value",
     "M_scale": "natural_mortality.scale",
+    "steepness": "parameters.steepness.fixed",
 }
 
 VALUED_KEYS = ("natural_mortality", "catch_scale", "discard_scale")

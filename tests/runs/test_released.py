@@ -1,6 +1,8 @@
 """Files from each released format still open. Never regenerate these: add a folder instead."""
 
+import inspect
 import json
+import pkgutil
 from pathlib import Path
 
 import pytest
@@ -28,3 +30,12 @@ def test_saved_results_open_whole(folder):
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 def test_run_files_open(folder):
     assert asapjax.check(folder / "run.toml").n_parameters == 135
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_public_names_are_where_they_were_and_take_what_they_took(folder):
+    for line in (folder / "names.txt").read_text("utf-8").splitlines():
+        place, *arguments = line.split()
+        found = pkgutil.resolve_name(place)
+        if arguments:
+            assert [x for x in inspect.signature(found).parameters if x in arguments] == arguments

@@ -68,7 +68,12 @@ def find_target(model: Model, base: Estimate, name: str, values: np.ndarray | No
         positions, cause = np.empty(0, int), error.args[0]
     positions = positions[model.parameters.present[positions]]
     is_positive = values is None or bool(np.all(values > 0))
-    if (key := model.setting_aliases.get(name)) and not model.parameters.estimated[positions].any():
+    key = model.setting_aliases.get(name)
+    if (
+        key
+        and split_key(key)[0] != "parameters"
+        and not model.parameters.estimated[positions].any()
+    ):
         is_overruled = len(positions) and split_key(key) in model.overruled
         if not is_overruled:
             return _setting(model, base, key, is_positive)

@@ -17,18 +17,21 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache as remembered
 from pathlib import Path
-from typing import Any
 
 import jax
 import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.stages import Compiled, Lowered
+from jax.typing import ArrayLike
 
 from asapjax.engine.compile import cache, xla
 from asapjax.engine.compile.devices import Device
 
-Function = Callable[..., tuple[list[jax.Array], Any]]
-"""Takes arrays. Returns a list of arrays, and notes about them that JSON can hold."""
+Names = Sequence[Sequence[str]]
+Shapes = Sequence[tuple[tuple[int, ...], str]]
+Function = Callable[..., tuple[list[jax.Array], Names | None]]
+"""Takes arrays. Returns a list of arrays, and their names if it has any."""
 
 _background = ThreadPoolExecutor(max_workers=3, thread_name_prefix="asapjax-compile")
 
@@ -46,61 +49,62 @@ class Program:
     def __init__(
         self,
         function: Function,
-        arguments: Sequence[Any],
+        arguments: Sequence[ArrayLike],
         device: Device,
         identity: str | None = None,
         effort: str = "hot",
         one_kernel: bool = False,
     ) -> None:
         self.device = device
-        self.notes: Any = None
+        self.names: Names = []
         self._options = xla.options(device.platform, effort)
         self._one_kernel = one_kernel and device.platform == "cpu"
         self._inputs = jax.tree.structure((tuple(range(len(arguments))), {}))
-        self._call: Callable[..., list[jax.Array]] | None = None
+        self._call: Compiled | None = None
         shapes = [(np.shape(each), str(np.result_type(each))) for each in arguments]
         self._pointer = identity and self._key(identity, shapes, source_hash())
         pointer = cache.read(self._pointer) if self._pointer else None
         self._source = function, shapes
+        self._pending: Future[Compiled] | Future[Compiled | None]
         if pointer:
-            key, self.notes, outputs = json.loads(pointer)
+            key, self.names, outputs = json.loads(pointer)
             self._pending = _background.submit(self._load, key, outputs)
         else:
             self._pending = self._trace(function, shapes)
 
-    def __call__(self, *arguments: Any) -> list[jax.Array]:
+    def __call__(self, *arguments: ArrayLike) -> list[jax.Array]:
         return (self._call or self._wait())(*arguments)
 
-    def _wait(self) -> Any:
+    def _wait(self) -> Compiled:
         self._call = self._pending.result() or self._trace(*self._source).result()
         return self._call
 
     def _key(self, *parts: object) -> str:
         return digest(*parts, self._options, self.device, self.device.device_kind, _environment())
 
-    def _trace(self, function: Function, shapes: list[Any]) -> Future[Any]:
+    def _trace(self, function: Function, shapes: Shapes) -> Future[Compiled]:
         def program(*arguments: jax.Array) -> list[jax.Array]:
-            outputs, notes = function(*arguments)
-            self.notes = json.loads(json.dumps(notes))
+            outputs, names = function(*arguments)
+            self.names = json.loads(json.dumps(names))
             return outputs
 
         place = jax.device_put(0, self.device).sharding
         abstract = [jax.ShapeDtypeStruct(*each, sharding=place) for each in shapes]
         lowered, text = xla.lower(program, abstract, self._one_kernel)
-        outputs = lowered.out_tree.num_leaves
+        outputs = len(lowered.out_info)
         key = self._key(text)
         # Tracing is what registers the library routines that custom calls need.
         if self._pointer and "custom_call" not in text:
-            cache.write(self._pointer, json.dumps([key, self.notes, outputs]).encode())
+            cache.write(self._pointer, json.dumps([key, self.names, outputs]).encode())
         return _background.submit(lambda: self._load(key, outputs) or self._compile(key, lowered))
 
-    def _compile(self, key: str, lowered: Any) -> Any:
+    def _compile(self, key: str, lowered: Lowered) -> Compiled:
         compiled = xla.compile_with(lowered, self._options)
         with contextlib.suppress(ValueError, TypeError, RuntimeError):  # not every backend can
             cache.write(key, serialize_executable.serialize(compiled)[0])
         return compiled
 
-    def _load(self, key: str, outputs: int) -> Any:
+    def _load(self, key: str, outputs: int) -> Compiled | None:
         content = cache.read(key)
         if content is None:
             return None

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import jax
+from jax import Device
 
 from asapjax.engine.compile import xla
 from asapjax.engine.errors import SettingError
-
-Device = Any
 
 
 def find_devices(kind: str = "cpu") -> list[Device]:

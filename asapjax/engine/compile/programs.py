@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import math
 import re
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.tree_util import PyTreeDef
 
-from asapjax.engine.compile.compiler import Program
+from asapjax.engine.compile.compiler import Names, Program, Shapes
 from asapjax.engine.compile.devices import Device, find_devices
 from asapjax.engine.cores import cores_are_busy
 from asapjax.engine.estimate import Evaluation
-from asapjax.engine.model import Model
+from asapjax.engine.model import Equations, Model
 from asapjax.engine.objective import Context, Objective, context_of
 
 BLOCK = 32
@@ -28,7 +28,7 @@ BLOCK = 32
 SMALL_DATA = 12_000
 """With fewer numbers than this in its context, a Hessian is faster as one kernel."""
 
-Outputs = tuple[list[Array], Any]
+Outputs = tuple[list[Array], Names | None]
 Placed = list[Array]
 """A packed context, on the device."""
 
@@ -36,7 +36,9 @@ _second_thread = ThreadPoolExecutor(thread_name_prefix="asapjax-hessian")
 
 
 @partial(jax.jit, static_argnums=0)
-def _value_and_gradient(objective: Objective, vector: Array, context: Context) -> Any:
+def _value_and_gradient(
+    objective: Objective, vector: Array, context: Context
+) -> tuple[Array, Array]:
     """Traced once, for both the programs that use it."""
     return jax.value_and_grad(objective)(vector, context)
 
@@ -49,7 +51,7 @@ def gradient(objective: Objective, context: Context, vector: Array) -> Outputs:
 
 def hessian(objective: Objective, context: Context, vector: Array, rows: Array) -> Outputs:
     """(BLOCK, entry) the chosen rows of the Hessian."""
-    directions = (rows[:, None] == jnp.arange(vector.size)).astype(float)
+    directions = (rows[:, None] == jnp.arange(vector.size, dtype=rows.dtype)[None]).astype(float)
 
     def slope(at: Array) -> Array:
         return _value_and_gradient(objective, at, context)[1]
@@ -61,14 +63,14 @@ def hessian(objective: Objective, context: Context, vector: Array, rows: Array) 
 
 
 def evaluation(objective: Objective, context: Context, vector: Array) -> Outputs:
-    """Every array of an `Evaluation`, with its section and name in the notes."""
+    """Every array of an `Evaluation`, with its section and name beside it."""
     return _listed(_sections(objective, context, vector, _quantities(objective, context, vector)))
 
 
 def derivatives(objective: Objective, context: Context, vector: Array, along: Array) -> Outputs:
     """An evaluation, then (BLOCK, *shape) each quantity's derivative along each direction."""
 
-    def one_direction(direction: Array) -> Any:
+    def one_direction(direction: Array) -> tuple[dict[str, Array], dict[str, Array]]:
         return jax.jvp(partial(_quantities, objective, context), (vector,), (direction,))
 
     quantities, slopes = jax.vmap(one_direction, out_axes=(None, 0))(along)
@@ -101,7 +103,9 @@ def _listed(sections: dict[str, dict[str, Array]]) -> Outputs:
 class Programs:
     """Compiled programs for one `Objective` and one set of data shapes, made as needed."""
 
-    def __init__(self, objective: Objective, tree: Any, shapes: Any, device: Device) -> None:
+    def __init__(
+        self, objective: Objective, tree: PyTreeDef, shapes: Shapes, device: Device
+    ) -> None:
         self.objective, self.tree, self.device = objective, tree, device
         self.size = sum(math.prod(shape) for _, shape, _ in objective.layout)
         self._shapes = shapes
@@ -125,7 +129,7 @@ class Programs:
 
     def leading_arguments(self, function: Callable[..., Outputs]) -> list[np.ndarray]:
         """Examples of the arguments that come before the context."""
-        extra: dict[Any, list[np.ndarray]] = {
+        extra: dict[Callable[..., Outputs], list[np.ndarray]] = {
             hessian: [np.zeros(BLOCK, np.int32)],
             derivatives: [np.zeros((BLOCK, self.size))],
         }
@@ -170,7 +174,7 @@ class Programs:
     def evaluate(self, model: Model, vector: np.ndarray, placed: Placed) -> Evaluation:
         """The model's results at `vector`."""
         program = self._program(evaluation)
-        return as_evaluation(model, program.notes, program(vector, *placed))
+        return as_evaluation(model, program.names, program(vector, *placed))
 
     def differentiate(
         self, model: Model, vector: np.ndarray, placed: Placed, directions: np.ndarray
@@ -189,11 +193,11 @@ class Programs:
                 rows = slice(len(directions) - start)
                 yield {
                     name: np.asarray(output)[(rows, *_labelled(model, name))]
-                    for (section, name), output in zip(program.notes, outputs, strict=True)
+                    for (section, name), output in zip(program.names, outputs, strict=True)
                     if section == "slopes"
                 }
 
-        return as_evaluation(model, program.notes, first), blocks()
+        return as_evaluation(model, program.names, first), blocks()
 
     def _suits_one_kernel(self, function: Callable[..., Outputs]) -> bool:
         """It saves a fixed cost for each operation, which matters only for small arrays."""
@@ -224,22 +228,19 @@ def packed(context: Context) -> list[np.ndarray]:
     return [np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(context)], dtype=float)]
 
 
-def as_evaluation(model: Model, names: list[list[str]], outputs: list[Any]) -> Evaluation:
+def as_evaluation(model: Model, names: Names, outputs: list[Array]) -> Evaluation:
     """A program's outputs, sorted by section and cut to their labels."""
-    sections: dict[str, dict[str, Any]] = {
-        section: {} for section in ("values", "components", "quantities", "predictions")
-    }
+    found: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
     for (section, name), output in zip(names, outputs, strict=True):
-        if section == "components":
-            sections[section][name] = float(np.asarray(output))
-        elif section == "values":
-            sections[section][name] = np.asarray(output)
-        elif section in sections:
-            sections[section][name] = np.asarray(np.asarray(output)[_labelled(model, name)])
-    return Evaluation(**sections)
+        labelled = _labelled(model, name) if section in ("quantities", "predictions") else ()
+        found[section][name] = np.asarray(np.asarray(output)[labelled])
+    components = {name: float(value) for name, value in found["components"].items()}
+    return Evaluation(found["values"], components, found["quantities"], found["predictions"])
 
 
-def _side_by_side(function: Callable[[Any], Any], items: np.ndarray) -> list[Any]:
+def _side_by_side(
+    function: Callable[[np.ndarray], np.ndarray], items: np.ndarray
+) -> list[np.ndarray]:
     """`function` of each item, the later half on a second thread: compiled code frees the lock."""
     if len(items) < 2 or cores_are_busy.is_set():
         return [function(item) for item in items]
@@ -253,7 +254,7 @@ def _labelled(model: Model, name: str) -> tuple[slice, ...]:
     return tuple(slice(len(labels)) for labels in description.axes.values()) if description else ()
 
 
-def _is_packaged(equations: object) -> bool:
+def _is_packaged(equations: Equations) -> bool:
     """Whether these equations, and any that they wrap, are defined in this package."""
     inner = (each for each in vars(equations).values() if hasattr(each, "components"))
     return type(equations).__module__.startswith("asapjax.") and all(map(_is_packaged, inner))

@@ -14,6 +14,10 @@ from typing import Any
 
 import jax
 import jaxlib
+from jax.stages import Compiled, Lowered
+
+Options = dict[str, Any]
+Traced = Callable[..., list[jax.Array]]
 
 NO_UNROLLING = (
     "--xla_backend_extra_options=xla_cpu_disable_loop_unrolling=1,xla_cpu_disable_slp_vectorizer=1"
@@ -47,7 +51,7 @@ def configure() -> None:
         jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
-def options(platform: str, effort: str) -> dict[str, Any]:
+def options(platform: str, effort: str) -> Options:
     """A "cold" program is left unoptimised: it compiles four times as fast."""
     if platform != "cpu":
         return {}
@@ -62,8 +66,8 @@ def options(platform: str, effort: str) -> dict[str, Any]:
 
 
 def lower(
-    function: Callable[..., Any], arguments: Sequence[Any], one_kernel: bool
-) -> tuple[Any, str]:
+    function: Traced, arguments: Sequence[jax.ShapeDtypeStruct], one_kernel: bool
+) -> tuple[Lowered, str]:
     """The lowered program and its text. As one CPU kernel a small one runs in half the time.
 
     Unused arguments are kept, so that the text alone identifies the program.
@@ -79,7 +83,7 @@ def lower(
     return lowered, lowered.as_text()
 
 
-def compile_with(lowered: Any, wanted: dict[str, Any]) -> Any:
+def compile_with(lowered: Lowered, wanted: Options) -> Compiled:
     """Compile, leaving out any option that XLA complains of."""
     try:
         return lowered.compile(wanted)
@@ -102,7 +106,7 @@ def _without_source_locations() -> Iterator[None]:
         jax.config.update(name, before)
 
 
-def _as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any] | None:
+def _as_one_kernel(function: Traced) -> Traced | None:
     """Marked as XLA marks the small loops that it compiles whole; None if this JAX cannot."""
     try:
         from jax.experimental.scheduling_groups import xla_metadata_call

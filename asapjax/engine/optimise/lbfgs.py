@@ -7,17 +7,17 @@ does, which the faster Newton steps need not.
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from asapjax.engine.compile.compiler import Program
 from asapjax.engine.compile.devices import find_devices
-from asapjax.engine.optimise.newton import Box, Need, shortening
+from asapjax.engine.optimise.newton import Box, Need, Steps, shortening
 
 MEMORY = 30
 SIZE_STEP = 512
@@ -41,13 +41,13 @@ class Arcsine:
         inside = np.where(self.is_bounded, self.middle + self.half * np.sin(at * np.pi / 2), at)
         return np.minimum(np.maximum(inside, self.box.lower), self.box.upper)
 
-    def evaluate(self, at: np.ndarray) -> Generator[Need, Any, tuple[float, np.ndarray]]:
+    def evaluate(self, at: np.ndarray) -> Steps[tuple[float, np.ndarray]]:
         value, gradient = yield Need(self.position(at))
         stretch = self.half * np.pi / 2 * np.cos(at * np.pi / 2)
         return value, gradient * np.where(self.is_bounded, stretch, 1.0)
 
 
-def lbfgs_search(start: np.ndarray, box: Box, evaluations: int) -> Generator[Need, Any, np.ndarray]:
+def lbfgs_search(start: np.ndarray, box: Box, evaluations: int) -> Steps[np.ndarray]:
     """Descend from `start` for at most this many gradients, and return the last position."""
     scale, size = Arcsine(box), len(start)
     at = scale.coordinates(start)
@@ -83,7 +83,7 @@ def _update(latest: Array, count: Array, *memory: Array) -> tuple[list[Array], N
     return [direction, state.count, *state[3:]], None
 
 
-def _empty_state(size: int) -> list[Any]:
+def _empty_state(size: int) -> Sequence[ArrayLike]:
     return [np.ones((), np.int32), *np.zeros((2, MEMORY, size)), np.zeros(MEMORY)]
 
 

@@ -10,7 +10,7 @@ import math
 from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -32,6 +32,11 @@ class Need(NamedTuple):
 
     point: np.ndarray
     hessian: bool = False
+
+
+End = TypeVar("End")
+Steps = Generator[Need, Any, End]
+"""A search: it is sent the answer to each `Need`, whose type follows the question."""
 
 
 class Point(NamedTuple):
@@ -91,7 +96,7 @@ def newton_search(
     tolerance: float,
     metric: np.ndarray | None = None,
     max_hessians: int = 200,
-) -> Generator[Need, Any, tuple[Point, str]]:
+) -> Steps[tuple[Point, str]]:
     """Minimise from `start`. Returns the last point and why the search ended.
 
     The reason is "converged", "undefined" (at the start), "stalled" or "exhausted".
@@ -141,7 +146,7 @@ def _count_stalls(stalls: int, box: Box, before: Point, after: Point) -> int:
 
 def _descend(
     point: Point, box: Box, matrix: np.ndarray, tolerance: float, steps: int
-) -> Generator[Need, Any, tuple[Point, float]]:
+) -> Steps[tuple[Point, float]]:
     """Quasi-Newton steps from one inverse Hessian. Also returns how much of the first was taken."""
     inverse, first_length = InverseHessian(matrix, steps), 0.0
     for count in range(steps):
@@ -160,9 +165,7 @@ def _descend(
     return point, first_length
 
 
-def _line_search(
-    point: Point, step: np.ndarray, box: Box
-) -> Generator[Need, Any, tuple[Point, float]]:
+def _line_search(point: Point, step: np.ndarray, box: Box) -> Steps[tuple[Point, float]]:
     """Backtrack along `step` to a lower point. Returns it and the share of the step taken.
 
     Near the minimum the gain is lost in rounding, and the slope along the step decides.

@@ -12,7 +12,7 @@ from asapjax.engine.estimate import Optimum
 from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.model import Model
 from asapjax.engine.optimise.lbfgs import lbfgs_search
-from asapjax.engine.optimise.newton import Box, Need, Point, newton_search
+from asapjax.engine.optimise.newton import Box, End, Point, Steps, newton_search
 from asapjax.engine.parameters import Parameters
 
 TOLERANCE = 1e-6
@@ -111,12 +111,12 @@ def centred(parameters: Parameters, array: np.ndarray, free: np.ndarray) -> np.n
 
 
 def _relay(
-    steps: Generator[Need, Any, Any],
+    steps: Steps[End],
     vector: np.ndarray,
     phase: int,
     entries: np.ndarray,
     counts: Counter[bool],
-) -> Generator[Request, Any, Any]:
+) -> Generator[Request, Any, End]:
     """Translate a search over the free entries into requests about the whole vector."""
     answer = None
     while True:
