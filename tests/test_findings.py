@@ -41,3 +41,24 @@ def test_every_code_in_the_manual_is_in_the_source():
     nodes = (node for tree in TREES.values() for node in ast.walk(tree))
     texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
     assert {code for code, _ in manual()} <= texts
+
+
+def test_no_code_outside_the_migration_searches_a_message():
+    def is_wording(node):
+        return bool(re.search(r"\b(message|warning|cause|str\(error\))\b(?!\()", ast.unparse(node)))
+
+    searches = {"startswith", "endswith", "find", "search", "match", "fullmatch", "lower"}
+    found = set()
+    for path, tree in TREES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Compare) and isinstance(node.left, ast.Constant):
+                parts = node.comparators
+            elif isinstance(node, ast.Compare) and isinstance(node.comparators[0], ast.Constant):
+                parts = [node.left] if isinstance(node.comparators[0].value, str) else []
+            elif isinstance(node, ast.Call) and getattr(node.func, "attr", "") in searches:
+                parts = [node.func.value, *node.args]
+            else:
+                continue
+            if path.name != "migration.py" and any(map(is_wording, parts)):
+                found.add(f"{path.name}: {ast.unparse(node)}")
+    assert not found

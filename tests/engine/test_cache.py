@@ -19,7 +19,7 @@ def folder(tmp_path, monkeypatch):
 def run(function, identity=None):
     arguments = [np.array([1.0, 2.0]), np.array([10.0, 20.0])]
     program = Program(lambda *a: ([function(*a)], "note"), arguments, find_devices()[0], identity)
-    return np.asarray(program(*arguments)[0]).tolist(), program.notes
+    return np.asarray(program(*arguments)[0]).tolist(), program.names
 
 
 def refuse(*arguments):

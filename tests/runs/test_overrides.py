@@ -72,7 +72,7 @@ def test_the_bundled_run_takes_its_data_without_comments(tmp_path):
     lines = (DATA / "sardine.dat").read_text(encoding="utf-8").splitlines()
     bare = tmp_path / "bare.dat"
     bare.write_text("\n".join(line.partition("#")[0] for line in lines), encoding="utf-8")
-    assert "Aerial" in open_run("sardine", data=bare).warnings[0]
+    assert "Aerial" in open_run("sardine", data=bare).findings[0].message
     assert open_run(DATA / "sardine.dat", data=bare).name == "bare"
 
 
@@ -86,11 +86,11 @@ def test_a_start_file_wins_over_other_starts_and_says_what_goes_unused():
     parameters = {"steepness": {"fixed": 0.8}, "log_SRR_virgin": {"start": 12.0}}
     overrides = {"fit.start_file": SARDINE / "admb.par"}
     plain = open_run("sardine", overrides=overrides)
-    assert not plain.warnings
+    assert not plain.findings
     run = open_run("sardine", overrides=overrides | {"parameters": parameters})
     [changed] = np.flatnonzero(run.start() != plain.start())
     assert (run.model.parameters.names[changed], run.start()[changed]) == ("SRR_steepness", 0.8)
-    [warning] = run.warnings
+    [warning] = map(str, run.findings)
     assert "are fixed" in warning and warning.endswith(": SRR_steepness.")
 
 
