@@ -10,7 +10,7 @@ import pandas as pd
 
 from asapjax.cpue.settings import CpueSettings
 from asapjax.cpue.standardise import standardise
-from asapjax.cpue.tickets import read_tickets
+from asapjax.cpue.tickets import cleaning_text, read_tickets
 from asapjax.engine.errors import SettingError
 from asapjax.engine.schema import parse_settings
 from asapjax.formats.output import writable_folder
@@ -18,7 +18,7 @@ from asapjax.formats.tables import locate_table
 from asapjax.runs.examples import TICKETS
 from asapjax.runs.provenance import provenance
 from asapjax.runs.results import Result
-from asapjax.runs.screen import bullets, text_table
+from asapjax.runs.screen import text_table, with_findings
 from asapjax.runs.sources import bundled_folder
 from asapjax.settings.run_file import Overrides, RunFile, load_run_file
 
@@ -66,18 +66,17 @@ def cpue(
         if out is not None:
             writable_folder(out)
         lines = read_tickets(source, settings.areas)
-        tables, warnings = standardise(lines, settings)
+        tables, findings = standardise(lines, settings)
     chosen = tables["cpue_selection"].query("chosen").groupby("period").last()
     origin = provenance(run_file, input_hash=None if settings.data else _frame_hash(lines))
     summary = {
         "title": settings.title,
         "years": tables["cpue"]["year"].to_numpy(),
         "models": chosen[["terms", "aic", "residual_df"]].to_dict("index"),
-        "warnings": warnings,
         "provenance": origin,
     }
-    text = _text(settings.title, tables, chosen, warnings)
-    return Result("cpue", summary, tables, text).saved_to(out)
+    text = with_findings(_text(settings.title, tables, chosen), findings)
+    return Result("cpue", summary, tables, text, findings=findings).saved_to(out)
 
 
 def _run_file(tickets: str | Path | pd.DataFrame) -> RunFile:
@@ -95,18 +94,12 @@ def _frame_hash(lines: pd.DataFrame) -> str:
     return hashlib.sha256(pd.util.hash_pandas_object(lines).to_numpy().tobytes()).hexdigest()
 
 
-def _text(
-    title: str, tables: dict[str, pd.DataFrame], chosen: pd.DataFrame, warnings: list[str]
-) -> str:
-    cleaning = tables["cpue_cleaning"]
-    steps = cleaning[cleaning["removed"] > 0].itertuples()
-    counts = [f"{cleaning['left'].iloc[0]:,} lines", *(f"{s.removed:,} {s.step}" for s in steps)]
+def _text(title: str, tables: dict[str, pd.DataFrame], chosen: pd.DataFrame) -> str:
     index = tables["cpue"][["year", "index", "se", "records", "vessels"]].round(3)
     parts = [
         title,
-        "; ".join(counts),
+        cleaning_text(tables["cpue_cleaning"]),
         "\n".join(f"{period}: ln(CPUE) ~ {terms}" for period, terms in chosen["terms"].items()),
         text_table(list(index), index.itertuples(index=False)),
-        "Warnings\n" + bullets(warnings) if warnings else "",
     ]
     return "\n\n".join(filter(None, parts))

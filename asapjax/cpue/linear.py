@@ -25,7 +25,7 @@ class Factor(NamedTuple):
     """Each record's position among the `levels`, of which the first is the reference."""
 
     codes: np.ndarray
-    levels: Sequence[object]
+    levels: Sequence[str]
 
     @property
     def size(self) -> int:

@@ -5,12 +5,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from asapjax.cpue.linear import LinearFit, LinearModels
 
 _IMPROVEMENT = 1e-7  # the least fall in AIC that makes a step, as in R's `step`
+
+
+class Trial(NamedTuple):
+    """A model that was tried."""
+
+    step: int
+    terms: str
+    residual_df: int
+    deviance: float
+    aic: float
+    chosen: bool
 
 
 @dataclass(frozen=True)
@@ -22,7 +34,7 @@ class Selection:
 
     terms: tuple[str, ...]
     fit: LinearFit
-    trace: list[dict[str, object]]
+    trace: list[Trial]
     confounded: list[str]
 
 
@@ -41,10 +53,9 @@ def select(models: LinearModels, candidates: Sequence[str], stepwise: bool) -> S
     def fit(terms: frozenset[str]) -> LinearFit:
         return models.fit([*ordered(terms), "year"])
 
-    def row(step: int, terms: frozenset[str], chosen: bool) -> dict[str, object]:
+    def row(step: int, terms: frozenset[str], chosen: bool) -> Trial:
         found, formula = fit(terms), " + ".join(["year", *ordered(terms)])
-        sizes = {"residual_df": found.residual_df, "deviance": found.deviance}
-        return {"step": step, "terms": formula, **sizes, "aic": found.aic, "chosen": chosen}
+        return Trial(step, formula, found.residual_df, found.deviance, found.aic, chosen)
 
     current = frozenset(candidates)
     if not gives_index(fit(current)):

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from asapjax.cpue.settings import CpueSettings
-from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.tables import Column, Table, read_sheet, read_table
+from asapjax.formats.errors import InputError, Problem, refuse
+from asapjax.formats.tables import Column, Table, read_table
+from asapjax.formats.tables.reader import read_sheet
 from asapjax.formats.tables.rows import Sheet
 
 _FRAME_CHUNK = 10_000
@@ -20,45 +21,33 @@ _LOST_LABEL = re.compile(r"\d[.,]\d+E\+\d+|\*+|CONF(IDENTIAL|\.)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. ]\d{3})+")
 _LABELS = ("ticket", "vessel", "permit", "area")
 _AMOUNTS = ("pot_lifts", "crab", "pounds")
-_ALIASES = {
-    "ticket": ("fish_ticket_number", "fish_ticket", "ticket_number", "ticket_id"),
-    "vessel": ("vessel_number", "vessel_id", "vsl"),
-    "permit": ("permit_fishery_id", "permit_fishery", "pf"),
-    "area": ("statistical_area", "stat_area", "msa"),
-    "pot_lifts": ("effort", "pots"),
-    "crab": ("number_of_crab", "crab_numbers", "crab_number", "crab_count"),
-    "pounds": ("pounds_of_crab", "crab_pounds", "lb", "weight_lb"),
-    "landing_date": ("date_landed", "date"),
-    "year": ("yr",),
-    "week": ("week_of_year", "woy"),
-}
+_TICKET_HEADINGS = ("fish_ticket_number", "fish_ticket", "ticket_number", "ticket_id")
+_CRAB_HEADINGS = ("number_of_crab", "crab_numbers", "crab_number", "crab_count")
 
-
-def _column(name: str, kind: Any = "text", required: bool = False, **limits: Any) -> Column:
-    return Column(name, kind, blanks=True, required=required, aliases=_ALIASES[name], **limits)
-
-
+_column = partial(Column, blanks=True, required=False)
 COLUMNS = (
-    *(_column(name, required=name == "vessel") for name in _LABELS),
-    _column("landing_date", "date"),
-    _column("year", "integer", minimum=1800, maximum=2200),
-    _column("week", "integer", minimum=0, maximum=54),
-    _column("pot_lifts", "number", required=True, minimum=0),
-    _column("crab", "integer", required=True, minimum=0),
-    _column("pounds", "number", minimum=0),
+    _column("ticket", "text", aliases=_TICKET_HEADINGS),
+    _column("vessel", "text", required=True, aliases=("vessel_number", "vessel_id", "vsl")),
+    _column("permit", "text", aliases=("permit_fishery_id", "permit_fishery", "pf")),
+    _column("area", "text", aliases=("statistical_area", "stat_area", "msa")),
+    _column("landing_date", "date", aliases=("date_landed", "date")),
+    _column("year", "integer", minimum=1800, maximum=2200, aliases=("yr",)),
+    _column("week", "integer", minimum=0, maximum=54, aliases=("week_of_year", "woy")),
+    _column("pot_lifts", required=True, minimum=0, aliases=("effort", "pots")),
+    _column("crab", "integer", required=True, minimum=0, aliases=_CRAB_HEADINGS),
+    _column("pounds", minimum=0, aliases=("pounds_of_crab", "crab_pounds", "lb", "weight_lb")),
 )
 
 
 def read_tickets(
-    source: Path | pd.DataFrame, areas: Mapping[str, Sequence[object]]
+    source: Path | pd.DataFrame, areas: Mapping[str, Sequence[int | str]]
 ) -> pd.DataFrame:
     """A row for each line of the table, with its labels as categories and its area's `group`."""
     table = read_table(source, COLUMNS) if isinstance(source, Path) else _frame_table(source)
     if "landing_date" not in table and "year" not in table:
         raise InputError(table.problem(None, "landing_date", "is missing; give it, or a year"))
     lines = {name: _categories(table[name]) for name in _LABELS if name in table}
-    if problems := [p for name in lines for p in _lost_labels(table, name, lines[name])]:
-        raise InputError(*problems)
+    refuse(each for name in lines for each in _lost_labels(table, name, lines[name]))
     if "landing_date" in table:
         dates = pd.DatetimeIndex(table["landing_date"])
         lines |= {"month": dates.month, "week": (dates.day_of_year + 6) // 7}
@@ -112,24 +101,20 @@ def _agreed_years(table: Table, landed: np.ndarray) -> np.ndarray:
         return landed
     years = table["year"]
     cause = "is more than a year from the landing date"
-    if problems := table.problems(abs(years - landed) > 1, "year", cause):
-        raise InputError(*problems)
+    refuse(table.problems(abs(years - landed) > 1, "year", cause))
     return np.where(np.isnan(years), landed, years)
 
 
 def _area_groups(
-    table: Table, areas: pd.Categorical, groups: Mapping[str, Sequence[object]]
+    table: Table, areas: pd.Categorical, groups: Mapping[str, Sequence[int | str]]
 ) -> pd.Categorical:
     if not groups:
         return areas
     group_of = {_plain_label(str(a)): name for name, each in groups.items() for a in (name, *each)}
     grouped = pd.Categorical(pd.Series(areas).map({"": "", **group_of}))
     first_strays = grouped.isna() & ~pd.Series(areas).duplicated().to_numpy()
-    problems = table.problems(
-        first_strays, "area", lambda row: f"{areas[row]} is in none of the run file's areas"
-    )
-    if problems:
-        raise InputError(*problems)
+    cause = "is in none of the run file's areas"
+    refuse(table.problems(first_strays, "area", lambda row: f"{areas[row]} {cause}"))
     return grouped
 
 
@@ -156,6 +141,12 @@ def usable_records(
     left = np.array(list(steps.values()))
     counts = {"step": list(steps), "removed": -np.diff(left, prepend=left[0]), "left": left}
     return records, pd.DataFrame(counts)
+
+
+def cleaning_text(cleaning: pd.DataFrame) -> str:
+    """The lines read, and what each step removed."""
+    steps = (f"{x.removed:,} {x.step}" for x in cleaning.itertuples() if x.removed)
+    return "; ".join([f"{cleaning['left'].iloc[0]:,} lines", *steps])
 
 
 def _merged(lines: pd.DataFrame) -> pd.DataFrame:

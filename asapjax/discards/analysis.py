@@ -1,32 +1,24 @@
-"""Every table of the discard analysis, and the warnings that go with them."""
+"""Every table of the discard analysis, and the findings that go with them."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 
+from asapjax.discards.checks import estimate_findings, input_findings
 from asapjax.discards.inputs import DiscardInputs, by_year
 from asapjax.discards.observed import Fishery, estimate_table, rate_table, weight_table
-from asapjax.discards.plausibility import input_warnings
 from asapjax.discards.settings import DiscardSettings
 from asapjax.discards.survey import FittedCurves, survey_tables
 from asapjax.discards.unobserved import Predictor, from_model_ratios, prediction_rows
+from asapjax.engine.findings import Finding
 from asapjax.formats.tables import Table
-
-_FLAG_MEANINGS = {
-    "negative": "negative discard mortality, reported as calculated",
-    "no estimate": (
-        "no estimate, because an input is blank, a divisor is not positive or too few years were "
-        "observed"
-    ),
-    "extrapolated": "the fleet's catch rate lies outside those that the regressions were fitted to",
-}
 
 
 def analyse(
     inputs: DiscardInputs, settings: DiscardSettings, fitted: FittedCurves | None = None
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The result tables by name, and the warnings."""
+) -> tuple[dict[str, pd.DataFrame], list[Finding]]:
+    """The result tables by name, and the findings."""
     tickets = inputs.fish_tickets
     fished = tickets["year"][tickets["fleet_pot_lifts"] > 0]
     observed = Fishery(inputs, settings, inputs.observer["year"])
@@ -50,7 +42,7 @@ def analyse(
         tables["total_catch"] = _total_catch(pd.concat([both, closed]), inputs.catch_limits)
     if inputs.projected_ratios is not None:
         tables["discard_ratios"] = _against_projected(estimates, inputs.projected_ratios)
-    return tables, input_warnings(observed) + _flag_warnings(both)
+    return tables, input_findings(observed) + list(estimate_findings(both))
 
 
 def _predictions(predictor: Predictor, survey: pd.DataFrame | None) -> pd.DataFrame:
@@ -92,12 +84,3 @@ def _against_projected(estimates: pd.DataFrame, ratios: Table) -> pd.DataFrame:
     table = pd.concat(parts).sort_values("year", kind="stable", ignore_index=True)
     table["projected"] = by_year(ratios, "projected", table["year"].to_numpy())
     return table.assign(ratio_over_projected=table["ratio"] / table["projected"])
-
-
-def _flag_warnings(estimates: pd.DataFrame) -> list[str]:
-    sentences = []
-    for (year, flag), rows in estimates[estimates["flag"] != ""].groupby(["year", "flag"]):
-        methods = rows.groupby("approach", sort=False)["method"].agg(", ".join)
-        which = "; ".join(f"{approach}: {names}" for approach, names in methods.items())
-        sentences.append(f"{year}: {_FLAG_MEANINGS[flag]} ({which})")
-    return sentences

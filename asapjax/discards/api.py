@@ -12,11 +12,12 @@ from asapjax.discards.inputs import read_inputs
 from asapjax.discards.settings import SHARED_KEY, discard_settings
 from asapjax.discards.survey import FittedCurves
 from asapjax.engine.errors import SettingError
+from asapjax.engine.findings import caution, failures
 from asapjax.formats.errors import InputError, Problem
 from asapjax.runs.provenance import provenance
-from asapjax.runs.results import Result, load
+from asapjax.runs.results import Result, findings_of, load
 from asapjax.runs.run import Run
-from asapjax.runs.screen import bullets, text_table
+from asapjax.runs.screen import text_table, with_findings
 from asapjax.runs.sources import load_settings
 from asapjax.settings.run_file import Overrides, RunFile, nested
 
@@ -47,24 +48,25 @@ def discards(
         fit = load(Path(fit).parent if Path(fit).is_file() else fit, "fit")
     if fit is not None and inputs.survey_sizes is None:
         raise InputError(Problem("has no survey_sizes table to use the fit with", settings.data))
-    tables, warnings = analyse(inputs, settings, None if fit is None else _curves(fit))
-    if (
-        run_file.settings.get(SHARED_KEY, settings.handling_mortality)
-        != settings.handling_mortality
-    ):
-        warnings.append(f"discards.{SHARED_KEY} is used, and differs from the model's {SHARED_KEY}")
-    if fit is not None and fit.summary.get("converged") is False:
-        warnings.append("Selectivity and retention come from a fit that did not converge")
+    tables, findings = analyse(inputs, settings, None if fit is None else _curves(fit))
+    used = settings.handling_mortality
+    if run_file.settings.get(SHARED_KEY, used) != used:
+        message = f"discards.{SHARED_KEY} is used, and differs from the model's {SHARED_KEY}"
+        findings.append(caution("given_twice", message, f"discards.{SHARED_KEY}"))
+    if fit is not None and (fit.summary.get("converged") is False or failures(findings_of(fit))):
+        fault = "failed" if fit.summary.get("converged") else "did not converge"
+        message = f"Selectivity and retention come from a fit that {fault}"
+        findings.append(caution("curves_from_failed_fit", message))
     summary = {
         "units": "lb",
         "handling_mortality": settings.handling_mortality,
         "observed_years": inputs.observer["year"],
         "predicted_years": tables["discard_predictions"]["year"].unique(),
         "fit_provenance": None if fit is None else fit.summary.get("provenance"),
-        "warnings": warnings,
         "provenance": provenance(run_file),
     }
-    return Result("discards", summary, tables, _text(tables, warnings)).saved_to(out)
+    text = with_findings(_text(tables), findings)
+    return Result("discards", summary, tables, text, findings=findings).saved_to(out)
 
 
 def _run_file(source: str | Path | Run, data: str | Path | None, overrides: Overrides) -> RunFile:
@@ -90,7 +92,7 @@ def _curves(fit: Result) -> FittedCurves:
     return FittedCurves(years, midpoints, selectivity.to_numpy(), retention.to_numpy())
 
 
-def _text(tables: dict[str, pd.DataFrame], warnings: list[str]) -> str:
+def _text(tables: dict[str, pd.DataFrame]) -> str:
     estimates, predictions = tables["discards"], tables["discard_predictions"]
     by_weight = estimates[estimates["basis"] == "weight"]
     parts = ["Discard mortality (lb) with observers, by weight\n" + _by_method(by_weight, ["year"])]
@@ -108,7 +110,7 @@ def _text(tables: dict[str, pd.DataFrame], warnings: list[str]) -> str:
             "For standard errors in observed years, set discards.cv.discarded and "
             "discards.cv.retained."
         )
-    return "\n\n".join(parts + ["Warnings\n" + bullets(warnings)] * bool(warnings))
+    return "\n\n".join(parts)
 
 
 def _by_method(table: pd.DataFrame, labels: list[str]) -> str:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from asapjax.formats.errors import InputError, Problem
+from asapjax.formats.errors import InputError, Problem, refuse
 from asapjax.formats.tables import Column, Table, find_table, read_table
 
 ROUNDING = 0.05
@@ -107,13 +108,12 @@ def read_inputs(folder: Path) -> DiscardInputs:
                 problems.append(Problem("there is no such table", folder / f"{name}.csv"))
         except InputError as error:
             problems += error.problems
-    if not problems:
-        inputs = DiscardInputs(**tables)
-        problems = _fleet_problems(inputs)
-        for sizes in (inputs.discard_sizes, inputs.survey_sizes):
-            problems += [] if sizes is None else _size_problems(sizes, inputs.size_classes)
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
+    inputs = DiscardInputs(**tables)
+    problems += _fleet_problems(inputs)
+    for sizes in filter(None, (inputs.discard_sizes, inputs.survey_sizes)):
+        problems += _size_problems(sizes, inputs.size_classes)
+    refuse(problems)
     return inputs
 
 
@@ -121,18 +121,15 @@ def _size_columns(classes: Table) -> list[str]:
     return [f"p_{lower:g}" for lower in classes["lower_mm"]]
 
 
-def _fleet_problems(inputs: DiscardInputs) -> list[Problem]:
+def _fleet_problems(inputs: DiscardInputs) -> Iterator[Problem]:
     observer, tickets = inputs.observer, inputs.fish_tickets
     landed = (tickets["fleet_retained_crab"] > 0) | (tickets["fleet_retained_lb"] > 0)
     unfished = ~(by_year(tickets, "fleet_pot_lifts", observer["year"]) > 0)
-    return [
-        *observer.problems(unfished, "year", f"{tickets.file.name} has no fishing in this year"),
-        *tickets.problems(
-            landed & (tickets["fleet_pot_lifts"] == 0),
-            "fleet_pot_lifts",
-            "is 0, yet crab were kept",
-        ),
-    ]
+    yield from observer.problems(
+        unfished, "year", f"{tickets.file.name} has no fishing in this year"
+    )
+    unlifted = landed & (tickets["fleet_pot_lifts"] == 0)
+    yield from tickets.problems(unlifted, "fleet_pot_lifts", "is 0, yet crab were kept")
 
 
 def _size_problems(sizes: Table, classes: Table | None) -> list[Problem]:

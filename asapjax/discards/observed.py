@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,18 @@ from asapjax.discards.estimators import (
 )
 from asapjax.discards.inputs import OBSERVER_CVS, DiscardInputs, by_year
 from asapjax.discards.settings import DiscardSettings
-from asapjax.discards.uncertainty import Errors, delta_method
+from asapjax.discards.uncertainty import NO_ERRORS, Errors, delta_method
 
 UNITS = {"number": "crab", "weight": "lb"}
 """Each basis, and the ending of the columns that hold its catches."""
+
+
+class MeanWeights(NamedTuple):
+    """(year,) lb of a discarded crab: as weighed, as its sizes imply, and the one that is used."""
+
+    observed: np.ndarray
+    sizes: np.ndarray
+    used: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -66,8 +74,7 @@ class Fishery:
         return self.observer("sublegal_crab") + self.observer("legal_discarded_crab")
 
     @cached_property
-    def weights(self) -> dict[str, np.ndarray]:
-        """A discarded crab's mean weight (lb): as `observed`, from its `sizes`, and as `used`."""
+    def weights(self) -> MeanWeights:
         observed = divide(self.observer("discarded_lb"), self.discarded_crab)
         sizes, classes = self.inputs.discard_sizes, self.inputs.size_classes
         from_sizes = np.full(len(self.years), np.nan)
@@ -75,15 +82,13 @@ class Fishery:
             means = self.inputs.proportions(sizes) @ classes["weight_lb"]
             from_sizes = by_year(sizes, means, self.years)
         by_size = np.isnan(observed) | (self.settings.mean_weight == "sizes")
-        used = np.where(by_size, from_sizes, observed)
-        return {"observed": observed, "sizes": from_sizes, "used": used}
+        return MeanWeights(observed, from_sizes, np.where(by_size, from_sizes, observed))
 
     def in_lb(self, crab: np.ndarray, errors: Errors) -> np.ndarray:
         """The weight of so many discarded crab."""
-        return np.where(crab == 0, 0, crab * self.weights["used"] * (1 + errors["mean_weight"]))
+        return np.where(crab == 0, 0, crab * self.weights.used * (1 + errors["mean_weight"]))
 
-    def rates(self, basis: str, errors: Errors | None = None) -> Arrays:
-        errors = defaultdict(float) if errors is None else errors
+    def rates(self, basis: str, errors: Errors = NO_ERRORS) -> Arrays:
         discarded = self.discarded_crab * (1 + errors["discarded"])
         retained = self.observer("legal_retained_crab" if basis == "number" else "retained_lb")
         lifts = self.observer("pot_lifts") * (1 + errors["pot_lifts"])
@@ -136,5 +141,5 @@ def rate_table(fishery: Fishery) -> pd.DataFrame:
 
 def weight_table(fishery: Fishery) -> pd.DataFrame:
     """The mean weight of a discarded crab, by year."""
-    columns = {f"{name}_lb": values for name, values in fishery.weights.items()}
+    columns = {f"{name}_lb": values for name, values in fishery.weights._asdict().items()}
     return pd.DataFrame({"year": fishery.years, **columns})

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from asapjax.engine.errors import SettingError
 from asapjax.engine.model import Model
+from asapjax.engine.nested import Table
 from asapjax.engine.schema import Proportion, Range, parse_settings
 
 SHARED_KEY = "handling_mortality"
@@ -45,7 +46,7 @@ class DiscardSettings:
     correlation: Annotated[float, Range(-1, 1)] = 0.0
 
 
-def discard_settings(settings: Mapping[str, Any]) -> DiscardSettings:
+def discard_settings(settings: Table) -> DiscardSettings:
     """The `[discards]` table of a run file's settings."""
     if "discards" not in settings:
         raise SettingError("discards", "missing; `asapjax examples crab` shows this table")

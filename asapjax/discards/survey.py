@@ -11,8 +11,8 @@ from asapjax.discards.estimators import discards_from_sizes, divide
 from asapjax.discards.inputs import DiscardInputs
 from asapjax.discards.observed import Fishery
 from asapjax.discards.settings import DiscardSettings
-from asapjax.discards.uncertainty import Errors, delta_method
-from asapjax.formats.errors import InputError
+from asapjax.discards.uncertainty import NO_ERRORS, Errors, delta_method
+from asapjax.formats.errors import InputError, refuse
 from asapjax.formats.tables import Table
 
 _CURVE_COLUMNS = ("fishery_selectivity", "retention_probability")
@@ -71,7 +71,7 @@ def survey_tables(
         return fishery.deaths(lb_per_retained * retained, errors)
 
     mortality, error = delta_method(predicted, fishery.cvs)
-    observed, _ = delta_method(lambda e: fishery.mortality("ratio", "number", e), {})
+    observed = fishery.mortality("ratio", "number", NO_ERRORS)
     comparison = {
         "year": years,
         "r_d": ratio,
@@ -79,7 +79,7 @@ def survey_tables(
         "mortality": mortality,
         "mortality_se": error,
         "observed_r_d": fishery.rates("number")["r_d"],
-        "observed_mean_weight_lb": fishery.weights["used"],
+        "observed_mean_weight_lb": fishery.weights.used,
         "observed_mortality": observed,
         "predicted_over_observed": divide(mortality, observed),
     }
@@ -96,7 +96,5 @@ def survey_tables(
 
 def _table_curves(classes: Table) -> tuple[np.ndarray, np.ndarray]:
     cause = "is missing; the survey approach needs it, or else a saved crab fit"
-    missing = [classes.problem(None, name, cause) for name in _CURVE_COLUMNS if name not in classes]
-    if missing:
-        raise InputError(*missing)
+    refuse(classes.problem(None, name, cause) for name in _CURVE_COLUMNS if name not in classes)
     return classes[_CURVE_COLUMNS[0]], classes[_CURVE_COLUMNS[1]]

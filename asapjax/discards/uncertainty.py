@@ -11,6 +11,7 @@ import numpy as np
 Errors = Mapping[str, complex]
 """A small error in each named input; one that is not named has none."""
 
+NO_ERRORS: Errors = defaultdict(float)
 _STEP = 1e-30
 
 
@@ -24,7 +25,7 @@ def delta_method(
     A NaN deviation is unknown, and so is the standard error of whatever depends on it. Slopes
     come from a complex step, which is exact to rounding.
     """
-    value = np.real(estimate(defaultdict(float)))
+    value = np.real(estimate(NO_ERRORS))
     effects = {}
     for name, deviation in deviations.items():
         slope = np.imag(estimate(defaultdict(complex, {name: _STEP * 1j}))) / _STEP

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -21,7 +20,7 @@ from asapjax.discards.estimators import (
 )
 from asapjax.discards.inputs import by_year
 from asapjax.discards.observed import Fishery, flags
-from asapjax.discards.uncertainty import Errors, Line, average, delta_method
+from asapjax.discards.uncertainty import NO_ERRORS, Errors, Line, average, delta_method
 
 REGRESSED = ("cpue_d", "cpue_t", "cpue_rs")
 """The rates that are regressed on the fleet's retained catch per pot lift."""
@@ -46,31 +45,31 @@ class Predictor:
 
     @cached_property
     def fleet_cpue(self) -> np.ndarray:
-        return self.target.catch("fleet", "weight", defaultdict(float)).cpue
+        return self.target.catch("fleet", "weight", NO_ERRORS).cpue
 
     def by_average(self, method: str) -> pd.DataFrame:
         """The method's average rate, with the year's effort and catch."""
-        name = RATE_OF_METHOD[method]
-        mean, deviation = average(self.observed.rates("weight")[name])
-        estimate = partial(self._mortality, method, lambda e: {name: np.asarray(mean + e[name])})
-        value, error = delta_method(estimate, {**self.target.cvs, name: deviation})
-        return prediction_rows(self.target.years, "average", method, value, error)
+        rates = self.observed.rates("weight")[RATE_OF_METHOD[method]]
+        return prediction_rows(self.target.years, "average", method, *self._averaged(method, rates))
 
     def by_average_lb(self, method: str) -> pd.DataFrame:
         """The method's average discards per retained lb, times the year's retained catch."""
-        discards = self.observed.discards(method, "weight", defaultdict(float))
-        mean, deviation = average(divide(discards, self.observed.tickets("fleet_retained_lb")))
-        estimate = partial(self._mortality, "ratio", lambda e: {"r_d": np.asarray(mean + e["r_d"])})
-        value, error = delta_method(estimate, {**self.target.cvs, "r_d": deviation})
-        return prediction_rows(self.target.years, "average_lb", method, value, error)
+        discards = self.observed.discards(method, "weight", NO_ERRORS)
+        found = self._averaged(
+            "ratio", divide(discards, self.observed.tickets("fleet_retained_lb"))
+        )
+        return prediction_rows(self.target.years, "average_lb", method, *found)
+
+    def _averaged(self, method: str, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        name, (mean, deviation) = RATE_OF_METHOD[method], average(rates)
+        estimate = partial(self._mortality, method, lambda e: {name: np.asarray(mean + e[name])})
+        return delta_method(estimate, {**self.target.cvs, name: deviation})
 
     def by_regression(self, method: str) -> pd.DataFrame:
         """The rates that the lines give at the year's retained catch per pot lift."""
         value, error = self._regressed(partial(self._mortality, method, self._regressed_rates))
-        seen = self.lines["cpue_d"].x
-        within = (self.fleet_cpue >= seen.min(initial=np.inf)) & (
-            self.fleet_cpue <= seen.max(initial=0)
-        )
+        seen, cpue = self.lines["cpue_d"].x, self.fleet_cpue
+        within = (cpue >= seen.min(initial=np.inf)) & (cpue <= seen.max(initial=0))
         flag = np.where(within, "", "extrapolated")
         return prediction_rows(self.target.years, "regression", method, value, error, flag)
 
@@ -113,7 +112,7 @@ class Predictor:
         found = {("average", name): average(observed[name]) for name in RATE_OF_METHOD.values()}
         lines = {
             ("regression", name): self._regressed(partial(self._regressed_rate, name))
-            for name in self._regressed_rates(defaultdict(float))
+            for name in self._regressed_rates(NO_ERRORS)
         }
         parts = [
             {"year": self.target.years, "approach": approach, "rate": name, "value": v, "se": se}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,3 +40,9 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(str(problem) for problem in self.problems)
+
+
+def refuse(problems: Iterable[Problem]) -> None:
+    """Raise InputError with the problems, if there are any."""
+    if found := list(problems):
+        raise InputError(*found)

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-_NOT_FINITE = (("nan", "NA_real_"), ("inf", "Inf"))
 _VALUES_PER_LINE = 8
 
 
@@ -17,8 +16,8 @@ class Matrix:
     """A matrix with a name for each row and column."""
 
     values: np.ndarray
-    rows: Iterable[Any]
-    columns: Iterable[Any]
+    rows: Iterable[str | int]
+    columns: Iterable[str | int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +25,24 @@ class Frame:
     """A data frame with a name for each row."""
 
     columns: Mapping[str, np.ndarray]
-    rows: Iterable[Any]
+    rows: Iterable[str | int]
 
 
-def rdat_text(contents: Mapping[str, Any], comments: Iterable[str] = ()) -> str:
+RValue = ArrayLike | Matrix | Frame | Mapping[str, "RValue"]
+"""Text, a number, a vector, a matrix, a data frame, or a named list of these."""
+
+
+def rdat_text(contents: Mapping[str, RValue], comments: Iterable[str] = ()) -> str:
     """A named list as R source, in ASCII so that it loads in any locale.
 
-    Values are text, numbers, vectors, `Matrix`, `Frame` or further mappings. Numbers are doubles
-    with 12 significant digits, and NaN becomes NA. Text is escaped, so it can never run as code.
+    Numbers are doubles with 12 significant digits, and NaN becomes NA. Text is escaped, so it can
+    never run as code.
     """
     heading = "".join(f"### {_escaped(comment)}\n" for comment in comments)
     return f"{heading}{_source(contents)}\n"
 
 
-def _source(value: Any) -> str:
+def _source(value: RValue) -> str:
     if isinstance(value, str):
         return f'"{_escaped(value)}"'
     if isinstance(value, Mapping):
@@ -53,10 +56,10 @@ def _source(value: Any) -> str:
     if isinstance(value, Frame):
         attributes = f'row.names = {_names(value.rows)}, class = "data.frame"'
         return f"structure({_source(value.columns)},\n{attributes})"
-    return _vector(value) if np.ndim(value) else _spelled(f"{float(value):.12g}")
+    return _vector(value) if np.ndim(value) else _spelled(f"{np.asarray(value, float):.12g}")
 
 
-def _vector(values: Any) -> str:
+def _vector(values: ArrayLike) -> str:
     flat = np.ravel(values).astype(float).tolist()
     if not flat:
         return "numeric(0)"
@@ -66,12 +69,10 @@ def _vector(values: Any) -> str:
 
 
 def _spelled(numbers: str) -> str:
-    for python, r in _NOT_FINITE:
-        numbers = numbers.replace(python, r)
-    return numbers
+    return numbers.replace("nan", "NA_real_").replace("inf", "Inf")
 
 
-def _names(labels: Iterable[Any]) -> str:
+def _names(labels: Iterable[str | int]) -> str:
     return "c(" + ", ".join(f'"{_escaped(str(label))}"' for label in labels) + ")"
 
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ def column_types(table: Columns) -> dict[str, str]:
     return {str(name): _column_type(table[name]) for name in table}
 
 
-def read_saved_table(path: Path, types: Mapping[str, str]) -> dict[str, Any]:
+def read_saved_table(path: Path, types: Mapping[str, str]) -> Columns:
     """The columns of a table that `csv_text` wrote. Raises ValueError if it has been damaged."""
     with path.open(encoding="utf-8-sig", newline="") as file:
         header, *rows = csv.reader(file)
@@ -35,14 +34,14 @@ def read_saved_table(path: Path, types: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
-def _column_type(column: Any) -> str:
+def _column_type(column: Iterable[str | float | None]) -> str:
     if isinstance(column, np.ndarray) and column.dtype.kind != "O":
         return "text" if column.dtype.kind == "U" else "value"
     is_text = {isinstance(cell, str) for cell in column}
     return "value" if True not in is_text else "label" if False in is_text else "text"
 
 
-def _column(cells: list[str], kind: str) -> Any:
+def _column(cells: list[str], kind: str) -> np.ndarray | Sequence[str | int | None]:
     if kind != "value":
         return [from_text(cell) if cell or kind == "text" else None for cell in cells]
     if {"True", "False"} & set(cells):

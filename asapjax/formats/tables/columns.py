@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from fnmatch import fnmatchcase
 from typing import Literal
 
-Cell = object  # text from a CSV file; text, a number or a date from a workbook
+Cell = str | float | date  # a CSV file has only text
+Kind = Literal["integer", "estimated_count", "number", "text", "date"]
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none"}
 _DASHES = {".", "-", "--", "\N{EN DASH}", "\N{EM DASH}"}
@@ -21,19 +23,25 @@ class Column:
 
     `name` is lower case with underscores. With a `*` it matches any number of columns, which keep
     their own names (`"new_*"`). `kind` gives int64, float64, str objects or datetime64[D].
+    An "estimated_count" may have a fraction, but "147,186" is whole unless another cell denies it.
     With `blanks`, an empty cell becomes NaN (in an integer column too, which is then float64),
     `""` or NaT. A column that is not `required` may be absent, and is then not in the table.
     `minimum` and `maximum` are inclusive; `positive` also refuses zero.
     """
 
     name: str
-    kind: Literal["integer", "number", "text", "date"] = "number"
+    kind: Kind = "number"
     blanks: bool = False
     required: bool = True
     minimum: float | None = None
     maximum: float | None = None
     positive: bool = False
     aliases: tuple[str, ...] = ()
+
+    @property
+    def dtype(self) -> str:
+        """That of the column's values, while they may include blanks."""
+        return {"text": "O", "date": "datetime64[D]"}.get(self.kind, "float64")
 
 
 @dataclass(frozen=True)

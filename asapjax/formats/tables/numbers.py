@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from asapjax.formats.tables.columns import Cell, as_text
+from asapjax.formats.tables.columns import Cell, Kind, as_text
 
 MARK_NAMES = {".": "point", ",": "comma"}
 _GAPS = " '\N{RIGHT SINGLE QUOTATION MARK}"  # as_text has made every kind of space a plain one
@@ -53,7 +53,7 @@ def mark_of_counts(cells: Iterable[Cell], comma_separated: bool) -> str | None:
     return marks.pop() if settled and marks else None
 
 
-def parse_number(cell: Cell, mark: str | None, whole: bool, comma_separated: bool) -> float:
+def parse_number(cell: Cell, mark: str | None, kind: Kind, comma_separated: bool) -> float:
     """The cell's value in a table whose decimal `mark` may be unknown. Raises ValueError."""
     found, text = readings(cell), as_text(cell)
     if not found:
@@ -65,12 +65,11 @@ def parse_number(cell: Cell, mark: str | None, whole: bool, comma_separated: boo
             f"{text!r} is not a number in a table that elsewhere has a decimal {MARK_NAMES[mark]}"
         )
     values = sorted(set(found.values()) if mark is None else {found[mark]})
-    if whole:
-        values = [value for value in values if value.is_integer() and abs(value) < 2**53]
-        if not values:
-            raise ValueError(f"{text!r} is not a whole number")
-        if comma_separated:  # "1,000" in quotes is a thousand, not one to three decimals
-            values = values[-1:]
+    whole = [value for value in values if value.is_integer() and abs(value) < 2**53]
+    if kind == "integer" and not whole:
+        raise ValueError(f"{text!r} is not a whole number")
+    if kind != "number" and whole:  # among commas, "1,000" in quotes is a thousand, not one
+        values = whole[-1:] if comma_separated else whole
     if len(values) > 1:
         raise ValueError(
             f"{text!r} could be {values[0]:g} or {values[1]:g}, and no other cell shows the "

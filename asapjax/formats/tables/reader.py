@@ -1,4 +1,4 @@
-"""Finds a table's file, and turns its rows into typed columns.
+"""Turns a table's rows into typed columns.
 
 Each distinct cell of a column is parsed once, so a million rows cost little more than splitting.
 """
@@ -9,15 +9,13 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import partial
 from itertools import chain, count, islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from asapjax.formats.errors import InputError, Problem
+from asapjax.formats.errors import InputError, Problem, refuse
 from asapjax.formats.tables.columns import (
     Cell,
     Column,
@@ -26,19 +24,16 @@ from asapjax.formats.tables.columns import (
     is_blank,
     is_confidential,
     match_header,
-    plain_name,
 )
 from asapjax.formats.tables.dates import date_order, parse_date
+from asapjax.formats.tables.files import locate_table
 from asapjax.formats.tables.numbers import decimal_mark, mark_of_counts, parse_number
 from asapjax.formats.tables.rows import Row, Sheet, open_sheet
-from asapjax.formats.text import find_file
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 _NOTE = re.compile(r"#|\*+ ?\w|(sources?|notes?) ?:", re.IGNORECASE)
 _CHUNK_ROWS = 500  # few enough to die young, which keeps the garbage collector idle
 _PROBLEMS_OF_A_KIND = 10
-_TYPES = {"integer": "float64", "number": "float64", "text": "object", "date": "datetime64[D]"}
-_BLANKS = {"integer": np.nan, "number": np.nan, "text": "", "date": None}
+_BLANKS: dict[str, Cell | None] = {"text": "", "date": None}
 
 
 @dataclass(frozen=True)
@@ -81,43 +76,6 @@ class Table:
         if more := len(rows) - len(found):
             found.append(self.problem(rows[len(found)], column, f"and {more:,} more from here on"))
         return found
-
-
-def misnamed_files(folder: Path, absent: Sequence[str], likeness: float) -> dict[Path, str]:
-    """The files whose names are close to that of an absent table, each with what to do."""
-    return {
-        path: f"is not read; to use it, name it {name}{path.suffix}"
-        for path in sorted(folder.iterdir())
-        for name in get_close_matches(path.stem.lower(), absent, n=1, cutoff=likeness)
-    }
-
-
-def find_table(folder: str | Path, name: str) -> Path | None:
-    """The folder's table called `name`, in any letter case and format, or None.
-
-    Two of them are refused, since the one that was edited might be the one left unread.
-    """
-    folder, stem = Path(folder), Path(name).stem if name.lower().endswith(_SUFFIXES) else name
-    found = sorted(
-        path
-        for path in (folder.iterdir() if folder.is_dir() else ())
-        if path.suffix.lower() in _SUFFIXES and plain_name(path.stem) == plain_name(stem)
-    )
-    if len(found) > 1:
-        names = " and ".join(path.name for path in found)
-        raise InputError(Problem(f"holds both {names}; keep only the one to be read", folder))
-    return found[0] if found else None
-
-
-def locate_table(path: str | Path) -> Path:
-    """`path`, or if that is absent the table of its name beside it."""
-    path = Path(path)
-    try:
-        return find_file(path)
-    except InputError:
-        if path.is_dir() or (found := find_table(path.parent, path.name)) is None:
-            raise
-    return found
 
 
 def read_table(
@@ -165,8 +123,7 @@ def read_sheet(
             sound &= ~wrong
     if key and all(name in table for name in key):
         problems += _duplicates(table.take(sound), key)
-    if problems:
-        raise InputError(*sorted(problems, key=lambda problem: problem.line or 0))
+    refuse(sorted(problems, key=lambda problem: problem.line or 0))
     return table
 
 
@@ -211,10 +168,11 @@ class _RawColumns:
         by_kind: dict[str, list[Cell]] = defaultdict(list)
         for match, cells in zip(matches, self.cells, strict=True):
             by_kind[match.column.kind] += cells
+        counts = by_kind["integer"] + by_kind["estimated_count"]
         self.mark = (
-            decimal_mark(by_kind["number"] + by_kind["integer"])
+            decimal_mark(by_kind["number"] + counts)
             or decimal_mark(set(self.opening))
-            or mark_of_counts(by_kind["integer"], sheet.delimiter == ",")
+            or mark_of_counts(counts, sheet.delimiter == ",")
         )
         self.order = date_order(by_kind["date"])
 
@@ -243,14 +201,14 @@ class _RawColumns:
         wrong = [line for line, filled in self.extra_cells.items() if filled or strict]
         return np.isin(self.lines, wrong) if wrong else np.zeros(len(self.lines), dtype=bool)
 
-    def parser(self, column: Column) -> Callable[[Cell], Any]:
+    def parser(self, column: Column) -> Callable[[Cell], Cell]:
         """What turns one of the column's cells into its value."""
         if column.kind == "text":
             return as_text
         if column.kind == "date":
             return partial(parse_date, order=self.order)
-        whole, commas = column.kind == "integer", self.sheet.delimiter == ","
-        return lambda cell: _in_range(parse_number(cell, self.mark, whole, commas), column)
+        commas = self.sheet.delimiter == ","
+        return lambda cell: _in_range(parse_number(cell, self.mark, column.kind, commas), column)
 
 
 def _in_range(value: float, column: Column) -> float:
@@ -264,10 +222,10 @@ def _in_range(value: float, column: Column) -> float:
 
 
 def _convert(
-    cells: list[Cell], column: Column, parse: Callable[[Cell], Any]
+    cells: list[Cell], column: Column, parse: Callable[[Cell], Cell]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's value, and why it has none ("" if it is sound)."""
-    values: list[Any] = [_BLANKS[column.kind]] * len(cells)
+    values = [_BLANKS.get(column.kind, np.nan)] * len(cells)
     causes = np.full(len(cells), "", dtype=object)
     for i, cell in enumerate(cells):
         if is_blank(cell):
@@ -279,7 +237,7 @@ def _convert(
                 values[i] = parse(cell)
             except ValueError as error:
                 causes[i] = str(error)
-    return np.array(values, dtype=_TYPES[column.kind]), causes
+    return np.array(values, dtype=column.dtype), causes
 
 
 def _duplicates(table: Table, key: Sequence[str]) -> list[Problem]:

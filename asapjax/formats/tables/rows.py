@@ -11,11 +11,16 @@ from dataclasses import dataclass
 from io import BytesIO
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.tables.columns import Cell, Column, match_header
 from asapjax.formats.text import decode_text, read_bytes
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.cell import ReadOnlyCell
+    from openpyxl.worksheet.worksheet import Worksheet
 
 Row = tuple[int, Sequence[Cell]]  # line number, cells
 
@@ -102,7 +107,7 @@ def _workbook_errors(path: Path) -> Iterator[None]:
         raise InputError(Problem(f"is not a readable .xlsx workbook ({error})", path)) from None
 
 
-def _load_workbook(path: Path, saved_values: bool) -> Any:
+def _load_workbook(path: Path, saved_values: bool) -> Workbook:
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions
@@ -132,7 +137,7 @@ def _workbook(path: Path, columns: Sequence[Column]) -> Sheet:
     return Sheet(line, header, islice(_sheet_rows(best[0], path), line, None))
 
 
-def _sheet_rows(sheet: Any, path: Path) -> Iterator[Row]:
+def _sheet_rows(sheet: Worksheet, path: Path) -> Iterator[Row]:
     """Rows with each formula's saved value. One with none stays as text, and so is not a blank."""
     saved, saved_line = None, 0
     with _workbook_errors(path):
@@ -146,9 +151,9 @@ def _sheet_rows(sheet: Any, path: Path) -> Iterator[Row]:
             yield line, [_plain(value) for value in values]
 
 
-def _result(formula: Cell, saved: Any) -> Cell:
+def _result(formula: Cell, saved: ReadOnlyCell) -> Cell:
     return formula if saved.value is None and saved.data_type == "n" else saved.value
 
 
-def _plain(value: Cell) -> Cell:
+def _plain(value: Cell | None) -> Cell:
     return "" if value is None else str(value) if isinstance(value, bool) else value
