@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from asapjax.engine.findings import Finding, caution
 from asapjax.formats.errors import InputError
 from asapjax.formats.output import writable_folder, write_files
 from asapjax.report.checks import better_optimum, checks
@@ -15,7 +16,7 @@ from asapjax.report.page import Page, csv_bytes
 from asapjax.report.status import advice_cards, status_cards, weak_reference
 from asapjax.runs.progress import status
 from asapjax.runs.results import Result
-from asapjax.runs.screen import bullets
+from asapjax.runs.screen import bullets, with_findings
 
 PAGE = "report.html"
 IMAGE_FORMATS = ("png", "svg")
@@ -60,11 +61,12 @@ def report(
             _export(folder / "figures", {f"{n}.{figures}": x for n, x in page.images.items()})
         if tables:
             _export(folder / "tables", {f"{n}.csv": csv_bytes(x) for n, x in page.tables.items()})
-    warnings = [*(text for run in runs for text in _warnings(run)), *page.faults]
-    summary = {"path": folder and folder / PAGE, "warnings": warnings}
-    parts = [f"{run.name}: " * (len(runs) > 1) + _text(run) for run in runs]
-    parts += ["Warnings\n" + bullets(warnings)] * bool(warnings)
-    return Result("report", summary, page.tables, "\n\n".join(parts), {PAGE: html})
+    found = [*(each for run in runs for each in _findings(run)), *page.faults]
+    text = "\n\n".join(f"{x.name}: {_text(x)}" if len(runs) > 1 else _text(x) for x in runs)
+    summary, text = {"path": folder and folder / PAGE}, with_findings(text, found)
+    result = Result("report", summary, page.tables, text, {PAGE: html}, findings=found)
+    result.drawn_from = sources
+    return result
 
 
 def check_image_format(figures: str | None) -> None:
@@ -82,27 +84,24 @@ def _export(folder: Path, files: Mapping[str, bytes]) -> None:
             path.unlink()
 
 
-def _warnings(run: Collection) -> list[str]:
-    return run.problems + [
-        f"{run.name}: the {name} result was made from {origin} than the fit."
-        for name, each in run.results.items()
-        if name != "assess" and (origin := run.mismatch(each))
-    ]
+def _findings(run: Collection) -> Iterator[Finding]:
+    yield from run.problems
+    for name, each in run.results.items():
+        if name != "assess" and (origin := run.mismatch(each)):
+            message = f"{run.name}: the {name} result was made from {origin} than the fit."
+            yield caution("result_of_another_run", message, name)
 
 
 def _text(run: Collection) -> str:
     """The page's summary, for a terminal."""
     lines = [run.title]
-    if run.fit:
-        lines[0] += ": FAILED, so no status or advice is given" * bool(objection(run.fit))
-        lines += [
-            f"{card.heading}: {card.figure} {card.units}".strip()
-            + f" ({card.limits})" * bool(card.limits)
-            + f". {card.verdict}" * bool(card.verdict)
-            for card in (*status_cards(run.fit), *advice_cards(run.fit))
-        ]
+    if run.fit and objection(run.fit):
+        lines[0] += ": FAILED, so no status or advice is given"
+    elif run.fit:
+        if finders := better_optimum(run):
+            lines.append(f"PROVISIONAL: a better fit exists, found by: {finders}")
+        lines += map(str, (*status_cards(run.fit), *advice_cards(run.fit)))
         lines += filter(None, [weak_reference(run.fit)])
-        if (finders := better_optimum(run)) and not objection(run.fit):
-            lines.insert(1, f"PROVISIONAL: a better fit exists, found by: {finders}")
-    found = bullets(f"{each.outcome}: {each.name}. {each.text}" for each in checks(run))
-    return "\n".join(lines) + f"\n\nChecks\n{found}" * bool(found)
+    if found := bullets(f"{each.outcome}: {each.name}. {each.text}" for each in checks(run)):
+        lines.append(f"\nChecks\n{found}")
+    return "\n".join(lines)

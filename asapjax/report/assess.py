@@ -5,27 +5,41 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from asapjax.analyses.jitter import jitter
 from asapjax.analyses.profile.command import profile
 from asapjax.analyses.profile.target import find_target
 from asapjax.analyses.retro import retro
 from asapjax.analyses.sensitivity import sensitivity
-from asapjax.analyses.study import whole_number
+from asapjax.analyses.study import Options, whole_number
 from asapjax.discards.api import discards
 from asapjax.engine.errors import SettingError
+from asapjax.engine.findings import caution
 from asapjax.formats.errors import InputError
-from asapjax.report.api import PAGE, check_image_format, report
+from asapjax.report.api import check_image_format, report
+from asapjax.report.described import objection
 from asapjax.runs.fit import fit
 from asapjax.runs.fit_tables import stack
-from asapjax.runs.results import Result
+from asapjax.runs.results import Result, findings_of
 from asapjax.runs.run import Run, Source, open_run
 from asapjax.settings.run_file import Overrides
 
 KEY_PROFILES = ("M", "steepness", "terminal_ssb")
+Folder = str | Path | None
+Steps = dict[str, Callable[[], Result | None]]
+
+
+class Attempt(NamedTuple):
+    """A row of `assess.csv`. `message` is the reason for a failure."""
+
+    analysis: str
+    done: bool
+    seconds: float
+    message: str
 
 
 def assess(
@@ -63,53 +77,46 @@ def assess(
     peels, runs = whole_number("peels", peels, least=0), whole_number("runs", runs, least=0)
     run = open_run(source, data, overrides)
     base = fit(run, out=out, seed=seed, device=device, quiet=quiet)
-    options = {"seed": seed, "device": device, "workers": workers, "scheduler": scheduler}
-    steps = _steps(run, peels, runs, profiles, out, options | {"quiet": quiet})
-    results, log = _attempt(steps, base.converged, quiet)
-    failures = {row["analysis"]: row["message"] for row in log if row["message"]}
+    options = Options(seed=seed, device=device, workers=workers, scheduler=scheduler, quiet=quiet)
+    steps = _steps(run, peels, runs, profiles, out, options)
+    results, log = _attempt(steps, not objection(base), quiet)
+    failures = {step.analysis: step.message for step in log if not step.done}
+    found = findings_of(base) + [
+        caution("analysis_not_run", f"{name}: {cause}", name) for name, cause in failures.items()
+    ]
     summary = base.summary | {"command": "assess", "failures": failures}
     if "retro" in results:
         summary["mohns_rho"] = results["retro"].summary["mohns_rho"]
-    log_table = {"assess": stack(log)} if log else {}
-    record = Result("assess", summary, log_table, run=run).saved_to(out)
+    log_table = {"assess": stack(step._asdict() for step in log)} if log else {}
+    record = Result("assess", summary, log_table, run=run, findings=found).saved_to(out)
     sources = [base, *results.values(), record] if out is None else [out]
     page = report(*sources, figures=figures, tables=tables, quiet=quiet)
-    return Result("assess", summary, log_table, page.text, {PAGE: page.files[PAGE]}, run=run)
+    record.text, record.files, record.drawn_from = page.text, page.files, page.drawn_from
+    return record
 
 
 def _steps(
-    run: Run,
-    peels: int,
-    runs: int,
-    profiles: Sequence[str] | None,
-    out: str | Path | None,
-    options: dict[str, Any],
-) -> dict[str, Callable[[], Result | None]]:
-    steps: dict[str, Callable[[], Result | None]] = {}
+    run: Run, peels: int, runs: int, profiles: Sequence[str] | None, out: Folder, options: Options
+) -> Steps:
+    steps: Steps = {}
+    saving: Options = {**options, "out": out}
     if peels:
-        steps["retro"] = partial(retro, run, peels=peels, out=out, **options)
+        steps["retro"] = partial(retro, run, peels=peels, **saving)
     if runs:
-        steps["jitter"] = partial(jitter, run, runs=runs, out=out, **options)
-    names = (
-        KEY_PROFILES if profiles is None else [profiles] if isinstance(profiles, str) else profiles
-    )
-    for name in names:
+        steps["jitter"] = partial(jitter, run, runs=runs, **saving)
+    chosen = [profiles] if isinstance(profiles, str) else profiles
+    for name in KEY_PROFILES if chosen is None else chosen:
         command = "profile_" + "".join(x if x.isascii() and x.isalnum() else "_" for x in name)[:60]
         steps[command] = partial(_profile, run, name, command, profiles is None, out, options)
     if run.sensitivity_tables:
-        steps["sensitivity"] = partial(sensitivity, run, out=out, **options)
+        steps["sensitivity"] = partial(sensitivity, run, **saving)
     if "discards" in run.model.settings:
         steps["discards"] = partial(discards, run, out=out)
     return steps
 
 
 def _profile(
-    run: Run,
-    name: str,
-    command: str,
-    optional: bool,
-    out: str | Path | None,
-    options: dict[str, Any],
+    run: Run, name: str, command: str, optional: bool, out: Folder, options: Options
 ) -> Result | None:
     """A profile under a name of its own, so that several can share a folder."""
     try:
@@ -119,21 +126,20 @@ def _profile(
             return None
         raise
     result = profile(run, parameter=name, **options)
-    renamed = {key.replace("profile", command, 1): table for key, table in result.tables.items()}
+    tables = {key.replace("profile", command, 1): table for key, table in result.tables.items()}
     files = {key.replace("profile", command, 1): text for key, text in result.files.items()}
-    warnings = [each.replace("--start profile", f"--start {command}") for each in result.warnings]
-    summary = result.summary | {"command": command, "warnings": warnings}
-    return Result(command, summary, renamed, result.text, files).saved_to(out)
+    found = findings_of(result)
+    for old, new in zip(result.files, files, strict=True):
+        found = [replace(each, message=each.message.replace(old, new)) for each in found]
+    summary = result.summary | {"command": command}
+    return Result(command, summary, tables, result.text, files, findings=found).saved_to(out)
 
 
-def _attempt(
-    steps: dict[str, Callable[[], Result | None]], converged: bool, quiet: bool
-) -> tuple[dict[str, Result], list[dict[str, Any]]]:
-    """The results, and a row for each step with its time and the reason for any failure."""
+def _attempt(steps: Steps, is_sound: bool, quiet: bool) -> tuple[dict[str, Result], list[Attempt]]:
     results, log = {}, []
     for name, step in steps.items():
         started, message = time.perf_counter(), ""
-        if converged or name in ("jitter", "discards"):
+        if is_sound or name in ("jitter", "discards"):
             if not quiet:
                 print(f"Running {name.replace('_', ' ', 1)}", file=sys.stderr, flush=True)
             try:
@@ -145,7 +151,6 @@ def _attempt(
             except Exception as error:  # whatever went wrong, the other analyses still count
                 message = f"It stopped with an error: {error!r}"
         else:
-            message = "It needs a fit that converged."
-        seconds = round(time.perf_counter() - started, 1)
-        log.append({"analysis": name, "done": not message, "seconds": seconds, "message": message})
+            message = "It needs a fit that has not failed."
+        log.append(Attempt(name, not message, round(time.perf_counter() - started, 1), message))
     return results, log

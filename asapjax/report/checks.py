@@ -8,17 +8,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from asapjax.report.described import (
-    CATCH_LIMITS,
-    PROFILE_CUT_OFF,
-    NothingToShow,
-    arbitrary_scalars,
-    arbitrary_skill,
-    objection,
-    residual_checks,
-    sentence,
-    title_of,
-)
+from asapjax.engine.findings import with_code
+from asapjax.report import described
+from asapjax.report.described import NothingToShow, cautions, objection, sentence, title_of
 from asapjax.report.folders import Collection
 from asapjax.report.residual_limits import rmse_limits
 from asapjax.report.wording import counted, listed, percent, rounded
@@ -52,11 +44,9 @@ def checks(run: Collection) -> list[Check]:
         own = [each for each in present if not run.is_foreign(each)]
         causes = [cause for key, cause in unfinished.items() if key.split("_")[0] == command]
         found += [Check(name, NOT_RUN, cause, "") for cause in dict.fromkeys(causes)]
-        if own and command == "profile":
-            found.append(Check(name, *_profiles(own), section))
-        elif own:
-            failure = objection(own[0])
-            found.append(Check(name, *((FAILED, failure) if failure else judge(own[0])), section))
+        if own:
+            failure = "" if command == "profile" else objection(own[0])
+            found.append(Check(name, *((FAILED, failure) if failure else judge(*own)), section))
         elif present and not causes:
             text = f"The saved result was made from {run.mismatch(present[0])}; run it again."
             found.append(Check(name, NOT_RUN, text, section))
@@ -94,30 +84,35 @@ def _fit_checks(fit: Result) -> Iterator[Check]:
     gradient = fit.summary["max_gradient"]
     text = f"The search ended at a minimum (largest gradient {gradient:.0e})."
     yield Check("Fit", PASSED, text, "parameters")
-    rows = fit.tables["parameters"]
-    for name, status, clear in (
-        ("Bounds", "on bound", "No parameter is on a bound."),
-        ("Information", "not identified", "The data inform every estimated parameter."),
-    ):
-        names = list(rows.loc[rows["status"] == status, "parameter"])
-        verb = ("is " if len(names) == 1 else "are ") + status.replace("on ", "on a ")
-        text = f"{counted(len(names), 'parameter')} {verb}: {listed(names, 2)}."
-        if status == "not identified":
-            lost = listed(arbitrary_scalars(fit), 3)
-            text += (
-                f" Nor, therefore: {lost}."
-                if lost
-                else " No reference point or catch limit depends on them."
-            )
-        yield Check(name, *((CAUTION, text) if names else (PASSED, clear)), "parameters")
+    yield Check("Bounds", *_bounds(fit), "parameters")
+    yield Check("Information", *_information(fit), "parameters")
     with suppress(NothingToShow):
-        indices = residual_checks(fit, "series").query("kind == 'index'")
-        if len(indices):
-            yield Check("Indices", *_residuals(indices, "source"), "series")
+        if len(rows := described.residual_checks(fit, "series").query("kind == 'index'")):
+            yield Check("Indices", *_residuals(rows, "source"), "series")
     with suppress(NothingToShow):
-        compositions = residual_checks(fit, "composition").query("kind != 'tags'")
-        if len(compositions):
-            yield Check("Compositions", *_residuals(compositions, "title"), "compositions")
+        if len(rows := described.residual_checks(fit, "composition").query("kind != 'tags'")):
+            yield Check("Compositions", *_residuals(rows, "title"), "compositions")
+
+
+def _are(names: list[str], state: str) -> str:
+    verb = "is" if len(names) == 1 else "are"
+    return f"{counted(len(names), 'parameter')} {verb} {state}: {listed(names, 2)}."
+
+
+def _bounds(fit: Result) -> Outcome:
+    if names := [each.subject for each in with_code(cautions(fit), "on_bound")]:
+        return CAUTION, _are(names, "on a bound")
+    return PASSED, "No parameter is on a bound."
+
+
+def _information(fit: Result) -> Outcome:
+    if not described.has_unidentified(fit):
+        return PASSED, "The data inform every estimated parameter."
+    names = list(fit.parameters.query("status == 'not identified'")["parameter"])
+    if lost := listed(described.arbitrary_scalars(fit), 3):
+        return CAUTION, f"{_are(names, 'not identified')} Nor, therefore: {lost}."
+    spared = "No reference point or catch limit depends on them."
+    return CAUTION, f"{_are(names, 'not identified')} {spared}"
 
 
 def _residuals(rows: pd.DataFrame, name: str) -> Outcome:
@@ -162,31 +157,28 @@ def _jitter(jitter: Result) -> Outcome:
     share = summary["share_at_best"]
     starts = counted(summary["n_runs"], "scattered start")
     text = f"{sentence(percent(share))} of {starts} reached the same fit, "
-    return (
-        PASSED if share >= LEAST_SHARE_AT_BEST else CAUTION,
-        text + "and none found a better one.",
-    )
+    outcome = PASSED if share >= LEAST_SHARE_AT_BEST else CAUTION
+    return outcome, text + "and none found a better one."
 
 
-def _profiles(profiles: list[Result]) -> Outcome:
-    def names(test: Callable[[Result], object]) -> str:
+def _profiles(*profiles: Result) -> Outcome:
+    def names(test: Callable[[Result], str | bool]) -> str:
         return listed(each.summary["parameter"] for each in profiles if test(each))
 
     if failed := names(objection):
         return FAILED, f"The profile failed for {failed}."
     if better := names(lambda each: each.summary["better_optimum"]):
         return FAILED, f"The profile of {better} found a better fit than the base run's."
-    sentences = []
-    if rejected := names(_rejected):
-        sentences.append(f"The data favour another value of {rejected} than the one assumed.")
-    if unbounded := names(_unbounded):
-        sentences.append(f"A 95% limit was not reached for {unbounded}.")
-    if unjudged := names(lambda each: not _is_comparable(each)):
-        sentences.append(f"The data cannot judge {unjudged}, which changes them or their weights.")
-    if gaps := names(_lost):
-        sentences.append(f"Some points failed for {gaps}.")
-    if sentences:
-        return CAUTION, " ".join(sentences)
+    doubts = {
+        "The data favour another value of {} than the one assumed.": names(_rejected),
+        "A 95% limit was not reached for {}.": names(_unbounded),
+        "The data cannot judge {}, which changes them or their weights.": names(
+            lambda each: not _is_comparable(each)
+        ),
+        "Some points failed for {}.": names(_lost),
+    }
+    if text := " ".join(doubt.format(which) for doubt, which in doubts.items() if which):
+        return CAUTION, text
     return PASSED, f"The data bound {names(bool)} on both sides."
 
 
@@ -196,7 +188,7 @@ def _is_comparable(profile: Result) -> bool:
 
 def _rejected(profile: Result) -> bool:
     gain = profile.summary["base_objective"] - profile.summary["best_objective"]
-    return _is_comparable(profile) and gain > PROFILE_CUT_OFF
+    return _is_comparable(profile) and gain > described.PROFILE_CUT_OFF
 
 
 def _unbounded(profile: Result) -> bool:
@@ -208,7 +200,9 @@ def _sensitivity(sensitivity: Result) -> Outcome:
     rows = rows[rows["converged"].eq(True)]
     runs, lost = counted(len(rows) - 1, "alternative run"), _lost(sensitivity)
     subjects = {"terminal_ssb": "the latest biomass"}
-    subjects |= dict.fromkeys([x for x in CATCH_LIMITS if x in rows][:1], "the catch limit")
+    subjects |= dict.fromkeys(
+        [x for x in described.CATCH_LIMITS if x in rows][:1], "the catch limit"
+    )
     values = rows[[name for name in subjects if name in rows]].astype(float)
     change = (values / values.loc["base"] - 1).drop("base").dropna(axis=1, how="all")
     if change.empty:
@@ -221,7 +215,7 @@ def _sensitivity(sensitivity: Result) -> Outcome:
 
 
 def _hindcast(hindcast: Result) -> Outcome:
-    arbitrary = arbitrary_skill(hindcast)
+    arbitrary = described.arbitrary_skill(hindcast)
     mase = hindcast.summary["mase"]
     scores = [value for name, value in mase.items() if value is not None and name not in arbitrary]
     good = sum(score < 1 for score in scores)
@@ -260,15 +254,15 @@ def _mcmc(mcmc: Result) -> Outcome:
     r_hat, draws, divergences = map(mcmc.summary.get, ("max_r_hat", "min_ess", "divergences"))
     text = f"The largest R-hat is {rounded(r_hat, 4)}, with at least {rounded(draws, 1)} effective "
     text += f"draws and {counted(divergences or 0, 'divergence')}."
-    if warnings := mcmc.summary["warnings"]:
+    if warnings := cautions(mcmc):
         return CAUTION, f"{text} See its {counted(len(warnings), 'warning')} before using it."
     return PASSED, text
 
 
-_ANALYSES: dict[str, tuple[str, str, Callable[[Result], Outcome]]] = {
+_ANALYSES: dict[str, tuple[str, str, Callable[..., Outcome]]] = {
     "retro": ("Retrospective", "retro", _retro),
     "jitter": ("Jitter", "jitter", _jitter),
-    "profile": ("Profiles", "profiles", lambda each: _profiles([each])),
+    "profile": ("Profiles", "profiles", _profiles),
     "sensitivity": ("Sensitivity", "sensitivity", _sensitivity),
     "hindcast": ("Hindcast", "hindcast", _hindcast),
     "selftest": ("Self-test", "selftest", _selftest),

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from asapjax.runs.results import Result
+from asapjax.engine.findings import Finding, failures, with_code
+from asapjax.runs.results import Result, findings_of
 
 NORMAL_95 = 1.959964
 NOISE = 1e-10
@@ -46,6 +48,9 @@ class Described(NamedTuple):
     def label(self) -> str:
         return with_units(self.title, self.units)
 
+    def captioned(self, caption: str) -> str:
+        return f"{caption} {ARBITRARY}" if self.arbitrary else caption
+
 
 class Scalar(NamedTuple):
     """One estimate. `identified` is False if the fit failed or the data leave it arbitrary."""
@@ -61,7 +66,7 @@ class Scalar(NamedTuple):
         return self.identified and math.isfinite(self.value)
 
 
-def table(result: Result, name: str, **wanted: Any) -> pd.DataFrame:
+def table(result: Result, name: str, **wanted: str | bool | Sequence[str] | None) -> pd.DataFrame:
     """The rows whose columns hold the wanted value, or one of a list. None matches any row."""
     frame = result.tables.get(name)
     if frame is None:
@@ -138,22 +143,21 @@ def arbitrary_scalars(fit: Result) -> list[str]:
 
 
 def has_unidentified(fit: Result) -> bool:
-    parameters = fit.tables.get("parameters")
-    return parameters is not None and bool((parameters["status"] == "not identified").any())
+    return bool(with_code(findings_of(fit), "not_informed", "confounded"))
+
+
+def cautions(result: Result) -> list[Finding]:
+    return [each for each in findings_of(result) if each.severity == "caution"]
 
 
 def objection(result: Result) -> str:
-    """Why a result must not be used at all; empty if it may be."""
-    for warning in result.summary.get("warnings", ()):
-        # An analysis may quote these words of one member, which it leaves out.
-        if result.command == "fit" and "do not use" in warning.lower():
-            return warning
-    if result.summary.get("converged") is False:
-        return next(iter(result.summary.get("warnings", ())), "It did not converge.")
-    return ""
+    """The message of a result's first failure; empty if the result may be used."""
+    return next((each.message for each in failures(findings_of(result))), "")
 
 
-def interval(value: Any, error: Any, signed: bool = False) -> tuple[Any, Any]:
+def interval(
+    value: ArrayLike, error: ArrayLike, signed: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """95% limits: lognormal with the estimate as median, or normal if it can be negative."""
     value, error = np.asarray(value, float), np.asarray(error, float)
     if signed or np.any(value < 0):
@@ -163,7 +167,7 @@ def interval(value: Any, error: Any, signed: bool = False) -> tuple[Any, Any]:
         return value / spread, value * spread
 
 
-def log_sd(value: Any, error: Any) -> Any:
+def log_sd(value: ArrayLike, error: ArrayLike) -> np.ndarray:
     """The standard deviation of the logarithm, for a lognormal with this CV."""
     return np.sqrt(np.log1p(np.where(error == 0, 0, np.divide(error, value)) ** 2))
 
@@ -190,8 +194,8 @@ def with_units(title: str, units: str) -> str:
     return f"{title} ({units})" if units else title
 
 
-def words(name: Any) -> str:
-    return str(name).replace("_", " ")
+def words(name: str) -> str:
+    return name.replace("_", " ")
 
 
 def sentence(text: str) -> str:

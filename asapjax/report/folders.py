@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from asapjax.engine.findings import Finding, caution
 from asapjax.formats.errors import InputError, Problem
-from asapjax.runs.results import Result, load, other_basis, saved_commands
+from asapjax.runs.results import Result, Summary, load, other_basis, saved_commands
 
 
 @dataclass
 class Collection:
-    """Results by command, and sentences on any that could not be read."""
+    """Results by command, and findings on any that could not be read."""
 
     name: str
     results: dict[str, Result]
-    problems: list[str] = field(default_factory=list)
+    problems: list[Finding] = field(default_factory=list)
 
     @property
     def fit(self) -> Result | None:
@@ -31,6 +32,10 @@ class Collection:
     def profiles(self) -> list[Result]:
         return [each for name, each in self.results.items() if name.split("_")[0] == "profile"]
 
+    @property
+    def provenance(self) -> Summary:
+        return (self.fit or next(iter(self.results.values()))).summary.get("provenance", {})
+
     def is_foreign(self, result: Result) -> bool:
         return bool(self.mismatch(result))
 
@@ -43,7 +48,7 @@ class Collection:
         ours, theirs = (
             each.summary.get("provenance", {}).get("input_files", {}) for each in (self.fit, result)
         )
-        return "other inputs" * any(ours[x] != theirs[x] for x in ours.keys() & theirs.keys())
+        return "other inputs" if any(ours[x] != theirs.get(x, ours[x]) for x in ours) else ""
 
     def own(self, command: str) -> Result | None:
         """A command's result, if it describes this fit."""
@@ -59,26 +64,22 @@ class Collection:
 
 def gather(sources: Sequence[str | Path | Result]) -> list[Collection]:
     """A collection for each fit. Analyses found apart join the fit that shares their inputs."""
+    distinct = {id(x) if isinstance(x, Result) else Path(x).resolve(): x for x in sources}
     found = [
         Collection(each.summary.get("name", each.command), {each.command: each})
         if isinstance(each, Result)
         else _read(Path(each))
-        for each in _distinct(sources)
+        for each in distinct.values()
     ]
     runs = [each for each in found if each.fit] or found[:1]
     for loose in (each for each in found if not any(each is run for run in runs)):
         sharing = (run for run in runs if not any(map(run.is_foreign, loose.results.values())))
         _join(next(sharing, runs[0]), loose)
     for run in runs:
-        if sum(other.name == run.name for other in runs) > 1:
-            for number, twin in enumerate([other for other in runs if other.name == run.name], 1):
+        if len(twins := [other for other in runs if other.name == run.name]) > 1:
+            for number, twin in enumerate(twins, 1):
                 twin.name += f" ({number})"
     return runs
-
-
-def _distinct(sources: Iterable[str | Path | Result]) -> list[str | Path | Result]:
-    keyed = {id(x) if isinstance(x, Result) else Path(x).resolve(): x for x in sources}
-    return list(keyed.values())
 
 
 def _join(run: Collection, loose: Collection) -> None:
@@ -89,7 +90,8 @@ def _join(run: Collection, loose: Collection) -> None:
         elif command == "profile":
             run.results[f"profile_{len(run.results)}"] = result
         else:
-            run.problems.append(f"A second {command} result, from {loose.name}, is left out.")
+            message = f"A second {command} result, from {loose.name}, is left out."
+            run.problems.append(caution("result_left_out", message, command))
 
 
 def _read(folder: Path) -> Collection:
@@ -108,5 +110,6 @@ def _read(folder: Path) -> Collection:
         except InputError as error:
             if command == "fit" or len(commands) == 1:
                 raise
-            collection.problems.append(f"The {command} result is left out. {error}")
+            message = f"The {command} result is left out. {error}"
+            collection.problems.append(caution("result_left_out", message, command))
     return collection

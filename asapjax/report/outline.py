@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from asapjax.report import figures, projection, tables
 from asapjax.report.described import MAIN_SERIES, array, array_names, objection
@@ -14,9 +14,11 @@ from asapjax.report.figures.reference import EQUILIBRIUM
 from asapjax.report.figures.series import KINDS
 from asapjax.report.figures.stock import biomass_names
 from asapjax.report.folders import Collection
+from asapjax.report.wording import MISSING
 from asapjax.runs.results import Result
 
-Entry = Callable[[], figures.Chart | tables.Table]
+Maker = Callable[..., figures.Chart | tables.Table]
+Entry = partial[figures.Chart] | partial[tables.Table] | partial[figures.Chart | tables.Table]
 
 SERIES_PER_FIGURE = 5
 PANELS_PER_FIGURE = 12
@@ -27,16 +29,8 @@ _OWN_FIGURES = (
     "control_rule",
 )
 _BIOLOGY = ("natural", "maturity", "weight", "growth", "length", "moulting", "fecundity", "output")
-_FISHING = (
-    "retained",
-    "discard",
-    "discards",
-    "discarded",
-    "landings",
-    "landed",
-    "spr",
-    "exploitation",
-)
+_DISCARDING = ("retained", "discard", "discards", "discarded")
+_FISHING = (*_DISCARDING, "landings", "landed", "spr", "exploitation")
 _GEAR = ("selectivity", "retention", "catchability")
 
 
@@ -48,7 +42,7 @@ class Fold(NamedTuple):
 
 
 class Section(NamedTuple):
-    """`results` are those whose warnings and origin the section must state."""
+    """`results` are those whose findings and origin the section must state."""
 
     key: str
     title: str
@@ -61,9 +55,7 @@ def sections(runs: Sequence[Collection]) -> Iterator[Section]:
     if run.fit:
         yield from _stock_sections(run.fit)
         yield from _fit_sections(run.fit)
-    yield from _refit_sections(run)
-    yield from _uncertainty_sections(run)
-    yield from _fishery_sections(run)
+    yield from _analysis_sections(run)
 
 
 def comparison(runs: Sequence[Collection]) -> Section:
@@ -76,7 +68,7 @@ def comparison(runs: Sequence[Collection]) -> Section:
     return Section("comparison", "Runs compared", entries)
 
 
-def _each(result: Any, *makers: Callable[..., Any]) -> list[Entry]:
+def _each(result: Result, *makers: Maker) -> list[Entry]:
     return [partial(make, result) for make in makers]
 
 
@@ -99,8 +91,8 @@ class _Arrays:
     def take(self, wanted: Callable[[str], bool]) -> list[str]:
         return [name for name in list(self.left) if wanted(name) and self.left.pop(name)]
 
-    def draw(self, make: Callable[..., Any], *names: str) -> list[Entry]:
-        return [partial(make, self.fit, name) for name in self.take(names.__contains__)]
+    def draw(self, *names: str) -> list[Entry]:
+        return [partial(figures.any_array, self.fit, x) for x in self.take(names.__contains__)]
 
     def curves(self, title: str, *words: str) -> list[Entry]:
         """The arrays named with any of `words`, or all. Those of one panel share a figure."""
@@ -119,42 +111,28 @@ def _stock_sections(fit: Result) -> Iterator[Section]:
     projected = arrays.take(lambda name: "projection_year" in arrays.left[name])
     projected = [name for name in projected if len(array(fit, name).axes) == 1]
     by_point = arrays.take(lambda name: arrays.left[name] == ["reference_point"])
-    read = partial(tables.facts, "What was read", fit.summary.get("facts", {}), ["Item", "Found"])
+    read = partial(tables.facts, "What was read", fit.facts, ["Item", "Found"])
     data = _each(fit, figures.data_coverage, figures.removals, figures.index_trends)
     yield Section("data", "Data", [*data, Fold("What was read", [read])])
     history = (figures.spawning_biomass, figures.fishing_mortality, figures.kobe, figures.biomass)
-    yearly = Fold(
-        "Estimates by year, and their precision", _each(fit, tables.time_series, figures.precision)
-    )
-    fleets = [
-        *arrays.draw(figures.curves, "f_by_fleet"),
-        *arrays.curves("Measures of fishing", *_FISHING),
-    ]
+    by_year = _each(fit, tables.time_series, figures.precision)
+    yearly = Fold("Estimates by year, and their precision", by_year)
+    fleets = arrays.draw("f_by_fleet") + arrays.curves("Measures of fishing", *_FISHING)
     yield Section("stock", "Biomass and fishing", [*_each(fit, *history), *fleets, yearly])
     recruits = (figures.recruitment, figures.recruitment_deviations, figures.stock_recruit)
     yield Section("recruitment", "Recruitment", _each(fit, *recruits))
-    shares = arrays.draw(figures.structure, "numbers_at_age", "numbers_at_length", "ssb_at_age")
-    yield Section(
-        "structure",
-        "Stock structure",
-        [
-            *shares,
-            *arrays.draw(figures.heat_map, "f_at_age"),
-            *arrays.curves("Numbers", "numbers", "plus"),
-        ],
-    )
+    shares = arrays.draw("numbers_at_age", "numbers_at_length", "ssb_at_age")
+    shares += [*arrays.draw("f_at_age"), *arrays.curves("Numbers", "numbers", "plus")]
+    yield Section("structure", "Stock structure", shares)
     steady = arrays.take(lambda name: name == "catchability" and tables.is_steady(fit, name))
-    gear: list[Entry] = [
-        *arrays.curves("Selectivity", *_GEAR),
-        *(partial(tables.steady, fit, name) for name in steady),
-    ]
+    gear = arrays.curves("Selectivity", *_GEAR)
+    gear += [partial(tables.steady, fit, name) for name in steady]
     yield Section("selectivity", "Selectivity", gear)
-    growth = arrays.draw(figures.heat_map, "growth_matrix")
-    arrays_of_life = arrays.curves("Life history", *_BIOLOGY)
-    yield Section("biology", "Biology", [*arrays_of_life, *growth])
+    growth = arrays.draw("growth_matrix")
+    yield Section("biology", "Biology", arrays.curves("Life history", *_BIOLOGY) + growth)
     points = partial(tables.vectors, fit, by_point, "Reference points on each scale")
     annual = arrays.curves("Reference points by year", "annual")
-    more = [partial(tables.estimates, fit, "", "Other estimates"), points]
+    more: list[Entry] = [partial(tables.estimates, fit, "", "Other estimates"), points]
     advice: list[Entry | Fold] = [
         partial(tables.estimates, fit, "advice", "Catch advice"),
         *_each(fit, figures.advice_distribution, figures.control_rule),
@@ -165,11 +143,8 @@ def _stock_sections(fit: Result) -> Iterator[Section]:
     ]
     if not objection(fit):
         yield Section("reference", "Reference points and advice", advice)
-        table = partial(projection.of_input, fit, projected)
-        forecast: list[Entry] = [
-            partial(figures.curves, fit, *projected, title="Projection"),
-            table,
-        ]
+        forecast: list[Entry] = [partial(figures.curves, fit, *projected, title="Projection")]
+        forecast.append(partial(projection.of_input, fit, projected))
         yield Section("forecast", "The input's projection", forecast)
     yield Section("other", "Other results", arrays.curves("Other results"))
 
@@ -180,42 +155,32 @@ def _names(fit: Result, table: str, keep: Callable[[str], bool]) -> list[str]:
 
 
 def _fit_sections(fit: Result) -> Iterator[Section]:
-    rows = fit.tables.get("series_fits")
-    kinds = (
-        [] if rows is None else sorted(rows["kind"].unique(), key=lambda kind: kind not in KINDS)
-    )
+    kinds = dict.fromkeys(fit.tables.get("series_fits", {}).get("kind", ()))
     series: list[Entry | Fold] = [
         partial(figures.series_fits, fit, kind, group)
-        for kind in kinds
+        for kind in sorted(kinds, key=lambda kind: kind not in KINDS)
         for group in _chunks(_names(fit, "series_fits", kind.__eq__), SERIES_PER_FIGURE)
     ]
-    checks = Fold("Residuals by series", [partial(tables.residual_checks, fit, "series")])
-    yield Section(
-        "series",
-        "Fits to catches and indices",
-        [*series, *_each(fit, figures.residual_spread), checks],
-    )
+    series += _each(fit, figures.residual_spread)
+    series.append(Fold("Residuals by series", [partial(tables.residual_checks, fit, "series")]))
+    yield Section("series", "Fits to catches and indices", series)
     yield Section("compositions", "Fits to compositions", _compositions(fit))
     tags = _names(fit, "composition_means", "tags".__eq__)
     yield Section(
         "tags", "Fits to tags", [partial(figures.composition_years, fit, name) for name in tags]
     )
-    listing = partial(tables.parameters, fit)
+    listing, doubtful = tables.parameters, ("on bound", "not identified")
+    every: list[Entry] = [
+        partial(tables.components, fit),
+        partial(listing, fit, "estimated", *doubtful, title="Estimated parameters"),
+        partial(tables.least_precise, fit),
+        partial(listing, fit, "fixed", title="Fixed parameters"),
+    ]
     entries: list[Entry | Fold] = [
-        *_each(fit, figures.likelihood),
-        partial(listing, "on bound", "not identified", title="Parameters that need attention"),
+        partial(figures.likelihood, fit),
+        partial(listing, fit, *doubtful, title="Parameters that need attention"),
         *_each(fit, figures.parameter_bounds, tables.correlations),
-        Fold(
-            "Every component and parameter",
-            [
-                partial(tables.components, fit),
-                partial(
-                    listing, "estimated", "on bound", "not identified", title="Estimated parameters"
-                ),
-                partial(tables.least_precise, fit),
-                partial(listing, "fixed", title="Fixed parameters"),
-            ],
-        ),
+        Fold("Every component and parameter", every),
     ]
     yield Section("parameters", "Likelihood and parameters", entries)
 
@@ -223,7 +188,7 @@ def _fit_sections(fit: Result) -> Iterator[Section]:
 def _compositions(fit: Result) -> list[Entry | Fold]:
     names = _names(fit, "composition_means", "tags".__ne__)
 
-    def grouped(make: Callable[..., Any], most: int = PANELS_PER_FIGURE) -> list[Entry]:
+    def grouped(make: Maker, most: int = PANELS_PER_FIGURE) -> list[Entry]:
         return [partial(make, fit, group) for group in _chunks(names, most)]
 
     by_year: list[Entry] = [partial(figures.composition_years, fit, name) for name in names]
@@ -243,80 +208,57 @@ def _compositions(fit: Result) -> list[Entry | Fold]:
     ]
 
 
-def _section(run: Collection, command: str, title: str, *makers: Callable[..., Any]) -> Section:
-    result = run.results.get(command)
-    if result is None:
-        return Section(command, title, [])
-    return Section(command, title, _each(result, *makers), [result])
+def _table(name: str, title: str, columns: str = "", caption: str = "") -> Maker:
+    return partial(tables.saved, name=name, title=title, caption=caption, columns=columns.split())
 
 
-def _table(name: str, title: str, *columns: str, caption: str = "") -> Callable[..., tables.Table]:
-    return partial(tables.saved, name=name, title=title, caption=caption, columns=columns)
+def _analysis_sections(run: Collection) -> Iterator[Section]:
+    def section(command: str, title: str, *makers: Maker) -> Section:
+        results = run.profiles if command == "profiles" else [run.results.get(command)]
+        present = list(filter(None, results))
+        return Section(
+            command, title, [x for each in present for x in _each(each, *makers)], present
+        )
 
-
-def _refits(name: str, title: str, *columns: str, caption: str = "") -> Callable[..., tables.Table]:
-    return partial(tables.with_scalars, name=name, title=title, caption=caption, columns=columns)
-
-
-def _refit_sections(run: Collection) -> Iterator[Section]:
-    yield _section(run, "retro", "Retrospective", figures.retrospective, tables.peels)
-    profiles = [partial(figures.profile, each) for each in run.profiles]
-    yield Section("profiles", "Likelihood profiles", profiles, run.profiles)
-    optima = _refits(
-        "jitter_optima", "Distinct optima", "optimum", "objective", "difference", "runs"
-    )
-    yield _section(run, "jitter", "Jitter", figures.jitter, optima)
-    caption = "Objectives can be compared only between runs with the same data and weights."
-    runs = _refits(
-        "sensitivity", "Sensitivity runs", "title", "converged", "objective", caption=caption
-    )
+    yield section("retro", "Retrospective", figures.retrospective, tables.peels)
+    yield section("profiles", "Likelihood profiles", figures.profile)
+    optima = _table("jitter_optima", "Distinct optima", "optimum objective difference runs")
+    yield section("jitter", "Jitter", figures.jitter, optima)
+    runs = _table("sensitivity", "Sensitivity runs", "title converged objective", tables.OBJECTIVES)
     views = (figures.sensitivity_series, figures.sensitivity_changes, runs)
-    yield _section(run, "sensitivity", "Sensitivity runs", *views)
-    yield _section(
-        run, "hindcast", "Hindcast", figures.hindcast, _table("hindcast", "Prediction skill")
-    )
-    yield _section(run, "selftest", "Self-test", figures.selftest, tables.selftest)
-    yield _section(run, "reweight", "Reweighting", _table("reweight", "Weights at each iteration"))
-
-
-def _uncertainty_sections(run: Collection) -> Iterator[Section]:
-    yield _section(
-        run,
-        "ensemble",
-        "Ensemble",
-        *(figures.ensemble_distributions, figures.ensemble_series),
-        partial(tables.quantiles, name="ensemble_quantiles", title="Quantiles of the ensemble"),
-        _table("ensemble_draws", "Inputs that the ensemble varies"),
-    )
-    yield _section(
-        run,
-        "mcmc",
-        "MCMC",
-        *(figures.posterior_distributions, figures.posterior_series, figures.traces),
-        partial(tables.quantiles, name="mcmc_summary", title="Quantiles of the posterior"),
-    )
+    yield section("sensitivity", "Sensitivity runs", *views)
+    yield section("hindcast", "Hindcast", figures.hindcast, _table("hindcast", "Prediction skill"))
+    yield section("selftest", "Self-test", figures.selftest, tables.selftest)
+    weights = _table("reweight", "Weights at each iteration")
+    yield section("reweight", "Reweighting", figures.reweighting, weights)
+    spread = partial(tables.quantiles, name="ensemble_quantiles", title="Quantiles of the ensemble")
+    draws = _table("ensemble_draws", "Inputs that the ensemble varies")
+    charts = (figures.ensemble_distributions, figures.ensemble_series)
+    yield section("ensemble", "Ensemble", *charts, spread, draws)
+    spread = partial(tables.quantiles, name="mcmc_summary", title="Quantiles of the posterior")
+    posterior = (figures.posterior_distributions, figures.posterior_series, figures.traces)
+    yield section("mcmc", "MCMC", *posterior, spread)
     forecast = (figures.projections, projection.scenarios, projection.by_year)
-    yield _section(run, "project", "Projections", *() if projection.is_withheld(run) else forecast)
-
-
-def _fishery_sections(run: Collection) -> Iterator[Section]:
-    columns = (
-        "year",
-        "approach",
-        "method",
-        "mortality",
-        "total_catch",
-        "abc",
-        "exceeds_abc",
-        "flag",
-    )
-    yield _section(
-        run,
-        "discards",
-        "Discard methods",
-        *(figures.discard_methods, partial(tables.discard_methods, names=METHODS)),
-        figures.discard_predictions,
-        _table("total_catch", "Total catch against the ABC (lb)", *columns),
-    )
+    yield section("project", "Projections", *() if projection.is_withheld(run) else forecast)
+    methods = (figures.discard_methods, partial(tables.discard_methods, names=METHODS))
+    columns = "year approach method mortality total_catch abc exceeds_abc flag"
+    total = _table("total_catch", "Total catch against the ABC (lb)", columns)
+    yield section("discards", "Discard methods", *methods, figures.discard_predictions, total)
     index = _table("cpue", "The index by year")
-    yield _section(run, "cpue", "Standardised CPUE", figures.cpue_index, index)
+    yield section("cpue", "Standardised CPUE", figures.cpue_index, index)
+
+
+def provenance(runs: Sequence[Collection]) -> Section:
+    entries: list[Entry | Fold] = []
+    for run in runs:
+        record, of = run.provenance, f" of {run.name}" if len(runs) > 1 else ""
+        software = record.get("versions", {}) | {"platform": record.get("platform", MISSING)}
+        hashes = record.get("input_files", {})
+        files = partial(tables.facts, f"Input files{of}", hashes, ["File", "SHA-256"])
+        versions = partial(tables.facts, f"Software{of}", software, ["Package", "Version"])
+        entries += [
+            partial(tables.provenance, run, f"Saved results{of}"),
+            partial(tables.own_settings, run, f"Settings that differ between results{of}"),
+            Fold(f"Input files and software{of}", [files, versions]),
+        ]
+    return Section("provenance", "Provenance", entries)

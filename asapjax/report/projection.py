@@ -7,16 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from asapjax.report.described import (
-    NothingToShow,
-    array,
-    has_array,
-    label_of,
-    objection,
-    table,
-    units_of,
-    with_units,
-)
+from asapjax.report import described
+from asapjax.report.described import NothingToShow, label_of, objection, table, with_units
 from asapjax.report.folders import Collection
 from asapjax.report.tables import Table, vectors
 from asapjax.report.wording import counted
@@ -36,7 +28,8 @@ def basis(project: Result) -> str:
 
 
 def _table_basis(project: Result) -> str:
-    return basis(project) + " 5% and 95% are quantiles of the landings." * bool(project.replicates)
+    quantiles = " 5% and 95% are quantiles of the landings." if project.replicates else ""
+    return basis(project) + quantiles
 
 
 def is_withheld(run: Collection) -> bool:
@@ -50,7 +43,7 @@ def scenarios(project: Result) -> Table:
         "Scenario": rows["title"],
         f"F in {project.projection_years[-1]}": rows["f"],
         "Reference F": rows["f_reference"],
-        with_units("Target", units_of(project, "ssb")): rows["ssb_reference"],
+        with_units("Target", described.units_of(project, "ssb")): rows["ssb_reference"],
         _rebuilt_heading(rows): rows["probability_rebuilt"],
         "First year rebuilt": rows["year_rebuilt"],
         "Two-step gain in landings (%)": 100 * rows["landings_gain"].astype(float),
@@ -77,15 +70,15 @@ def by_year(project: Result) -> Table:
         columns[label_of(project, "discards")] = _central(rows, "discards")
     columns["Probability rebuilt"] = rows.get("probability_rebuilt")
     columns["Probability of overfishing"] = rows.get("probability_overfishing")
-    notes = ["Catch not reached" * bool(each) for each in rows["unreachable"]]
+    notes = ["Catch not reached" if each else "" for each in rows["unreachable"]]
     return Table("Projections by year", _table_basis(project), _with_notes(columns, notes))
 
 
 def of_input(fit: Result, names: Sequence[str]) -> Table:
     """The projection that an input file asks for, with the recruits that it assumes."""
     frame = vectors(fit, names, "").frame
-    if len(frame) and has_array(fit, "projected_numbers"):
-        numbers = array(fit, "projected_numbers")
+    if len(frame) and described.has_array(fit, "projected_numbers"):
+        numbers = described.array(fit, "projected_numbers")
         youngest = numbers.frame.drop_duplicates("projection_year")["value"]
         frame[with_units("Recruits", numbers.units)] = youngest.to_numpy()
     caption = "From the input file's own rows. Their recruits and F may be placeholders."
@@ -103,7 +96,9 @@ def first_landings(run: Collection) -> Table:
     columns = {"Scenario": overall["title"], "Year": rows["year"], **_landings(project, rows)}
     columns[_rebuilt_heading(overall)] = overall["probability_rebuilt"]
     caption = f"Options, not limits, each in its first year of management. {_table_basis(project)}"
-    caption += " The projection has warnings: see its section." * bool(project.warnings)
+    caption += (
+        " The projection has warnings: see its section." if described.cautions(project) else ""
+    )
     return Table("Projected landings", caption, _with_notes(columns, _faults(overall)))
 
 

@@ -29,6 +29,11 @@ class Card(NamedTuple):
     details: tuple[str, ...] = ()
     tone: str = "plain"
 
+    def __str__(self) -> str:
+        line = f"{self.heading}: {self.figure} {self.units}".strip()
+        line += f" ({self.limits})" if self.limits else ""
+        return f"{line}. {self.verdict}" if self.verdict else line
+
 
 def status_cards(fit: Result) -> list[Card]:
     """Spawning biomass and F against their reference levels. A failed fit has none."""
@@ -50,10 +55,8 @@ def weak_reference(fit: Result) -> str:
         faults.append(
             "the reference F is Fmax, which assumes that fishing never lowers recruitment"
         )
-    if not faults:
-        return ""
     why = ", and ".join(faults)
-    return f"This status may flatter the stock: {why}. Consider a proxy such as F40%."
+    return why and f"This status may flatter the stock: {why}. Consider a proxy such as F40%."
 
 
 def advice_cards(fit: Result) -> list[Card]:
@@ -71,7 +74,7 @@ def advice_cards(fit: Result) -> list[Card]:
 def limits_text(estimate: Scalar) -> str:
     if estimate.se == 0 or not math.isfinite(estimate.se):
         return "no interval"
-    lower, upper = interval(estimate.value, estimate.se)
+    lower, upper = map(float, interval(estimate.value, estimate.se))
     return f"95% interval {rounded(lower)} to {rounded(upper)}"
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,19 +13,15 @@ from asapjax.report import described
 from asapjax.report.described import NothingToShow, label_of, objection, scalar, sentence, words
 from asapjax.report.folders import Collection
 from asapjax.report.wording import counted, listed, rounded
-from asapjax.runs.results import Result
+from asapjax.runs.results import Result, Summary
 
+OBJECTIVES = "Objectives can be compared only between runs with the same data and weights."
 _HEADINGS = {
-    "se": "SE",
-    "sd": "SD",
+    **{name: name.upper() for name in ("se", "sd", "f", "abc", "rmse", "mase")},
     "n": "n",
-    "f": "F",
-    "abc": "ABC",
-    "rmse": "RMSE",
     "standardised_rmse": "Standardised RMSE",
     "runs_p": "Runs test p",
     "mcallister_ianelli_multiplier": "McAllister-Ianelli multiplier",
-    "mase": "MASE",
     "mae": "Mean absolute error",
     "naive_mae": "Naive error",
     "r_hat": "R-hat",
@@ -67,8 +63,18 @@ class Table(NamedTuple):
 def saved(
     result: Result, name: str, title: str, caption: str = "", columns: Sequence[str] = ()
 ) -> Table:
-    """A saved table, or some of its columns, less those that are empty."""
+    """A saved table, or some of its columns, less those that are empty.
+
+    A table of refits also gets its main results, where the refit converged.
+    """
     frame = described.table(result, name)
+    if "objective" in columns:
+        scalars = described.key_scalars(result, frame.columns, 4)
+        columns = [*columns, *scalars]
+        if "converged" in frame:
+            frame = frame.assign(
+                **{x: frame[x].where(frame["converged"].eq(True)) for x in scalars}
+            )
     return Table(title, caption, _headed(result, frame, columns))
 
 
@@ -88,17 +94,6 @@ def _headed(result: Result, frame: pd.DataFrame, columns: Sequence[str] = ()) ->
 
 def components(fit: Result) -> Table:
     return saved(fit, "likelihood", "Likelihood components")._replace(decimals=3)
-
-
-def with_scalars(
-    result: Result, name: str, title: str, caption: str, columns: Sequence[str]
-) -> Table:
-    """Some columns of a table of refits, then its main results where the refit converged."""
-    frame = described.table(result, name)
-    scalars = described.key_scalars(result, frame.columns, 4)
-    if "converged" in frame:
-        frame = frame.assign(**{x: frame[x].where(frame["converged"].eq(True)) for x in scalars})
-    return Table(title, caption, _headed(result, frame, [*columns, *scalars]))
 
 
 def estimates(fit: Result, group: str, title: str) -> Table:
@@ -124,7 +119,7 @@ def estimates(fit: Result, group: str, title: str) -> Table:
         for key, value in extra.items()
         if isinstance(value, str | float) and scalar(fit, key) is None
     ]
-    caption = f"Also recorded: {listed(facts, 8)}." * bool(facts)
+    caption = f"Also recorded: {listed(facts, 8)}." if facts else ""
     return Table(title, caption, _headed(fit, pd.DataFrame(rows, columns=columns)))
 
 
@@ -142,7 +137,7 @@ def time_series(fit: Result) -> Table:
     if objection(fit):
         return Table("Failed fit: values by year", "Do not use them.", pd.DataFrame(columns))
     arrays = [described.array(fit, x) for x in described.MAIN_SERIES if described.has_array(fit, x)]
-    caption = described.ARBITRARY * any(each.arbitrary for each in arrays)
+    caption = described.ARBITRARY if any(each.arbitrary for each in arrays) else ""
     return Table("Estimates by year", caption, pd.DataFrame(columns))
 
 
@@ -168,7 +163,7 @@ def is_steady(fit: Result, name: str) -> bool:
 def steady(fit: Result, name: str) -> Table:
     each = described.array(fit, name)
     frame = each.frame.dropna(subset="value").drop_duplicates(each.axes[0]).drop(columns="year")
-    caption = "The same in every year." + f" {described.ARBITRARY}" * each.arbitrary
+    caption = each.captioned("The same in every year.")
     return Table(each.label, caption, _headed(fit, frame))
 
 
@@ -229,32 +224,35 @@ def discard_methods(discards: Result, names: Mapping[str, str]) -> Table:
     return Table(f"Discard mortality by method ({discards.units})", "Estimated by weight.", frame)
 
 
-def facts(title: str, entries: Mapping[str, Any], headings: Sequence[str]) -> Table:
+def facts(title: str, entries: Summary, headings: Sequence[str]) -> Table:
     if not entries:
         raise NothingToShow(f"no {title.lower()} are recorded")
     rows = [(name, str(value)) for name, value in entries.items()]
     return Table(title, "", pd.DataFrame(rows, columns=list(headings)))
 
 
-def flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested settings by dotted key."""
+def flattened(settings: Summary, prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Nested settings as text, by dotted key."""
     for key, value in settings.items():
         if isinstance(value, Mapping):
             yield from flattened(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, value
+            yield prefix + key, str(value)
+
+
+def _fit_first(run: Collection) -> list[tuple[str, Result]]:
+    names = sorted(run.results, key=lambda name: name != "fit")
+    return [(name, run.results[name]) for name in names if name != "assess"]
 
 
 def provenance(run: Collection, title: str) -> Table:
     rows = []
-    for command, result in sorted(run.results.items(), key=lambda item: item[0] != "fit"):
-        if command == "assess":
-            continue
+    for command, result in _fit_first(run):
         record = result.summary.get("provenance", {})
         made = record.get("created", "").replace("T", " ").removesuffix("+00:00")
         digest = record.get("input_hash", "")[:12]
-        digest += f" ({run.mismatch(result)})" * run.is_foreign(result)
-        digest += " (its own data)" * ("model" not in result.summary)
+        digest += f" ({run.mismatch(result)})" if run.is_foreign(result) else ""
+        digest += "" if "model" in result.summary else " (its own data)"
         version = record.get("versions", {}).get("asapjax")
         rows.append([_command_line(command, result), made, version, record.get("device"), digest])
     columns = ["Command and options", "Made (UTC)", "Version", "Device", "Input hash"]
@@ -275,22 +273,18 @@ def own_settings(run: Collection, title: str) -> Table:
     """The settings in which an analysis differs from the fit, such as a projection's years."""
     settings = {
         command: dict(flattened(result.summary.get("provenance", {}).get("settings", {})))
-        for command, result in sorted(run.results.items(), key=lambda item: item[0] != "fit")
-        if "model" in result.summary and command != "assess"
+        for command, result in _fit_first(run)
+        if "model" in result.summary
     }
     first, base = next(iter(settings.items()), ("", {}))
     rows = [
-        [command, key, *(str(each.get(key, "not set")) for each in (own, base))]
+        [command, key, *(each.get(key, "not set") for each in (own, base))]
         for command, own in settings.items()
         for key in own | base
         if own.get(key) != base.get(key)
     ]
     frame = pd.DataFrame(rows, columns=["Result", "Setting", "Its value", f"Value in {first}"])
-    return Table(
-        title,
-        "To repeat a result, give these to its command.",
-        frame,
-    )
+    return Table(title, "To repeat a result, give these to its command.", frame)
 
 
 def compared_results(runs: Sequence[Collection]) -> Table:
@@ -298,10 +292,8 @@ def compared_results(runs: Sequence[Collection]) -> Table:
     columns = {}
     for run in runs:
         fit = run.results["fit"]
-        column: dict[str, Any] = {
-            "Model": run.title,
-            "Fit": "FAILED" if objection(fit) else "Converged",
-        }
+        column: dict[str, str | float | None] = {"Model": run.title}
+        column |= {"Fit": "FAILED" if objection(fit) else "Converged"}
         column |= {"Last year": str(fit.years[-1]), "Parameters": fit.n_parameters}
         column |= {"Objective": f"{fit.objective:,.3f}" if fit.objective is not None else None}
         names = fit.tables.get("quantities", {}).get("quantity", [])
@@ -313,8 +305,7 @@ def compared_results(runs: Sequence[Collection]) -> Table:
                 value = last[1].value if last[1].identified else "Not identified"
                 column[f"{last[1].title}, latest"] = value
         columns[run.name] = column
-    caption = "Objectives can be compared only between runs with the same data and weights."
-    return Table("Main results of each run", caption, _side_by_side(columns, "Result"))
+    return Table("Main results of each run", OBJECTIVES, _side_by_side(columns, "Result"))
 
 
 def compared_components(runs: Sequence[Collection]) -> Table:
@@ -337,7 +328,7 @@ def compared_inputs(runs: Sequence[Collection]) -> Table:
             "file " + path.replace("\\", "/").rpartition("/")[2]: f"SHA-256 {str(digest)[:12]}"
             for path, digest in record["input_files"].items()
         }
-        columns[run.name] = {k: str(v) for k, v in flattened(record["settings"])} | files
+        columns[run.name] = dict(flattened(record["settings"])) | files
     frame = _side_by_side(columns, "Setting or file").fillna("not set")
     frame = frame[frame.iloc[:, 1:].nunique(axis=1) > 1]
     if frame.empty:
@@ -345,10 +336,12 @@ def compared_inputs(runs: Sequence[Collection]) -> Table:
     return Table("How the inputs differ", "", frame)
 
 
-def _side_by_side(columns: Mapping[str, Mapping[str, Any]], heading: str) -> pd.DataFrame:
+def _side_by_side(
+    columns: Mapping[str, Mapping[str, str | float | None]], heading: str
+) -> pd.DataFrame:
     rows = list(dict.fromkeys(key for column in columns.values() for key in column))
     cells = {name: [column.get(row) for row in rows] for name, column in columns.items()}
-    return pd.DataFrame({heading + " " * (heading in cells): rows, **cells}, dtype=object)
+    return pd.DataFrame({f"{heading} " if heading in cells else heading: rows, **cells}, dtype="O")
 
 
 def peels(retro: Result) -> Table:

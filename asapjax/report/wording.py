@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 MISSING = "\N{EN DASH}"
 
 
-def rounded(value: Any, digits: int = 3) -> str:
+def rounded(value: float | None, digits: int = 3) -> str:
     """A number to so many significant digits; whole units are never rounded away."""
     if value is None or not math.isfinite(value):
         return MISSING
@@ -21,7 +20,7 @@ def rounded(value: Any, digits: int = 3) -> str:
     return f"{value:,.{max(digits - 1 - magnitude, 0)}f}"
 
 
-def amount(value: Any, units: str = "") -> str:
+def amount(value: float | None, units: str = "") -> str:
     return f"{rounded(value)} {after_number(units)}".strip()
 
 
@@ -30,7 +29,7 @@ def after_number(units: str) -> str:
     return f"\N{MULTIPLICATION SIGN} {units}" if units[:1].isdigit() else units
 
 
-def listed(names: Iterable[Any], most: int = 4) -> str:
+def listed(names: Iterable[str | float], most: int = 4) -> str:
     """As in "a, b and c", or "a, b, c, d and 5 more"."""
     items = [str(name) for name in dict.fromkeys(names)]
     if len(items) > most + 1:
@@ -42,7 +41,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def span(first: Any, last: Any) -> str:
+def span(first: float, last: float) -> str:
     return str(first) if first == last else f"{first}\N{EN DASH}{last}"
 
 

@@ -23,6 +23,7 @@ from asapjax.engine.findings import Finding, gravest_first, messages
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.output import Columns, csv_text, json_text, plain, write_files
 from asapjax.formats.saved_tables import column_types, read_saved_table
+from asapjax.runs.migration import saved_findings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,6 +50,7 @@ class Result:
         files: Further files by name.
         arrays: Arrays too large for a table, saved as `<command>.npz`.
         run: The run behind a result made in this process, else None.
+        drawn_from: The folder that it was loaded from, or what `assess` or `report` gathered.
     """
 
     def __init__(
@@ -70,6 +72,7 @@ class Result:
         self.files = dict(files or {})
         self.arrays = dict(arrays or {})
         self.run = run
+        self.drawn_from: list[str | Path | Result] = []
         self._columns = dict(tables)
 
     @cached_property
@@ -99,7 +102,7 @@ class Result:
         )
         return f"<pre>{html.escape(self.text)}</pre>{''.join(folded)}"
 
-    def plot(self, name: str | None = None, **options: Any) -> Figure | dict[str, Figure]:
+    def plot(self, name: str | None = None, **options: Any) -> Figure | Mapping[str, Figure]:
         """A figure of the report by its name, such as "ssb", or else the main ones."""
         from asapjax.report.plotting import plot
 
@@ -172,7 +175,7 @@ def finding_entries(findings: Iterable[Finding]) -> Summary:
 
 def findings_of(result: Result) -> list[Finding]:
     """The records behind a result's `findings` entry."""
-    return [Finding(**each) for each in result.summary.get("findings", ())]
+    return saved_findings(result.summary)
 
 
 def same_inputs(first: Summary, second: Summary) -> bool:
@@ -264,18 +267,28 @@ def load(folder: str | Path, command: str | None = None) -> Result:
             path = folder / f"{command}.npz"
             with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 arrays = dict(archive)
-        return Result(command, manifest["summary"], tables, manifest["text"], files, arrays)
+        summary = _migrated(manifest["summary"])
+        result = Result(command, summary, tables, manifest["text"], files, arrays)
+        result.drawn_from = [folder.resolve()]
+        return result
     except Exception as error:  # a damaged file can fail in many ways, and all mean the same
         reason = error.strerror if isinstance(error, OSError) else str(error)
         raise InputError(Problem(f"cannot load this saved result: {reason}", path)) from None
+
+
+def _migrated(summary: Summary) -> Summary:
+    """A saved summary with all that one has today. What it holds already stays as it is."""
+    entries = finding_entries(saved_findings(summary))
+    return {**summary, "findings": entries["findings"]}
 
 
 def _manifest_or_empty(folder: Path, command: str) -> Summary:
     try:
         manifest = json.loads((folder / f"{command}.json").read_text(encoding="utf-8"))
         _names(manifest)
+        manifest["summary"] = _migrated(manifest["summary"])
         return manifest if manifest["summary"]["command"] == command else {}
-    except (OSError, ValueError, KeyError, TypeError):
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return {}
 
 

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from asapjax.engine.findings import failure, note
 from asapjax.report import checks, figures, status, tables
 from asapjax.report.described import interval
 from asapjax.report.folders import Collection
 from asapjax.report.residual_limits import rmse_limits
 from asapjax.report.wording import amount, percent, rounded
-from asapjax.runs.results import Result
+from asapjax.runs.results import Result, finding_entries
 from tests.report.pages import altered
 
 LOST = (0.5, np.nan)
@@ -86,7 +87,7 @@ def test_unidentified_advice_has_no_number(sardine):
 
 @pytest.mark.parametrize(
     "fault",
-    [{"converged": False}, {"warnings": ["The catch is too big. Do not use these results."]}],
+    [{"converged": False}, finding_entries([failure("any", "The catch is too big.")])],
 )
 def test_a_failed_fit_gives_no_status_or_advice(sardine, fault):
     fit = altered(sardine, fault | {"advice": {"msy": 1.0}})
@@ -136,6 +137,7 @@ def test_a_check_claims_no_more_than_its_analysis():
     assert outcome_of("hindcast", mase={"a": 0.5}, n_runs=5, n_failed=4) == "Caution"
     mixed = {"converged": True, "max_r_hat": 1.001, "min_ess": 900, "divergences": 0}
     assert outcome_of("mcmc", **mixed, warnings=[]) == "Passed"
+    assert outcome_of("mcmc", **mixed, **finding_entries([note("any", "Harmless.")])) == "Passed"
     assert outcome_of("mcmc", **mixed, warnings=["The likelihood levels off."]) == "Caution"
 
 

@@ -1,7 +1,8 @@
 """Every figure of the report, as a function of a result.
 
 Each returns a `Chart`, which is a Matplotlib figure with a `title`, a `caption` and `alt` text,
-or raises `NothingToShow` if the result lacks what it needs.
+or raises `NothingToShow` if the result lacks what it needs. Its first argument is named for the
+command whose result it draws, which is how `Result.plot` finds it.
 """
 
 from asapjax.report.described import NothingToShow
@@ -29,7 +30,14 @@ from asapjax.report.figures.distributions import (
 from asapjax.report.figures.fishery import cpue_index, discard_methods, discard_predictions
 from asapjax.report.figures.parameters import likelihood, parameter_bounds, precision
 from asapjax.report.figures.reference import control_rule, per_recruit
-from asapjax.report.figures.refits import hindcast, jitter, profile, retrospective, selftest
+from asapjax.report.figures.refits import (
+    hindcast,
+    jitter,
+    profile,
+    retrospective,
+    reweighting,
+    selftest,
+)
 from asapjax.report.figures.series import (
     data_coverage,
     index_trends,
@@ -38,6 +46,7 @@ from asapjax.report.figures.series import (
     series_fits,
 )
 from asapjax.report.figures.stock import (
+    any_array,
     biomass,
     fishing_mortality,
     kobe,
@@ -52,6 +61,7 @@ __all__ = [
     "Chart",
     "NothingToShow",
     "advice_distribution",
+    "any_array",
     "biomass",
     "catch_curves",
     "cohort_consistency",
@@ -88,6 +98,7 @@ __all__ = [
     "removals",
     "residual_spread",
     "retrospective",
+    "reweighting",
     "sample_sizes",
     "selftest",
     "sensitivity_changes",

@@ -1,9 +1,10 @@
-"""Any described array, drawn according to its axes."""
+"""A described array, drawn according to its axes."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def axis_title(name: str) -> str:
 
 @chart
 def curves(fit: Result, *names: str, title: str = "") -> Chart:
-    """Any of a fit's arrays by name, such as `curves(fit, "maturity", "moulting")`.
+    """Some of a fit's arrays by name, such as `curves(fit, "maturity", "moulting")`.
 
     `title` names a figure of three or more.
     """
@@ -65,7 +66,7 @@ def _in_sentence(title: str) -> str:
     return title[0].lower() + title[1:] if title[1:2].islower() else title
 
 
-def _name(axis: str, label: object) -> str:
+def _name(axis: str, label: str | float) -> str:
     return str(label) if axis in _SELF_NAMING else f"{axis_title(axis)}: {label}"
 
 
@@ -102,11 +103,9 @@ def _draw(axes: Axes, panel: _Panel) -> str:
         x = rows[panel.x]
         x = x if pd.api.types.is_numeric_dtype(x) else x.map(canvas.printable)
         error = rows["se"] if len(groups) <= 3 else np.nan
-        style = {"color": colour, "linewidth": 1.6 if few else 0.8, "proportion": proportion}
-        handles.append(canvas.estimate_line(axes, x, rows["value"], error, **style))
-    unitless = (
-        "Proportion" if proportion else described.title * (described.title not in panel.title)
-    )
+        line = partial(canvas.estimate_line, color=colour, linewidth=1.6 if few else 0.8)
+        handles.append(line(axes, x, rows["value"], error, proportion=proportion))
+    unitless = "Proportion" if proportion else described.title
     canvas.label(axes, panel.title, axis_title(panel.x), described.units or unitless)
     canvas.from_zero(axes, 1.6 * panel.frame["value"].max())
     if len(groups) > 1:
@@ -114,11 +113,10 @@ def _draw(axes: Axes, panel: _Panel) -> str:
         labels = canvas.legend_labels(
             [list(groups)[i] for i in shown], canvas.inches(axes)[0] - 0.4
         )
-        look: Any = {"fontsize": 7.5, "handlelength": 1.1, "labelspacing": 0.2, "borderpad": 0.2}
-        box: Any = {"frameon": True, "edgecolor": "none", "framealpha": 0.7}
-        axes.legend([handles[i] for i in shown], labels, **look, **box)
+        legend = partial(axes.legend, fontsize=7.5, handlelength=1.1, labelspacing=0.2)
+        legend([handles[i] for i in shown], labels, frameon=True, edgecolor="none", framealpha=0.7)
     if not few:
-        return f"Where there are many lines, they darken with {words(panel.lines)}."
+        return f"Where there are many lines, they darken with {words(str(panel.lines))}."
     return "Shading is the 95% interval." if axes.collections else ""
 
 
@@ -154,6 +152,5 @@ def heat_map(fit: Result, name: str) -> Chart:
     canvas.label(axes, described.title, axis_title(x), axis_title(y))
     canvas.whole_rows(axes)
     across = f"{axis_title(x).lower()} and {axis_title(y).lower()}"
-    caption = "Lighter cells hold higher values."
-    caption += f" {ARBITRARY}" * described.arbitrary
+    caption = described.captioned("Lighter cells hold higher values.")
     return figure.describe(described.title, caption, f"Heat map of {described.label} by {across}.")

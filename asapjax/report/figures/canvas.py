@@ -11,17 +11,22 @@ import math
 import re
 import textwrap
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any, ParamSpec
+from collections.abc import Callable, Sequence, Sized
+from typing import Any, ParamSpec, TypedDict
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import Formatter, MaxNLocator
+from matplotlib.typing import ColorType, LineStyleType
+from numpy.typing import ArrayLike
 
-from asapjax.report.described import NothingToShow, interval, objection
+from asapjax.report.described import NothingToShow, interval, objection, title_of, units_of
 from asapjax.runs.results import Result
 
 # Okabe and Ito's colours, which stay apart under every common colour-vision deficiency.
@@ -29,7 +34,7 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, YELLOW = "#CC79A7", "#56B4E9", "#F0E442"
 INK, GREY, PALE = "#1F2933", "#66727F", "#D9DEE4"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
-DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)))
+DASHES: list[LineStyleType] = ["-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5))]
 
 FAILED = "Failed: do not use"
 WIDTH = 9.0
@@ -68,6 +73,8 @@ _STYLE: Any = {
     "lines.linewidth": 1.6,
     "lines.markersize": 3.5,
     "legend.frameon": False,
+    "legend.columnspacing": 1.4,
+    "legend.borderaxespad": 0.3,
     "legend.fontsize": 8.5,
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), INK),
     **dict.fromkeys(("xtick.color", "ytick.color"), GREY),
@@ -93,7 +100,7 @@ class Chart(Figure):
                 self.text(0.5, 0.5, words.upper(), style, ha="center", va="center")
         self.is_stamped = True
 
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         with mpl.rc_context(_STYLE):  # ticks are made as they are drawn
             super().draw(renderer)
 
@@ -123,13 +130,15 @@ class _Plain(Formatter):
     def __call__(self, value: float, position: int | None = None) -> str:
         return self.format_ticks([value])[0]
 
-    def format_ticks(self, values: Any) -> list[str]:
-        largest = float(np.abs(self.axis.get_view_interval()).max())  # type: ignore[union-attr]
+    def format_ticks(self, values: list[float]) -> list[str]:
+        largest = float(np.abs(self.axis.get_view_interval() if self.axis else values).max())
         scale = 1e6 if self.in_millions or 1e6 <= largest < 1e11 else 1.0
-        suffix = "M" * (scale > 1 and not self.in_millions)
+        suffix = "M" if scale > 1 and not self.in_millions else ""
         form = ",.8g" if largest < 1e11 else ".3g"
         shown = [0.0 if abs(value) < 1e-9 * largest else value / scale for value in values]
-        return [f"{value:{form}}{suffix * bool(value)}".replace("-", "\u2212") for value in shown]
+        return [
+            f"{value:{form}}{suffix}".replace("-", "\u2212") if value else "0" for value in shown
+        ]
 
 
 def _spell_units(axis: Axis) -> None:
@@ -224,12 +233,18 @@ def label(axes: Axes, title: str = "", x: str = "", y: str = "", *, whole: bool 
         axes.xaxis.set_major_formatter("{x:.0f}")
 
 
-def printable(text: Any) -> str:
+def by_year(axes: Axes, result: Result, name: str) -> None:
+    """Finish a panel of one of a result's yearly quantities."""
+    label(axes, title_of(result, name), "Year", units_of(result, name))
+    from_zero(axes)
+
+
+def printable(text: str | float) -> str:
     """Text without the control characters that would break an SVG file."""
     return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", str(text))
 
 
-def wrapped(text: Any, width: float, lines: int = 2) -> str:
+def wrapped(text: str | float, width: float, lines: int = 2) -> str:
     """Text broken to fit `width` inches, and cut short after so many lines."""
     letters = max(8, int(width * _LETTERS_PER_INCH))
     parts = textwrap.wrap(printable(text), letters)
@@ -238,14 +253,14 @@ def wrapped(text: Any, width: float, lines: int = 2) -> str:
     return "\n".join(parts)
 
 
-def name_rows(axes: Axes, names: Sequence[Any], width: float) -> None:
+def name_rows(axes: Axes, names: Sequence[str], width: float) -> None:
     """Label rows 0, 1, ... from the top down, in a margin of `width` inches."""
     axes.set_yticks(range(len(names)), [wrapped(name, width * 1.1, 1) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
 
 
-def row_panel(names: Sequence[Any], legend: Sequence[str] = ()) -> tuple[Chart, Axes]:
+def row_panel(names: Sequence[str], legend: Sequence[str] = ()) -> tuple[Chart, Axes]:
     """One panel with a named row for each of `names`."""
     margin = float(np.clip(max(map(len, map(str, names)), default=0) / 14 + 0.2, 0.85, 3.6))
     figure, [axes] = panels(1, 1, 1.0 + 0.19 * max(len(names), 3), legend=legend, left=margin + 0.1)
@@ -261,25 +276,27 @@ def _legend_shape(labels: Sequence[str]) -> tuple[int, int]:
     return columns, math.ceil(len(labels) / columns)
 
 
-def add_legend(figure: Chart, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def add_legend(figure: Chart, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     """A legend in the room that `panels` left for it."""
     if labels:
-        place: Any = {
-            "loc": "upper center",
-            "ncols": _legend_shape(labels)[0],
-            "borderaxespad": 0.3,
-        }
-        figure.legend(handles, legend_labels(labels, 7.45), columnspacing=1.4, **place)
+        columns = _legend_shape(labels)[0]
+        figure.legend(handles, legend_labels(labels, 7.45), loc="upper center", ncols=columns)
 
 
-def legend_labels(labels: Sequence[Any], width: float) -> list[str]:
+def legend_labels(labels: Sequence[str], width: float) -> list[str]:
     """Matplotlib would drop a label that starts with an underscore."""
     return [re.sub("^_", " _", wrapped(each, width, 1)) for each in labels]
 
 
-def pen(i: int) -> dict[str, Any]:
-    """The colour and dashes of the i-th of several lines."""
-    return {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i // len(COLOURS) % 4]}
+class Pen(TypedDict):
+    color: ColorType
+    linestyle: LineStyleType
+
+
+def pen(i: int, dashed: bool = False) -> Pen:
+    """The i-th of several lines. Dashes change once the colours run out, or with every line."""
+    turn = i if dashed else i // len(COLOURS)
+    return {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[turn % len(DASHES)]}
 
 
 def shades(count: int) -> np.ndarray:
@@ -287,15 +304,23 @@ def shades(count: int) -> np.ndarray:
     return mpl.colormaps["viridis"](np.linspace(0.88, 0.05, count))
 
 
-def band(axes: Axes, x: Any, lower: Any, upper: Any, colour: Any = BLUE) -> Any:
+def band(
+    axes: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, colour: ColorType = BLUE
+) -> Artist:
     return axes.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0)
 
 
 def estimate_line(
-    axes: Axes, x: Any, value: Any, error: Any, *, proportion: bool = False, **style: Any
-) -> Any:
+    axes: Axes,
+    x: ArrayLike,
+    value: ArrayLike,
+    error: ArrayLike,
+    *,
+    proportion: bool = False,
+    **style: Any,
+) -> Line2D:
     """A line, in its 95% interval where it has one. A proportion's stays between 0 and 1."""
-    style = {"color": BLUE, "marker": "o" if len(x) == 1 else None, **style}
+    style = {"color": BLUE, "marker": "o" if np.size(x) == 1 else None, **style}
     if np.any(np.asarray(error, float) > 0):
         lower, upper = interval(value, error, signed=proportion)
         if proportion:
@@ -312,14 +337,14 @@ def from_zero(axes: Axes, most: float = math.inf) -> None:
         axes.set_ylim(0, 1.06 * high)
 
 
-def bubbles(axes: Axes, x: Any, y: Any, area: Any, **style: Any) -> None:
+def bubbles(axes: Axes, x: ArrayLike, y: ArrayLike, area: ArrayLike, **style: Any) -> None:
     """Circles, as one image even in an SVG file. Areas are in square points."""
     shown = np.nan_to_num(np.asarray(area, float)) > 0
     x, y, area = (np.asarray(each, float)[shown] for each in (x, y, area))
     axes.scatter(x, y, area, linewidths=0.4, rasterized=True, clip_on=False, **style)
 
 
-def cell_area(axes: Axes, x: Any, y: Any) -> float:
+def cell_area(axes: Axes, x: ArrayLike, y: ArrayLike) -> float:
     """Set limits round a grid of points, and give the marker area that about fills one cell."""
     sides = []
     for values, size, limits in zip((x, y), inches(axes), ("xlim", "ylim"), strict=True):
@@ -328,6 +353,11 @@ def cell_area(axes: Axes, x: Any, y: Any) -> float:
         axes.set(**{limits: (levels[0] - 0.8 * step, levels[-1] + 0.8 * step)})
         sides.append(72 * size * step / (levels[-1] - levels[0] + 1.6 * step))
     return float(np.clip(min(np.prod(sides), 2.5 * min(sides) ** 2), 30, 500))
+
+
+def lone_marker(rows: Sized) -> str:
+    """A line of one point needs a marker to be seen."""
+    return "_" if len(rows) == 1 else ""
 
 
 def whole_rows(axes: Axes) -> None:

@@ -3,28 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from asapjax.report.described import (
-    MAIN_SERIES,
-    NothingToShow,
-    array,
-    has_array,
-    key_scalars,
-    objection,
-    table,
-    title_of,
-    units_of,
-)
+from asapjax.report import described
+from asapjax.report.described import NothingToShow, array, has_array, table, title_of
 from asapjax.report.figures import canvas
 from asapjax.report.figures.canvas import BLUE, GREY, INK, Chart, chart
 from asapjax.report.figures.refits import converged_rows, left_out
 from asapjax.report.wording import listed
 from asapjax.runs.results import Result
 
-_SERIES = (*MAIN_SERIES, "stock_status")
+_SERIES = (*described.MAIN_SERIES, "stock_status")
 
 
 @chart
@@ -39,11 +29,10 @@ def sensitivity_series(sensitivity: Result) -> Chart:
     for axes, name in zip(grid, names, strict=True):
         handles = []
         for i, run in enumerate(titles.index):
-            style: Any = {"color": INK, "linewidth": 2, "zorder": 3}
-            style = style if run == "base" else {"linewidth": 1.2, **canvas.pen(i - 1)}
-            handles += axes.plot("year", name, data=rows[rows["run"] == run], **style)
-        canvas.label(axes, title_of(sensitivity, name), "Year", units_of(sensitivity, name))
-        canvas.from_zero(axes)
+            handles += axes.plot("year", name, data=rows[rows["run"] == run], **canvas.pen(i - 1))
+            if run == "base":
+                handles[-1].set(color=INK, linestyle="-", linewidth=2.2, zorder=3)
+        canvas.by_year(axes, sensitivity, name)
     canvas.add_legend(figure, handles, labels)
     caption = "Each line is a refit with one set of changes." + left_out(every, "run", "run")
     alt = f"Line charts of {listed(title_of(sensitivity, n) for n in names)} in each run."
@@ -56,7 +45,7 @@ def sensitivity_changes(sensitivity: Result) -> Chart:
     rows = converged_rows(table(sensitivity, "sensitivity")).set_index("run")
     if "base" not in rows.index or len(rows) < 2:
         raise NothingToShow("there is no run to compare with the base run")
-    names = key_scalars(sensitivity, rows.loc["base"].dropna().index, 3)
+    names = described.key_scalars(sensitivity, rows.loc["base"].dropna().index, 3)
     change = 100 * (rows[names] / rows.loc["base", names].astype(float) - 1).drop("base")
     height, titles = 1.1 + 0.22 * len(change), list(rows["title"].drop("base"))
     figure, grid = canvas.panels(len(names), len(names), height, left=3.3, gap=0.35)
@@ -78,8 +67,8 @@ def comparison(fits: Mapping[str, Result]) -> Chart:
 
     Failed fits are left out, and so are series that are not identified.
     """
-    sound = {name: fit for name, fit in fits.items() if not objection(fit)}
-    groups: dict[tuple[str, str], list] = {}
+    sound = {name: fit for name, fit in fits.items() if not described.objection(fit)}
+    groups: dict[tuple[str, str], list[tuple[int, described.Described]]] = {}
     arbitrary = []
     for name in (*_SERIES, "fishing_status", "biomass"):
         for i, (run, fit) in enumerate(sound.items()):
@@ -91,7 +80,7 @@ def comparison(fits: Mapping[str, Result]) -> Chart:
     handles = {}
     for axes, members in zip(grid, groups.values(), strict=True):
         for i, series in members:
-            frame, style = series.frame, canvas.pen(i) | {"linestyle": canvas.DASHES[i % 4]}
+            frame, style = series.frame, canvas.pen(i, dashed=True)
             error = frame["se"] if len(sound) <= 3 else np.nan
             handles[i] = canvas.estimate_line(axes, frame["year"], frame["value"], error, **style)
         titles = " / ".join(dict.fromkeys(series.title for _, series in members))
@@ -101,5 +90,5 @@ def comparison(fits: Mapping[str, Result]) -> Chart:
     caption = "Shading is the 95% interval." if len(sound) <= 3 else "Each line is a run."
     if failed := [name for name in fits if name not in sound]:
         caption += f" Left out, as failed: {listed(failed)}."
-    caption += f" Left out, as not identified: {listed(arbitrary)}." * bool(arbitrary)
+    caption += f" Left out, as not identified: {listed(arbitrary)}." if arbitrary else ""
     return figure.describe("The runs compared", caption, f"Time series of {listed(sound)}.")

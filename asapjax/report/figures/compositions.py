@@ -62,9 +62,9 @@ def composition_totals(fit: Result, series: Names = None) -> Chart:
 
 
 @chart
-def composition_years(fit: Result, series: str) -> Chart:
-    """One composition, observed and fitted, year by year. For tags, by length at release."""
-    rows = table(fit, "composition_fits", series=series)
+def composition_years(fit: Result, series: str | None = None) -> Chart:
+    """One composition (by default the first) year by year. For tags, by length at release."""
+    rows = _groups(fit, "composition_fits", series)[0]
     width = len(rows[["group", "bin"]].drop_duplicates())
     observed, predicted = (rows[x].to_numpy().reshape(-1, width) for x in ("observed", "predicted"))
     heads, bins = rows.iloc[::width], rows.iloc[:width]
@@ -115,7 +115,9 @@ def composition_years(fit: Result, series: str) -> Chart:
     return figure.describe(f"{title}, by {each}", caption, alt)
 
 
-def _bubble_grid(fit: Result, series: Names, legend: list[str]) -> tuple[Chart, list, list]:
+def _bubble_grid(
+    fit: Result, series: Names, legend: list[str]
+) -> tuple[Chart, list[Axes], list[pd.DataFrame]]:
     parts = [
         part
         for rows in _groups(fit, "composition_fits", series)
@@ -183,7 +185,7 @@ def mean_fits(fit: Result, series: Names = None) -> Chart:
     for axes, rows in zip(grid, groups, strict=True):
         mean, reach = rows["observed"], NORMAL_95 * rows["se"]
         draw_observed(axes, rows["year"], mean, mean - reach, mean + reach)
-        axes.plot(rows["year"], rows["predicted"], color=BLUE, marker="_" * (len(rows) == 1))
+        axes.plot(rows["year"], rows["predicted"], color=BLUE, marker=canvas.lone_marker(rows))
         y = f"Mean {axis_title(rows['axis'].iloc[0]).lower()}"
         canvas.label(axes, composition_title(rows), "Year", y)
     canvas.add_legend(figure, fit_handles()[:2], labels)
@@ -202,7 +204,7 @@ def sample_sizes(fit: Result, series: Names = None) -> Chart:
     for axes, rows in zip(grid, groups, strict=True):
         effective, given = rows["effective_sample_size"], rows["sample_size"]
         axes.plot(rows["year"], effective, "o", color=INK, markersize=2.8)
-        axes.plot(rows["year"], given, color=BLUE, marker="_" * (len(rows) == 1))
+        axes.plot(rows["year"], given, color=BLUE, marker=canvas.lone_marker(rows))
         _log_scale(axes, pd.concat([effective, given]))
         canvas.label(axes, composition_title(rows), "Year", "Sample size")
     canvas.add_legend(figure, fit_handles()[:2], labels)

@@ -8,20 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from asapjax.report.described import (
-    MAIN_SERIES,
-    NOISE,
-    NothingToShow,
-    interval,
-    key_scalars,
-    label_of,
-    log_sd,
-    scalar,
-    table,
-    title_of,
-    units_of,
-    with_units,
-)
+from asapjax.report import described
+from asapjax.report.described import NothingToShow, label_of, scalar, table, title_of, units_of
 from asapjax.report.figures import canvas
 from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, chart
 from asapjax.report.projection import basis
@@ -43,16 +31,16 @@ def advice_distribution(fit: Result) -> Chart:
     marks = {f"{m.title}: {amount(m.value, m.units)}": m.value for m in (ofl, abc) if m}
     labels = ["95% interval", *marks]
     figure, [axes] = canvas.panels(height=2.6, legend=labels)
-    score, spread = np.linspace(-3.6, 3.6, 241), log_sd(ofl.value, ofl.se)
+    score, spread = np.linspace(-3.6, 3.6, 241), described.log_sd(ofl.value, ofl.se)
     x = ofl.value * np.exp(spread * score)
     density = np.exp(-(score**2) / 2) / (x * spread * np.sqrt(2 * np.pi))
-    lower, upper = interval(ofl.value, ofl.se)
+    lower, upper = map(float, described.interval(ofl.value, ofl.se))
     inside = (x >= lower) & (x <= upper)
     axes.plot(x, density, color=BLUE)
     handles = [canvas.band(axes, x[inside], 0, density[inside])]
     for value, colour, dash in zip(marks.values(), (INK, VERMILION), canvas.DASHES, strict=False):
         handles.append(axes.axvline(value, color=colour, linestyle=dash, linewidth=1.2))
-    canvas.label(axes, "", with_units(ofl.title, ofl.units), "Density")
+    canvas.label(axes, "", described.with_units(ofl.title, ofl.units), "Density")
     canvas.from_zero(axes)
     canvas.add_legend(figure, handles, labels)
     caption = "A lognormal approximation from the standard error. It leaves out uncertainty about "
@@ -63,13 +51,13 @@ def advice_distribution(fit: Result) -> Chart:
 
 def _varying(rows: pd.DataFrame) -> list[str]:
     numbers = rows.select_dtypes("number").replace([np.inf, -np.inf], np.nan)
-    return list(numbers.columns[numbers.std() > NOISE * numbers.median().abs()])
+    return list(numbers.columns[numbers.std() > described.NOISE * numbers.median().abs()])
 
 
 def _histograms(result: Result, rows: pd.DataFrame, base: dict[str, float], noun: str) -> Chart:
     moving = _varying(rows)
     varying = [name for name in base if name in moving]
-    names, labels = key_scalars(result, varying), [noun, "Median", "Base fit"]
+    names, labels = described.key_scalars(result, varying), [noun, "Median", "Base fit"]
     figure, grid = canvas.panels(len(names), legend=labels)
     for axes, name in zip(grid, names, strict=True):
         values = rows[name][np.isfinite(rows[name])]
@@ -88,7 +76,7 @@ def _histograms(result: Result, rows: pd.DataFrame, base: dict[str, float], noun
 
 def _envelopes(result: Result, rows: pd.DataFrame) -> Chart:
     """`rows` has the columns name, year, estimate, lower, median and upper."""
-    names = [name for name in (*MAIN_SERIES, "stock_status") if name in set(rows["name"])]
+    names = [name for name in (*described.MAIN_SERIES, "stock_status") if name in set(rows["name"])]
     labels = ["Median", "Middle 95%", "Base fit"]
     figure, grid = canvas.panels(len(names), min(len(names), 2), legend=labels)
     for axes, name in zip(grid, names, strict=True):
@@ -100,8 +88,7 @@ def _envelopes(result: Result, rows: pd.DataFrame) -> Chart:
         ]
         if name == "stock_status":
             axes.axhline(1, color=GREY, linewidth=0.8)
-        canvas.label(axes, title_of(result, name), "Year", units_of(result, name))
-        canvas.from_zero(axes)
+        canvas.by_year(axes, result, name)
     canvas.add_legend(figure, handles, labels)
     figure.alt = f"Medians and intervals by year of {listed(label_of(result, n) for n in names)}."
     return figure
@@ -151,14 +138,14 @@ def posterior_series(mcmc: Result) -> Chart:
 def traces(mcmc: Result) -> Chart:
     """Each chain's draws of the objective and the main results."""
     rows = table(mcmc, "mcmc")
-    names = ["objective", *key_scalars(mcmc, _varying(rows), 3)]
+    names = ["objective", *described.key_scalars(mcmc, _varying(rows), 3)]
     chains = list(rows.groupby("chain"))
     labels = [f"Chain {number}" for number, _ in chains]
     figure, grid = canvas.panels(len(names), min(len(names), 2), 2.1, legend=labels)
     for axes, name in zip(grid, names, strict=True):
         for i, (_, part) in enumerate(chains):
-            style = {"color": canvas.pen(i)["color"], "linewidth": 0.4, "rasterized": True}
-            axes.plot(part["draw"], part[name], alpha=0.7, **style)
+            colour = canvas.pen(i)["color"]
+            axes.plot(part["draw"], part[name], color=colour, lw=0.4, alpha=0.7, rasterized=True)
         canvas.label(axes, title_of(mcmc, name), "Draw", units_of(mcmc, name))
     handles = [Line2D([], [], color=canvas.pen(i)["color"]) for i in range(len(chains))]
     canvas.add_legend(figure, handles, labels)
@@ -182,8 +169,7 @@ def projections(project: Result) -> Chart:
         ]
         for target in targets if name == "ssb" else ():
             axes.axhline(target, color=INK, linestyle=canvas.DASHES[2], linewidth=0.9)
-        canvas.label(axes, title_of(project, name), "Year", units_of(project, name))
-        canvas.from_zero(axes)
+        canvas.by_year(axes, project, name)
         if name.startswith("probability"):
             axes.axhline(0.5, color=GREY, linewidth=0.8)
             axes.set_ylim(0, 1.03)
@@ -195,7 +181,7 @@ def projections(project: Result) -> Chart:
             if len(titles) <= _MOST_SHADED
             else " Bars are the last year's middle 90%."
         )
-    caption += " The dotted line is the base fit's rebuilding target." * bool(len(targets))
+    caption += " The dotted line is the base fit's rebuilding target." if len(targets) else ""
     return figure.describe("Projections", caption, f"Projections under {listed(labels)}.")
 
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from asapjax.report.described import NORMAL_95, interval, table, words
 from asapjax.report.figures import canvas
@@ -25,7 +24,7 @@ METHODS = {
 _MARKERS = "osD^v"
 
 
-def _method_points(axes: Axes, rows: pd.DataFrame, place: Any, upright: bool) -> list[Any]:
+def _method_points(axes: Axes, rows: pd.DataFrame, place: pd.Series, upright: bool) -> list[Line2D]:
     """Each method's estimates and intervals, side by side at `place`."""
     handles = []
     for i, method in enumerate(METHODS):

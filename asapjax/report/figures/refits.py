@@ -6,19 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
-from asapjax.report.described import (
-    MAIN_SERIES,
-    PROFILE_CUT_OFF,
-    NothingToShow,
-    arbitrary_skill,
-    label_of,
-    sentence,
-    table,
-    title_of,
-    units_of,
-    with_units,
-    words,
-)
+from asapjax.report import described
+from asapjax.report.described import MAIN_SERIES, NothingToShow, label_of, table, title_of, words
 from asapjax.report.figures import canvas
 from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, chart
 from asapjax.report.wording import counted, listed, rounded
@@ -58,23 +47,13 @@ def retrospective(retro: Result) -> Chart:
             change = 100 * (values / peels[0][name].reindex(values.index) - 1)
             for axes, y in ((left, values), (right, change)):
                 axes.plot(y.index, y, "o-", color=colour, lw=1.2, markevery=slice(-1, None))
-        canvas.label(left, title_of(retro, name), "Year", units_of(retro, name))
+        canvas.by_year(left, retro, name)
         canvas.label(right, f"Mohn's rho = {rounded(rho.get(name), 2)}", "Year", "Difference (%)")
-        canvas.from_zero(left)
     canvas.add_legend(figure, [Line2D([], [], color=colour) for colour in colours], labels)
     caption = "Refits without the last years of data (left), and their differences from the full "
     caption += "fit (right). End points that fall on one side show a bias in the latest estimates."
     alt = f"Line charts of {listed(title_of(retro, n) for n in names)} for each peel."
     return figure.describe("Retrospective", caption + left_out(every, "peel", "peel"), alt)
-
-
-def profiled_title(profile: Result) -> str:
-    summary = profile.summary
-    return (
-        summary["parameter"]
-        if summary["kind"] == "setting"
-        else sentence(summary["profiled_title"])
-    )
 
 
 @chart
@@ -94,17 +73,17 @@ def profile(profile: Result) -> Chart:
     for i, name in enumerate(names):
         handles += right.plot(rows["value"], parts[name], linewidth=1.3, **canvas.pen(i))
     if is_comparable := summary.get("comparable", True):
-        left.axhline(PROFILE_CUT_OFF, color=VERMILION, linestyle=canvas.DASHES[1], linewidth=1)
-    title, (lower, upper) = (
-        profiled_title(profile),
-        map(summary["interval"].get, ("lower", "upper")),
-    )
+        left.axhline(
+            described.PROFILE_CUT_OFF, color=VERMILION, linestyle=canvas.DASHES[1], linewidth=1
+        )
+    is_setting = summary["kind"] == "setting"
+    title = summary["parameter"] if is_setting else described.sentence(summary["profiled_title"])
+    lower, upper = summary["interval"]["lower"], summary["interval"]["upper"]
     for axes, heading in ((left, "Total"), (right, "By component")):
         if summary["base_value"] is not None:
             axes.axvline(summary["base_value"], color=GREY, linestyle=canvas.DASHES[2], lw=1)
-        canvas.label(
-            axes, heading, with_units(title, summary.get("units", "")), "Rise in objective"
-        )
+        across = described.with_units(title, summary.get("units", ""))
+        canvas.label(axes, heading, across, "Rise in objective")
         canvas.from_zero(axes)
     canvas.add_legend(figure, handles, labels)
     caption = f"The dotted line is the base run's value, {rounded(summary['base_value'])}. "
@@ -142,8 +121,7 @@ def jitter(jitter: Result) -> Chart:
         lines = [
             grid[1].plot(o["year"], o["ssb"], **canvas.pen(i))[0] for i, (_, o) in enumerate(optima)
         ]
-        canvas.label(grid[1], title_of(jitter, "ssb"), "Year", units_of(jitter, "ssb"))
-        canvas.from_zero(grid[1])
+        canvas.by_year(grid[1], jitter, "ssb")
         canvas.add_legend(figure, lines, labels)
     caption = "Each point is a refit from scattered starting values. A point below the line is a "
     caption += "better fit than the base run's." + left_out(every, "run", "run")
@@ -165,7 +143,7 @@ def hindcast(hindcast: Result) -> Chart:
         handles += axes.plot(base["year"], base["predicted"], color=BLUE)
         handles += axes.plot(scored["year"], scored["predicted"], "D", color=VERMILION)
         mase = rounded(hindcast.summary["mase"].get(name), 2)
-        mase = "not identified" if name in arbitrary_skill(hindcast) else mase
+        mase = "not identified" if name in described.arbitrary_skill(hindcast) else mase
         canvas.label(axes, f"{name.removeprefix('index_')}: MASE {mase}", "Year", "Index")
         canvas.from_zero(axes)
     canvas.add_legend(figure, handles, labels)
@@ -190,3 +168,16 @@ def selftest(selftest: Result) -> Chart:
     caption += "simulated from its own estimates."
     alt = f"Relative error by year of {listed(label_of(selftest, name) for name in names)}."
     return figure.describe("Self-test", caption, alt)
+
+
+@chart
+def reweighting(reweight: Result) -> Chart:
+    """Each composition's weight at each iteration."""
+    weights = table(reweight, "reweight").pivot(
+        index="iteration", columns="series", values="weight"
+    )
+    figure, [axes] = canvas.panels(legend=list(weights))
+    lines = [axes.plot(weights[x], marker="o", **canvas.pen(i))[0] for i, x in enumerate(weights)]
+    canvas.label(axes, "", "Iteration", "Multiplier of the sample size", whole=True)
+    canvas.add_legend(figure, lines, list(weights))
+    return figure.describe("Weights", "Level lines have settled.", "Line chart of the weights.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,9 +78,9 @@ def removals(fit: Result) -> Chart:
         edges, base = np.append(cells.index, cells.index[-1] + 1) - 0.5, np.zeros(len(cells))
         for name in cells:
             i, top = list(titles).index(name), base + cells[name].clip(lower=0).to_numpy()
-            look = {"facecolor": canvas.pen(i)["color"], "edgecolor": "white", "linewidth": 0}
-            look["hatch"] = ("", "////", "....", "xxxx")[i // len(canvas.COLOURS) % 4]
-            handles[name], base = axes.stairs(top, edges, baseline=base, fill=True, **look), top
+            handles[name], base = axes.stairs(top, edges, baseline=base, fill=True, lw=0), top
+            hatch = ("", "////", "....", "xxxx")[i // len(canvas.COLOURS) % 4]
+            handles[name].set(facecolor=canvas.pen(i)["color"], edgecolor="white", hatch=hatch)
         canvas.label(axes, "Observed removals", "Year", str(units) or "units of the input")
         axes.set_xlim(rows["year"].min() - 1, rows["year"].max() + 1)
         canvas.from_zero(axes)
@@ -104,8 +103,8 @@ def index_trends(fit: Result) -> Chart:
     names = groups["source"].first()
     figure, axes = canvas.row_panel(list(names))
     cells = cells.reindex(index=names.index, columns=years)
-    look: Any = {"cmap": "PuOr_r", "vmin": -2.5, "vmax": 2.5, "rasterized": True}
-    mesh = axes.pcolormesh(years, np.arange(len(names)), cells, **look)
+    mesh = axes.pcolormesh(years, np.arange(len(names)), cells, cmap="PuOr_r", rasterized=True)
+    mesh.set_clim(-2.5, 2.5)
     box = axes.get_position()
     axes.set_position((box.x0, box.y0, box.width - 0.08, box.height))
     scale = figure.add_axes((box.x1 - 0.065, box.y0, 0.015, box.height))
@@ -123,8 +122,8 @@ def series_fits(fit: Result, kind: str | None = None, series: Names = None) -> C
     rows = fitted_series(fit, kind, series)
     groups = rows.groupby("series", sort=False)
     labels = ["Observed, with 95% interval", "Fitted"]
-    ignored = ((rows["observed"] > 0) & rows["log_sd"].isna()).any()
-    labels += ["Observed, given no weight"] * int(ignored)
+    if ((rows["observed"] > 0) & rows["log_sd"].isna()).any():
+        labels.append("Observed, given no weight")
     figure, grid = canvas.panels(2 * len(groups), 2, 1.95, legend=labels)
     for (_, part), left, right in zip(groups, grid[::2], grid[1::2], strict=True):
         _draw_fit(left, part)
@@ -148,7 +147,9 @@ def fit_handles() -> list[Line2D]:
     ]
 
 
-def draw_observed(axes: Axes, x: Any, value: Any, lower: Any, upper: Any) -> None:
+def draw_observed(
+    axes: Axes, x: pd.Series, value: pd.Series, lower: pd.Series, upper: pd.Series
+) -> None:
     """Points with bars, as two artists however many there are."""
     gaps = np.full(len(x), np.nan)
     bars = np.column_stack([lower, upper, gaps]).ravel()
@@ -164,7 +165,7 @@ def _draw_fit(axes: Axes, rows: pd.DataFrame) -> None:
     draw_observed(axes, used["year"], value, value / spread, value * spread)
     axes.plot(unused["year"], unused["observed"], "x", color=GREY)
     fitted = rows[rows["predicted"] > 0]
-    axes.plot(fitted["year"], fitted["predicted"], color=BLUE, marker="_" * (len(fitted) == 1))
+    axes.plot(fitted["year"], fitted["predicted"], color=BLUE, marker=canvas.lone_marker(fitted))
     first = rows.iloc[0]
     canvas.label(
         axes, series_title(first["kind"], first["source"]), "Year", first["units"] or first["kind"]
@@ -190,14 +191,12 @@ def residual_spread(fit: Result) -> Chart:
     labels = ["95% range if the assumed errors are right", "RMSE"]
     figure, axes = canvas.row_panel(list(rows["title"]), labels)
     place = np.arange(len(rows))
-    handles: list[Any] = [
-        axes.hlines(place, *rmse_limits(rows["n"]), color=canvas.PALE, linewidth=7)
-    ]
-    handles += axes.plot(rows["standardised_rmse"], place, "o", color=BLUE, markersize=5)
+    bars = axes.hlines(place, *rmse_limits(rows["n"]), color=canvas.PALE, linewidth=7)
+    points = axes.plot(rows["standardised_rmse"], place, "o", color=BLUE, markersize=5)
     axes.axvline(1, color=GREY, linewidth=0.8)
     axes.set_xlim(left=0)
     canvas.label(axes, "", "Root mean square of the standardised residuals")
-    canvas.add_legend(figure, handles, labels)
+    canvas.add_legend(figure, [bars, *points], labels)
     caption = "To the right of its bar, a series is fitted worse than its CVs claim; to the left, "
     caption += "better. Catches usually lie far to the left, because F is free to match them."
     return figure.describe("Size of the residuals", caption, "Dot plot of RMSE by series.")

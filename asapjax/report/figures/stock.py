@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from asapjax.report.described import (
-    ARBITRARY,
     Described,
     NothingToShow,
     array,
@@ -21,20 +21,20 @@ from asapjax.report.described import (
     scalar,
 )
 from asapjax.report.figures import canvas
-from asapjax.report.figures.arrays import axis_title
+from asapjax.report.figures.arrays import axis_title, curves, heat_map
 from asapjax.report.figures.canvas import BLUE, GREEN, GREY, INK, VERMILION, Chart, chart
 from asapjax.report.wording import amount, listed, rounded, span
 from asapjax.runs.results import Result
 
 _LEVELS = {"ssb": ("ssb_reference", "ssb_limit"), "f": ("f_reference",)}
-_LEVEL_PENS: dict[str, dict[str, Any]] = {
+_LEVEL_PENS: dict[str, canvas.Pen] = {
     "ssb_reference": {"color": GREEN, "linestyle": canvas.DASHES[1]},
     "ssb_limit": {"color": VERMILION, "linestyle": canvas.DASHES[2]},
     "f_reference": {"color": VERMILION, "linestyle": canvas.DASHES[1]},
 }
 
 
-def reference_levels(fit: Result, name: str) -> dict[str, tuple[float, dict[str, Any]]]:
+def reference_levels(fit: Result, name: str) -> dict[str, tuple[float, canvas.Pen]]:
     """The identified reference levels of a yearly quantity, by legend label, with their pens."""
     return {
         f"{level.title}: {amount(level.value, level.units)}": (level.value, _LEVEL_PENS[key])
@@ -43,7 +43,7 @@ def reference_levels(fit: Result, name: str) -> dict[str, tuple[float, dict[str,
     }
 
 
-def draw_series(axes: Axes, series: Described) -> Any:
+def draw_series(axes: Axes, series: Described) -> Line2D:
     frame = series.frame
     line = canvas.estimate_line(axes, frame["year"], frame["value"], frame["se"])
     canvas.label(axes, series.title, "Year", series.units or "units of the input")
@@ -70,9 +70,8 @@ def _history(fit: Result, name: str, beside: str = "") -> Chart:
         for row in (known.iloc[0], known.loc[known["value"].idxmax()], known.iloc[-1])
     )
     caption = "Shading is the 95% interval." if axes.collections else "No interval is available."
-    caption += f" {ARBITRARY}" * series.arbitrary
     alt = f"Line chart of {series.title} by year: {first}, a peak of {peak}, and {last}."
-    return figure.describe(series.title, caption, alt)
+    return figure.describe(series.title, series.captioned(caption), alt)
 
 
 @chart
@@ -113,8 +112,7 @@ def biomass(fit: Result) -> Chart:
     figure, [axes] = canvas.panels(legend=labels, height=3.0)
     handles = [draw_series(axes, total)]
     for i, each in enumerate(parts[1:], start=1):
-        style = canvas.pen(i) | {"linestyle": canvas.DASHES[i % 4]}
-        handles += axes.plot(each.frame["year"], each.frame["value"], **style)
+        handles += axes.plot("year", "value", data=each.frame, **canvas.pen(i, dashed=True))
     canvas.label(axes, "Biomass", "Year", total.units or "units of the input")
     canvas.from_zero(axes, 2 * max(each.frame["value"].max() for each in parts))
     canvas.add_legend(figure, handles, labels)
@@ -141,15 +139,12 @@ def kobe(fit: Result) -> Chart:
         for values, limits in ((x, across), (y, up))
     )
     tints = ("#CFE6F5", "#FBF3C9", "#F4CDB3")
-    for tint, xs, ys in (
-        (1, (0, right), (0, top)),
-        (0, (1, right), (0, 1)),
-        (2, (0, 1), (1, top)),
-    ):
+    quarters = {1: ((0, right), (0, top)), 0: ((1, right), (0, 1)), 2: ((0, 1), (1, top))}
+    for tint, (xs, ys) in quarters.items():
         axes.fill_between(xs, *ys, color=tints[tint], linewidth=0)
     axes.plot(x, y, color=GREY, linewidth=0.8)
     axes.scatter(x, y, 18, canvas.shades(len(x)), zorder=3, clip_on=False)
-    axes.plot([*across, np.nan, x[-1], x[-1]], [y[-1], y[-1], np.nan, *up], color=INK, linewidth=1)
+    axes.plot(np.array(across), y[[-1, -1]], x[[-1, -1]], np.array(up), color=INK, linewidth=1)
     axes.plot(x[-1], y[-1], "o", color="white", markeredgecolor=INK, markersize=8, zorder=4)
     axes.set(xlim=(0, right), ylim=(0, top))
     _mark_years(axes, x, y, path["year"].to_numpy())
@@ -170,13 +165,13 @@ def _mark_years(axes: Axes, x: np.ndarray, y: np.ndarray, years: np.ndarray) -> 
     """Name the last and first points, and as many others as have room."""
     places = axes.transData.transform(np.column_stack([x, y])) / axes.figure.dpi
     named: list[int] = []
+    write = partial(axes.annotate, textcoords="offset points", annotation_clip=False)
     for i in [len(x) - 1, *range(len(x) - 1)]:
         covers = np.all(np.abs(places - places[i] - (0.21, 0.09)) < (0.19, 0.08), axis=1).any()
         crowds = np.all(np.abs(places[named] - places[i]) < (0.45, 0.25), axis=1).any()
         if not named or not (covers or crowds):
             weight = "normal" if named else "bold"
-            place: Any = {"xytext": (4, 4), "textcoords": "offset points", "annotation_clip": False}
-            axes.annotate(f"{years[i]:.0f}", (x[i], y[i]), size=7.5, weight=weight, **place)
+            write(f"{years[i]:.0f}", (x[i], y[i]), (4, 4), size=7.5, weight=weight)
             named.append(i)
 
 
@@ -202,7 +197,7 @@ def stock_recruit(fit: Result) -> Chart:
     figure, [axes] = canvas.panels(height=4.0, left=1.5, right=1.0)
     axes.scatter(x, y, 26, canvas.shades(len(x)), zorder=3, clip_on=False)
     caption = f"Points are named by the year of recruitment, from light ({years[0]}) to dark."
-    caption += " Spawners are those of the year before." * (not has_array(fit, "spawners"))
+    caption += "" if has_array(fit, "spawners") else " Spawners are those of the year before."
     right = 1.15 * x.max()
     if has_array(fit, "recruitment_curve") and has_array(fit, "recruitment_curve_ssb"):
         along = array(fit, "recruitment_curve_ssb").frame["value"]
@@ -255,14 +250,21 @@ def structure(fit: Result, name: str | None = None) -> Chart:
     canvas.label(upper, described.label, "Year", axis_title(axis))
     canvas.whole_rows(upper)
     shares = cells.div(cells.sum(axis=1), axis=0).fillna(0)
-    edges: Any = {"edgecolor": "white", "linewidth": 0.3}
-    layers = lower.stackplot(cells.index, shares.T, colors=canvas.shades(cells.shape[1]), **edges)
+    colours = canvas.shades(cells.shape[1])
+    layers = lower.stackplot(cells.index, shares.T, colors=colours, edgecolor="white", lw=0.3)
     step = -(-len(layers) // 10)
     names = [f"{each:g}" for each in cells.columns[::step]]
-    place: Any = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "labelspacing": 0.25}
-    lower.legend(layers[::step], names, title=axis_title(axis), reverse=True, **place)
+    legend = partial(lower.legend, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.25)
+    legend(layers[::step], names, title=axis_title(axis), reverse=True)
     lower.set(xlim=upper.get_xlim(), ylim=(0, 1))
     canvas.label(lower, f"Share by {axis}", "Year", "Proportion")
     caption = f"A bubble's area is its amount; the largest is {amount(largest, described.units)}."
     alt = f"Bubble plot and stacked shares of {described.label} by year and {axis}."
     return figure.describe(described.title, caption, alt)
+
+
+def any_array(fit: Result, name: str) -> Chart:
+    """One of a fit's arrays, drawn as the page draws it."""
+    if name in ("numbers_at_age", "numbers_at_length", "ssb_at_age"):
+        return structure(fit, name)
+    return (heat_map if name in ("f_at_age", "growth_matrix") else curves)(fit, name)
