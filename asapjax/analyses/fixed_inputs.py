@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeGuard
 
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.model import Model
-from asapjax.engine.nested import setting_at
+from asapjax.engine.nested import Table, setting_at
 from asapjax.settings.run_file import split_key
 
+Setting = float | str | list[float] | Table | None
 
-def held_at(model: Model, key: str) -> Any:
+
+def held_at(model: Model, key: str) -> Setting:
     """What the settings hold under a dotted key, or None."""
     return setting_at(model.settings, split_key(key))
 
@@ -27,7 +29,7 @@ def list_clash(model: Model, key: str) -> str:
     if not isinstance(held_at(model, key), list):
         return ""
     cause = f"{key} is a list in this run, whose pattern one number would wipe out"
-    return cause + "; vary M_scale instead" * (key == model.setting_aliases.get("M"))
+    return f"{cause}; vary M_scale instead" if key == model.setting_aliases.get("M") else cause
 
 
 def value_in_force(model: Model, base: Evaluation, key: str) -> float:
@@ -39,15 +41,14 @@ def value_in_force(model: Model, base: Evaluation, key: str) -> float:
     if _is_number(found):
         return float(found)
     if found is None and (size := _multiplier_key_length(parts)):
-        entry: Any = model.settings
-        for part in parts[:size]:
-            entry = entry.get(part, {}) if isinstance(entry, Mapping) else {}
-        shared = entry.get("value", 1.0) if isinstance(entry, Mapping) else entry
+        shared = setting_at(model.settings, parts[:size])
+        if shared is None or isinstance(shared, Mapping):
+            shared = (shared or {}).get("value", 1.0)
         return float(shared) if _is_number(shared) else math.nan
     level = base.predictions.get(f"{parts[0]}_level") if parts[1:] == ("value",) else None
     if level is None:
         return math.nan
-    return float(level) / (held_at(model, f"{parts[0]}.scale") or 1.0)
+    return float(level) / (setting_at(model.settings, (parts[0], "scale")) or 1.0)
 
 
 def _multiplier_key_length(parts: tuple[str, ...]) -> int:
@@ -59,5 +60,5 @@ def _multiplier_key_length(parts: tuple[str, ...]) -> int:
     return next((i + 1 for i, part in enumerate(parts) if part.endswith("scale")), 0)
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: Setting) -> TypeGuard[float]:
     return isinstance(value, int | float) and not isinstance(value, bool)

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
-from asapjax.analyses.records import Gathered, joined, record_of, statistic
-from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.analyses.records import Gathered, about, joined, record_of, statistic
+from asapjax.analyses.study import Options, Study, refusal, whole_number
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member
 from asapjax.engine.batch.refit import Origin, refit
-from asapjax.engine.estimate import Evaluation, Optimum
-from asapjax.engine.fitting import evaluate, uncertainty_at
+from asapjax.engine.estimate import Evaluation
+from asapjax.engine.findings import caution
+from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.engine.observations import Observation, Series
-from asapjax.formats.errors import InputError, Problem
+from asapjax.formats.errors import InputError
 from asapjax.runs.fit_tables import Table, stack
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
@@ -26,6 +28,15 @@ from asapjax.runs.screen import text_table
 FEW_PREDICTIONS = 3
 LARGEST_DRIFT = 0.01
 """A prediction is not identified if its log changes by this much along a flat direction."""
+
+_ARBITRARY = caution(
+    "arbitrary_mase",
+    "MASE is arbitrary for these, since the data that are kept do not identify the predictions, "
+    "as when recruitment has no penalty: {}.",
+)
+_TOO_FEW = caution(
+    "few_predictions", f"Under {FEW_PREDICTIONS} predictions say little about skill: {{}}."
+)
 
 
 def hindcast(
@@ -39,7 +50,7 @@ def hindcast(
         horizon: How many years ahead each prediction is.
         options: out, data, overrides, seed, device, workers, scheduler and quiet.
     """
-    study = Study("hindcast", source, **options)
+    study = Study("hindcast", source, options)
     model = study.model
     ahead = whole_number("horizon", horizon)
     numbers = np.arange(1, whole_number("peels", peels) + 1)
@@ -50,14 +61,14 @@ def hindcast(
     years = np.concatenate([each.years[each.counted] for each in indices])
     last_years = years.max() - ahead + 1 - numbers
     if last_years[-1] <= years.min():
-        cause = f"the indices span only {years.min()}-{years.max()}: use fewer peels"
-        raise InputError(Problem(cause, field="peels"))
+        raise refusal(
+            "peels", f"the indices span only {years.min()}-{years.max()}: use fewer peels"
+        )
     with study.run.locating():
         models = [withheld(model, observations, int(year)) for year in last_years]
-    with study.batch(ahead) as batch:
-        batch.begin(Job(partial(_member, study.origin), model), peels)
+    with study.batch(Job(partial(_member, study.origin), model), peels, str(ahead)) as batch:
         records = list(batch.run(models))
-        base = {"converged": study.base.converged, "predicted": _predicted(model, study.base)}
+        base = Record(converged=study.base.converged, arrays=_predicted(model, study.base))
         runs = list(zip([years.max(), *last_years], [base, *records], strict=True))
         predictions = stack(
             _rows(index, peel, last_year, ahead, record)
@@ -65,19 +76,20 @@ def hindcast(
             for peel, (last_year, record) in enumerate(runs)
         )
         skill = stack(_skill(index.name, predictions) for index in indices)
-        members = Gathered(records, "scalars", labels=[f"peel {number}" for number in numbers])
+        members = Gathered(records, [f"peel {number}" for number in numbers])
         refits = joined(
-            {"peel": numbers, "last_year": last_years}, members.verdict, members.sections["scalars"]
+            {"peel": numbers, "last_year": last_years}, members.verdict, members.scalars
         )
+        few = skill["series"][(skill["n"] > 0) & (skill["n"] < FEW_PREDICTIONS)]
         return study.result(
             members,
             {"peels": peels, "horizon": ahead}
             | {"mase": dict(zip(skill["series"], skill["mase"], strict=True))},
             {"hindcast": skill, "hindcast_predictions": predictions, "hindcast_runs": refits},
-            f"{peels} hindcasts, {ahead} year{'s' * (ahead > 1)} ahead\n\n"
+            f"{peels} hindcasts, {ahead} {'years' if ahead > 1 else 'year'} ahead\n\n"
             f"{text_table(list(skill), zip(*skill.values(), strict=True))}\n\n"
             "A MASE under 1 means that the model predicts better than the last value seen does.",
-            _caveats(skill),
+            about(skill["series"][~skill["identified"]], _ARBITRARY) + about(few, _TOO_FEW),
         )
 
 
@@ -94,7 +106,7 @@ def withheld(model: Model, observations: Sequence[Observation], last_year: int) 
     return model.override({"weights": weights})
 
 
-def weight_entry(model: Model, name: str) -> dict[str, Any]:
+def weight_entry(model: Model, name: str) -> dict[str, float]:
     """A series' entry under `[weights]`, as a table."""
     entry = model.settings.get("weights", {}).get(name, 1.0)
     return {"value": 1.0, **entry} if isinstance(entry, Mapping) else {"value": entry}
@@ -107,36 +119,29 @@ def _indices(model: Model, observations: Sequence[Observation]) -> list[Series]:
 
 
 def _predicted(model: Model, evaluation: Evaluation) -> dict[str, np.ndarray]:
-    """(2, row) each index's predictions beside the observations, whose scale they share."""
+    """(3, row) each index's predictions, the observations whose scale they share, and drifts.
+
+    A drift is the most that the log prediction changes along a direction that no data inform.
+    """
     indices = _indices(model, model.observations(evaluation))
-    return {each.name: np.array([each.predicted, each.observed]) for each in indices}
+    return {x.name: np.array([x.predicted, x.observed, np.zeros(len(x.years))]) for x in indices}
 
 
 def _member(origin: Origin, model: Model, device: str) -> Member:
     # The base estimates have seen the withheld data, so the fit from the starts wins any tie.
-    optimum = yield from refit(model, origin, device, compare=True)
+    optimum, uncertainty = yield from refit(model, origin, device, compare=True)
     evaluation = evaluate(model, optimum.vector, device=device)
-    predicted = _predicted(model, evaluation)
-    drift = _drift(model, optimum, predicted, device) if optimum.converged else {}
-    return record_of(model, optimum, evaluation) | {"predicted": predicted, "drift": drift}
-
-
-def _drift(
-    model: Model, optimum: Optimum, predicted: Mapping[str, np.ndarray], device: str
-) -> dict[str, np.ndarray]:
-    """(row,) the most that each log prediction changes along a direction that no data inform."""
-    drift, nudge = {name: np.zeros(each.shape[1]) for name, each in predicted.items()}, 1e-3
-    for direction in uncertainty_at(model, optimum, device=device).flat.T:
+    arrays, nudge = _predicted(model, evaluation), 1e-3
+    for direction in uncertainty.flat.T if uncertainty and optimum.converged else ():
         moved = evaluate(model, optimum.vector + nudge * direction, device=device)
-        for name, (values, _) in _predicted(model, moved).items():
-            with np.errstate(all="ignore"):
-                change = np.abs(np.log(values / predicted[name][0])) / nudge
-            drift[name] = np.fmax(drift[name], change)
-    return drift
+        for name, (values, *_) in _predicted(model, moved).items():
+            predicted, _, drift = arrays[name]
+            drift[:] = np.fmax(drift, np.abs(np.log(values / predicted)) / nudge)
+    return replace(record_of(model, optimum, evaluation), arrays=arrays)
 
 
 def _rows(index: Series, peel: int, last_year: int, horizon: int, record: Record) -> Table:
-    predicted, observed = record.get("predicted", {}).get(index.name, (np.nan, 1.0))
+    predicted, observed, drift = record.arrays.get(index.name, np.array([np.nan, 1.0, 0.0]))
     rescaled = np.where(index.counted, index.observed / observed, np.nan)
     predicted = predicted * statistic(np.nanmedian, rescaled)
     seen = np.flatnonzero(index.counted & (index.years <= last_year))
@@ -150,9 +155,9 @@ def _rows(index: Series, peel: int, last_year: int, horizon: int, record: Record
         "observed": np.where(index.counted, index.observed, np.nan),
         "predicted": predicted if len(seen) else np.nan,
         "naive": np.where(index.years > last_year, naive, np.nan),
-        "scored": is_due & (len(seen) > 0) & record["converged"],
-        "converged": record["converged"],
-        "identified": np.less(record.get("drift", {}).get(index.name, 0.0), LARGEST_DRIFT),
+        "scored": is_due & (len(seen) > 0) & record.converged,
+        "converged": record.converged,
+        "identified": drift < LARGEST_DRIFT,
     }
 
 
@@ -170,14 +175,3 @@ def _skill(name: str, predictions: Table) -> Table:
         "naive_mae": naive,
         "identified": predictions["identified"][rows].all(),
     }
-
-
-def _caveats(skill: Table) -> list[str]:
-    few = skill["series"][(skill["n"] > 0) & (skill["n"] < FEW_PREDICTIONS)]
-    loose = skill["series"][~skill["identified"]]
-    sentences = {
-        "MASE is arbitrary for these, since the data that are kept do not identify the "
-        "predictions, as when recruitment has no penalty": loose,
-        f"Under {FEW_PREDICTIONS} predictions say little about skill": few,
-    }
-    return [f"{words}: {', '.join(names)}." for words, names in sentences.items() if len(names)]

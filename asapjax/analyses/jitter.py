@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
-from asapjax.analyses.records import Gathered, headline, joined, record_of, scalars_of
-from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.analyses.records import Gathered, about, headline, joined, record_of, scalars_of
+from asapjax.analyses.study import Options, Study, refusal, whole_number
 from asapjax.engine.batch.members import Job, Member, Search, random_stream
 from asapjax.engine.batch.refit import minimum
+from asapjax.engine.findings import Finding, caution
 from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.engine.optimise.search import box_of, centred
-from asapjax.formats.errors import InputError, Problem
 from asapjax.runs.fit_tables import Table, stack
 from asapjax.runs.results import SAME_OPTIMUM, Result
 from asapjax.runs.run import Source
@@ -34,41 +36,36 @@ def jitter(
         spread: The standard deviation of the scatter, in units of each parameter's scale.
         options: out, data, overrides, seed, device, workers, scheduler and quiet.
     """
-    study = Study("jitter", source, **options)
+    study = Study("jitter", source, options)
     numbers = range(1, whole_number("runs", runs) + 1)
     if not isinstance(spread, int | float) or not 0 < spread < 1e6:
-        raise InputError(Problem(f"expected a number above 0, found {spread!r}", field="spread"))
+        raise refusal("spread", f"expected a number above 0, found {spread!r}")
     model, base = study.model, study.base
     names = headline(model, scalars_of(model, base))
     known = base.optimum.objective if base.converged else np.nan
-    member = partial(_member, model, study.seed, spread, study.origin.cold, known, names)
-    with study.batch(float(spread)) as batch:
-        batch.begin(Job(member, model), runs)
+    start = partial(jittered_start, model, study.seed, spread=spread, centre=study.origin.cold)
+    job = Job(partial(_member, model, start, known, names), model)
+    with study.batch(job, runs, str(float(spread))) as batch:
         records = batch.run(numbers)
-        members = Gathered(records, "scalars")
+        members = Gathered(records)
         optimum, leaders = _optima(members)
         optima = _optima_table(members, optimum, leaders)
         best = np.fmin.reduce([*optima["objective"], base.objective if base.converged else np.nan])
         at_best = np.sum(members.converged & (members.objective <= best + SAME_OPTIMUM))
         is_better = bool(len(leaders) and not best >= base.objective - SAME_OPTIMUM)
-        warnings = _caveats(members, optimum, at_best)
-        files: dict[str, str] = {}
-        if is_better:
-            warning, files = study.better_optimum(records[leaders[0]]["vector"])
-            warnings.insert(0, warning)
         summary = {"spread": spread, "base_objective": base.objective, "best_objective": best}
         summary |= {"share_at_best": at_best / runs, "n_optima": len(leaders)}
         labels = {"optimum": [int(each) or None for each in optimum]}
         tables = {
             "jitter": joined(
                 {"run": np.array(numbers), "objective": members.objective},
-                *(members.verdict, labels, members.sections["scalars"]),
+                *(members.verdict, labels, members.scalars),
             ),
             "jitter_optima": optima,
         }
         if len(leaders):
             tables["jitter_series"] = stack(
-                {"optimum": number, "year": model.years, **records[row]["series"]}
+                {"optimum": number, "year": model.years, **records[row].series}
                 for number, row in enumerate(leaders[:OPTIMA_SHOWN], start=1)
             )
         text = f"{at_best:,} of {runs:,} jittered runs reached the best optimum, {best:.4f}"
@@ -77,8 +74,8 @@ def jitter(
             summary | {"better_optimum": is_better},
             tables,
             f"{text}\n\n{_shown(optima)}",
-            warnings,
-            files=files,
+            _caveats(members, optimum, at_best),
+            lower=records[leaders[0]].vector if is_better else None,
         )
 
 
@@ -98,19 +95,15 @@ def jittered_start(
 
 def _member(
     model: Model,
-    seed: int,
-    spread: float,
-    centre: np.ndarray | None,
+    start: Callable[[int], np.ndarray],
     known: float,
     names: list[str],
     run: int,
     device: str,
 ) -> Member:
-    start = jittered_start(model, seed, run, spread, centre)
-    optimum = yield from minimum(Search(model, start), device, known=known)
+    optimum, _ = yield from minimum(Search(model, start(run)), device, known=known)
     record = record_of(model, optimum, evaluate(model, optimum.vector, device=device))
-    scalars = {name: record["scalars"][name] for name in names}
-    return record | {"scalars": scalars, "vector": optimum.vector}
+    return replace(record, scalars={name: record.scalars[name] for name in names}, components={})
 
 
 def _optima(members: Gathered) -> tuple[np.ndarray, list[int]]:
@@ -130,29 +123,23 @@ def _optima_table(members: Gathered, optimum: np.ndarray, leaders: list[int]) ->
     objective, counts = members.objective[leaders], np.bincount(optimum)[1:]
     table = {"optimum": np.arange(1, len(leaders) + 1), "objective": objective}
     table |= {"difference": objective - objective[:1], "runs": counts}
-    scalars = {name: column[leaders] for name, column in members.sections["scalars"].items()}
+    scalars = {name: column[leaders] for name, column in members.scalars.items()}
     return joined(table, {"share": counts / len(optimum)}, scalars)
 
 
-def _caveats(members: Gathered, optimum: np.ndarray, at_best: int) -> list[str]:
-    warnings = []
+def _caveats(members: Gathered, optimum: np.ndarray, at_best: int) -> Iterator[Finding]:
     if members.converged.any() and not at_best:
-        warnings.append("No run reached the base optimum, which is lower than any that they found.")
-    best = {name: column[optimum == 1] for name, column in members.sections["scalars"].items()}
-    loose = [
-        n for n, each in best.items() if len(each) and np.ptp(each) > 0.01 * np.abs(each).max()
-    ]
-    if loose:
-        warnings.append(
-            f"Runs with the same lowest objective differ by over 1% in {', '.join(loose)}: the "
-            "data do not settle these."
-        )
-    return warnings
+        message = "No run reached the base optimum, which is lower than any that they found."
+        yield caution("base_not_reached", message)
+    best = {name: column[optimum == 1] for name, column in members.scalars.items()}
+    loose = (n for n, x in best.items() if len(x) and np.ptp(x) > 0.01 * np.abs(x).max())
+    message = (
+        "Runs with the same lowest objective differ by over 1% in {}: the data do not settle these."
+    )
+    yield from about(loose, caution("arbitrary_results", message))
 
 
 def _shown(optima: Table) -> str:
-    columns: dict[str, Any] = optima | {
-        "objective": [f"{each:.4f}" for each in optima["objective"]]
-    }
+    columns = optima | {"objective": [f"{each:.4f}" for each in optima["objective"]]}
     names = [name for name in columns if name != "share"][:8]
     return text_table(names, zip(*(columns[name][:OPTIMA_SHOWN] for name in names), strict=True))

@@ -47,7 +47,7 @@ def _lines(title: str) -> Progress:
     def show(done: int, total: int, left: float | None) -> None:
         nonlocal due
         if time.monotonic() >= due or done == total:
-            resumed = " (resumed)" * (not due and done > 0)
+            resumed = " (resumed)" if done and not due else ""
             due = time.monotonic() + SECONDS_BETWEEN_LINES
             print(f"{title}: {_counts(done, total, left)}{resumed}", file=sys.stderr, flush=True)
 

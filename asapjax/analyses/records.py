@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import textwrap
 import warnings
-from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from asapjax.engine.batch.batch import Records
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.estimate import Estimate, Evaluation, Optimum
+from asapjax.engine.findings import Finding, caution, failure
 from asapjax.engine.model import Model
+from asapjax.formats.output import Columns
 from asapjax.runs.fit_tables import Table, stack
 from asapjax.runs.screen import HEADLINE
 
@@ -46,85 +49,95 @@ def headline(model: Model, scalars: Collection[str], most: int = 12) -> list[str
 
 
 def record_of(model: Model, optimum: Optimum, evaluation: Evaluation) -> Record:
-    """A member's verdict, scalars and series."""
-    remarks = [optimum.message, *map(str, model.review(evaluation))]
-    return {
-        "converged": bool(optimum.converged),
-        "objective": evaluation.objective,
-        "max_gradient": optimum.max_gradient,
-        "message": " ".join(each for each in remarks if each != "Converged."),
-        "scalars": scalars_of(model, evaluation),
-        "series": series_of(model, evaluation),
-    }
+    """A member's verdict and results."""
+    remark = "" if optimum.reason == "converged" else optimum.message
+    return Record(
+        message=" ".join(filter(None, [remark, *map(str, model.review(evaluation))])),
+        remark=remark,
+        reason=optimum.reason,
+        converged=bool(optimum.converged),
+        objective=evaluation.objective,
+        max_gradient=optimum.max_gradient,
+        years=model.years.tolist(),
+        vector=optimum.vector,
+        components=evaluation.components,
+        scalars=scalars_of(model, evaluation),
+        series=series_of(model, evaluation),
+    )
 
 
 def full_record(model: Model, estimate: Estimate) -> Record:
-    """A record that also has years, components, standard errors and all the fit's warnings."""
+    """A record that also has standard errors, and all the fit's findings in its message."""
     record = record_of(model, estimate.optimum, estimate)
-    remarks = [estimate.optimum.message] * estimate.optimum.converged + list(estimate.warnings)
+    remarks = [record.remark] if record.converged and record.remark else []
+    remarks += [each.message for each in estimate.findings if each not in model.findings]
     errors = {
         name: error[: len(model.years)] if error.ndim else error
         for name, error in estimate.quantity_errors.items()
-        if name in record["scalars"] or name in record["series"]
+        if name in record.scalars or name in record.series
     }
-    return record | {
-        "converged": estimate.converged,
-        "message": " ".join(r for r in remarks if r not in ("Converged.", *model.warnings)),
-        "remark": estimate.optimum.message if estimate.optimum.message != "Converged." else "",
-        "years": model.years.tolist(),
-        "errors": errors,
-        "components": estimate.components,
-    }
+    return replace(record, converged=estimate.converged, message=" ".join(remarks), errors=errors)
 
 
 class Gathered:
-    """Members' verdicts as columns, and the arrays in some sections of their records, stacked.
+    """Members' records as columns. Each entry is (member, ...), and NaN where a member lacks it.
 
-    `sections[section][name]` is (member, ...), and NaN for a member that lacks it.
+    Without `yearly`, the `series`, `errors` and `arrays` are left empty, which saves memory.
     """
 
     def __init__(
-        self, records: Sequence[Record], *sections: str, labels: Sequence[Any] | None = None
+        self,
+        records: Records | Sequence[Record],
+        labels: Sequence[int | str] | None = None,
+        yearly: bool = False,
     ) -> None:
         count = len(records)
         self.labels = range(1, count + 1) if labels is None else labels
         self.converged = np.zeros(count, bool)
         self.objective, self.max_gradient = np.zeros((2, count))
         self.message = np.full(count, "", object)
-        self.sections: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
-        for row, record in enumerate(records):
+        names = ("converged", "objective", "max_gradient", "message")
+        self.verdict: dict[str, np.ndarray] = {name: getattr(self, name) for name in names}
+        sections: list[dict[str, np.ndarray]] = [{} for _ in range(6)]
+        self.scalars, self.components, self.numbers = sections[:3]
+        self.series, self.errors, self.arrays = sections[3:]
+        for row, each in enumerate(records):
             for name, column in self.verdict.items():
-                column[row] = record[name]
-            for section in sections:
-                for name, value in record.get(section, {}).items():
-                    if name not in self.sections[section]:
-                        self.sections[section][name] = np.full((count, *np.shape(value)), np.nan)
-                    if np.shape(value) == self.sections[section][name].shape[1:]:
-                        self.sections[section][name][row] = value
+                column[row] = getattr(each, name)
+            parts: list[Mapping[str, ArrayLike]] = [each.scalars, each.components, each.numbers]
+            parts += [each.series, each.errors, each.arrays] if yearly else []
+            for section, part in zip(sections, parts, strict=False):
+                for name, value in part.items():
+                    if name not in section:
+                        section[name] = np.full((count, *np.shape(value)), np.nan)
+                    if np.shape(value) == section[name].shape[1:]:
+                        section[name][row] = value
 
-    @property
-    def verdict(self) -> dict[str, np.ndarray]:
-        return {
-            "converged": self.converged,
-            "objective": self.objective,
-            "max_gradient": self.max_gradient,
-            "message": self.message,
-        }
-
-    def failures(self) -> list[str]:
-        """A sentence about the members that did not converge, if any did not."""
+    def failures(self) -> list[Finding]:
+        """About the members that did not converge, if any did not."""
         failed = np.flatnonzero(~self.converged)
         if not len(failed):
             return []
-        names = ", ".join(str(self.labels[row]) for row in failed[:8]) + ", ..." * (len(failed) > 8)
+        names = ", ".join(str(self.labels[row]) for row in failed[:8])
+        names += ", ..." if len(failed) > 8 else ""
         cause = textwrap.shorten(self.message[failed[0]].partition(". ")[0].rstrip("."), 240)
-        return [
+        message = (
             f"{len(failed):,} of {len(self.converged):,} runs failed ({names}). They are marked in "
             f"the tables and count in no statistic. The first: {cause}."
-        ]
+        )
+        if self.converged.any():
+            return [caution("runs_failed", message, names)]
+        return [failure("every_run_failed", message)]
 
 
-def joined(first: Table, *others: Mapping[str, Any]) -> Table:
+def about(names: Iterable[str], finding: Finding) -> list[Finding]:
+    """The finding with `names` as its subject and at the `{}` in its message; none if no names."""
+    listed = ", ".join(names)
+    message = finding.message.format(listed)
+    return [replace(finding, subject=listed, message=message)] if listed else []
+
+
+def joined(first: Table, *others: Columns) -> Table:
     """Columns side by side, with any message last. The first column of a name stands."""
     table = dict(first)
     for other in others:
@@ -132,27 +145,28 @@ def joined(first: Table, *others: Mapping[str, Any]) -> Table:
     return dict(sorted(table.items(), key=lambda item: item[0] == "message"))
 
 
-def series_table(key: str, labels: Sequence[Any], records: Sequence[Record]) -> Table:
+def series_table(key: str, labels: Sequence[int | str], records: Sequence[Record]) -> Table:
     """A row for each member and year, from full records. A member with no results has none."""
-    names = dict.fromkeys(name for record in records for name in record.get("series", {}))
+    names = dict.fromkeys(name for record in records for name in record.series)
     parts = []
     for label, record in zip(labels, records, strict=True):
-        if "years" in record:
-            part = {key: label, "year": record["years"]}
-            part |= {"converged": record["converged"], "objective": record["objective"]}
-            for name in names:
-                part[name] = record["series"].get(name, np.nan)
-                part[f"{name}_se"] = record["errors"].get(name, np.nan)
-            parts.append(part)
-    return stack(parts)
+        part: Table = {key: label, "year": record.years}
+        part |= {"converged": record.converged, "objective": record.objective}
+        for name in names:
+            part[name] = record.series.get(name, np.nan)
+            part[f"{name}_se"] = record.errors.get(name, np.nan)
+        parts.append(part)
+    return stack(part for part in parts if part["year"])
 
 
-def statistic(function: Any, values: np.ndarray, *arguments: Any, **options: Any) -> np.ndarray:
+def statistic(
+    function: Callable[..., np.ndarray], values: np.ndarray, **options: ArrayLike
+) -> np.ndarray:
     """One of NumPy's `nan` functions over axis 0, of the finite values. NaN if there are none."""
     finite = np.where(np.isfinite(values), values, np.nan)
     padded = np.concatenate([finite, np.full((1, *values.shape[1:]), np.nan)])
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return function(padded, *arguments, axis=0, **options)
+        return function(padded, axis=0, **options)
 
 
 def last_finite(values: np.ndarray) -> np.ndarray:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Unpack
 
 import numpy as np
 
 from asapjax.analyses.records import Gathered, joined, series_table, statistic
-from asapjax.analyses.study import Options, Study, whole_number
-from asapjax.analyses.variants import fit_variants, is_arbitrary, remarks
+from asapjax.analyses.study import Options, Study, refusal, whole_number
+from asapjax.analyses.variants import disagreements, fitted_variants, is_arbitrary
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.errors import SettingError
+from asapjax.engine.findings import Finding, caution
 from asapjax.engine.model import Model
-from asapjax.formats.errors import InputError, Problem
+from asapjax.formats.errors import InputError
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
 from asapjax.runs.screen import text_table
@@ -30,12 +32,11 @@ def retro(source: Source, *, peels: int = 5, **options: Unpack[Options]) -> Resu
         source: As for `fit`, or a result of `fit`, whose estimate is then used again.
         options: out, data, overrides, seed, device, workers, scheduler and quiet.
     """
-    study = Study("retro", source, **options)
+    study = Study("retro", source, options)
     numbers = range(whole_number("peels", peels) + 1)
     models = [_peeled(study.model, years) for years in numbers[1:]]
-    with study.batch() as batch:
-        records = fit_variants(study, batch, models)
-        runs = Gathered(records, "scalars")
+    with fitted_variants(study, models) as records:
+        runs = Gathered(records)
         differences = {
             name: np.array([_difference(name, record, records[0]) for record in records])
             for name in ("ssb", "recruits", "f")
@@ -48,7 +49,7 @@ def retro(source: Source, *, peels: int = 5, **options: Unpack[Options]) -> Resu
             {"peel": list(numbers), "last_year": [m.years[-1] for m in (study.model, *models)]},
             runs.verdict,
             {f"{name}_difference": each for name, each in differences.items()},
-            runs.sections["scalars"],
+            runs.scalars,
         )
         rows = [*zip(by_peel["last_year"], runs.converged, *differences.values(), strict=True)]
         shown = text_table(
@@ -60,7 +61,7 @@ def retro(source: Source, *, peels: int = 5, **options: Unpack[Options]) -> Resu
             {"peels": peels, "mohns_rho": rho, "definition": DEFINITION},
             {"retro": series_table("peel", numbers, records), "retro_peels": by_peel},
             f"{peels} peels, as relative differences from the base\n\n{shown}\n\n{DEFINITION}",
-            [*remarks(labels, records), *_caveats(list(rho), records)],
+            [*disagreements(labels, records), *_caveats(list(rho), records)],
         )
 
 
@@ -72,36 +73,36 @@ def _peeled(model: Model, years: int) -> Model:
         if len(peeled.years) == len(model.years):
             raise ValueError("this model's `prepare` ignores `peeled`")
     except (SettingError, InputError, ValueError) as error:
-        raise InputError(Problem(f"cannot remove {years} years: {error}", field="peels")) from None
+        raise refusal("peels", f"cannot remove {years} years: {error}") from None
     return peeled
 
 
 def _compared(name: str, peel: Record) -> int | None:
     """The position of the last year for which the peel has a value: a forecast may have no F."""
-    known = np.flatnonzero(np.isfinite(peel.get("series", {}).get(name, np.empty(0))))
+    known = np.flatnonzero(np.isfinite(peel.series.get(name, np.empty(0))))
     return int(known[-1]) if len(known) else None
 
 
 def _difference(name: str, peel: Record, base: Record) -> float:
     if (last := _compared(name, peel)) is None:
         return np.nan
-    reference = base["series"][name][base["years"].index(peel["years"][last])]
-    return (peel["series"][name][last] - reference) / reference
+    reference = base.series[name][base.years.index(peel.years[last])]
+    return (peel.series[name][last] - reference) / reference
 
 
-def _caveats(names: list[str], records: list[Record]) -> list[str]:
-    base, warnings = records[0], []
+def _caveats(names: list[str], records: list[Record]) -> Iterator[Finding]:
+    base = records[0]
     for name in names:
         loose = [
-            str(peel["years"][last])
+            str(peel.years[last])
             for peel in records[1:]
-            if peel["converged"] and (last := _compared(name, peel)) is not None
+            if peel.converged and (last := _compared(name, peel)) is not None
             if is_arbitrary(peel, name, last)
-            or is_arbitrary(base, name, base["years"].index(peel["years"][last]))
+            or is_arbitrary(base, name, base.years.index(peel.years[last]))
         ]
+        message = (
+            f"Mohn's rho for {name} is arbitrary: the peel or the base does not identify its "
+            f"value in {', '.join(loose)}."
+        )
         if loose:
-            warnings.append(
-                f"Mohn's rho for {name} is arbitrary: the peel or the base does not identify its "
-                f"value in {', '.join(loose)}."
-            )
-    return warnings
+            yield caution("arbitrary_rho", message, name)

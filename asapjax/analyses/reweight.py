@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
 from asapjax.analyses.hindcast import weight_entry
-from asapjax.analyses.records import Gathered, record_of
-from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.analyses.records import Gathered, about, record_of
+from asapjax.analyses.study import Options, Study, refusal, whole_number
 from asapjax.engine import residuals
 from asapjax.engine.batch.batch import Batch
 from asapjax.engine.batch.journal import Record
@@ -18,10 +19,11 @@ from asapjax.engine.batch.members import Job, Member, Search
 from asapjax.engine.batch.refit import minimum
 from asapjax.engine.errors import suggestion
 from asapjax.engine.estimate import Estimate, Evaluation
+from asapjax.engine.findings import Finding, caution, note
 from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.engine.observations import Composition
-from asapjax.formats.errors import InputError, Problem
+from asapjax.formats.errors import InputError
 from asapjax.runs.fit_tables import stack
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
@@ -55,51 +57,49 @@ def reweight(
         options: out, data, overrides, seed, device, workers, scheduler and quiet.
     """
     if method not in METHODS:
-        cause = f"no such method; {suggestion(str(method), METHODS)}"
-        raise InputError(Problem(cause, field="method"))
+        raise refusal("method", f"no such method; {suggestion(str(method), METHODS)}")
     most = whole_number("iterations", iterations)
-    study = Study("reweight", source, **options)
+    study = Study("reweight", source, options)
     model, base = study.model, study.base
     multipliers = _multipliers(method, model, base)
     first = {n: weight_entry(model, n)["value"] for n, m in multipliers.items() if np.isfinite(m)}
     if not first:
         raise InputError("this model fits no composition with enough years to be reweighted")
     held = _self_weighted(model, base, study.own_device) & first.keys()
-    record = record_of(model, base.optimum, base) | {"multipliers": multipliers}
-    with study.batch(method) as batch:
-        batch.begin(Job(partial(_member, model, study.origin.cold, method), model), 1)
-        steps = _iterate(batch, first, record | {"converged": base.converged}, most, held)
-        weights, last = next((step for step in steps[::-1] if step[1]["converged"]), steps[0])
+    record = record_of(model, base.optimum, base)
+    record = replace(record, numbers=multipliers, converged=base.converged)
+    job = Job(partial(_member, model, study.origin.cold, method), model)
+    with study.batch(job, 1, method) as batch:
+        steps = _iterate(batch, first, record, most, held)
+        weights, last = next((step for step in steps[::-1] if step[1].converged), steps[0])
         table = stack(
             {"iteration": number, "series": list(first), "weight": list(tried.values())}
             | {"multiplier": _of(found, first)}
-            | {"converged": found["converged"], "objective": found["objective"]}
+            | {"converged": found.converged, "objective": found.objective}
             for number, (tried, found) in enumerate(steps)
         )
-        settled = last["converged"] and _has_settled(last, first, held)
+        settled = last.converged and _has_settled(last, first, held)
         verdict = f"{'settled' if settled else 'DID NOT SETTLE'} in {len(steps) - 1} refits"
         rows = zip(first, first.values(), weights.values(), _of(last, first), strict=True)
         summary = {"method": method, "weights": weights, "settled": settled}
         summary["self_weighted"] = sorted(held)
+        study.files[RUN_FILE] = _run_file(_weighted(model, weights), first, weights, method)
         return study.result(
             Gathered([record for _, record in steps], labels=range(len(steps))),
-            summary | {"iterations": len(steps) - 1, "reweighted_objective": last["objective"]},
+            summary | {"iterations": len(steps) - 1, "reweighted_objective": last.objective},
             {"reweight": table},
             f"{method} weights {'left as they were' if held == first.keys() else verdict}\n\n"
             + text_table(["Series", "Was", "Weight", "Next multiplier"], rows),
             _caveats(first, weights, settled, sorted(set(multipliers) - set(first)), held),
-            files={
-                RUN_FILE: _run_file(_carried(_weighted(model, weights), first, weights), method)
-            },
         )
 
 
 def _iterate(
-    batch: Batch, weights: Weights, record: Record, most: int, held: set[str]
+    batch: Batch[Weights], weights: Weights, record: Record, most: int, held: set[str]
 ) -> list[tuple[Weights, Record]]:
     """The weights tried and the fit under each, beginning with the base fit."""
     steps = [(weights, record)]
-    while record["converged"] and not _has_settled(record, weights, held) and len(steps) <= most:
+    while record.converged and not _has_settled(record, weights, held) and len(steps) <= most:
         factors = np.nan_to_num(_of(record, weights), nan=1.0)
         factors[[name in held for name in weights]] = 1.0
         weights = {n: float(f"{weights[n] * f:.5g}") for n, f in zip(weights, factors, strict=True)}
@@ -113,10 +113,10 @@ def _member(
 ) -> Member:
     """Each refit is made as `fit` would make it, so that the run file reproduces it."""
     model = _weighted(base, weights)
-    optimum = yield from minimum(Search(model, start, phased=start is None), device)
+    optimum, _ = yield from minimum(Search(model, start, phased=start is None), device)
     evaluation = evaluate(model, optimum.vector, device=device)
     multipliers = _multipliers(method, model, evaluation)
-    return record_of(model, optimum, evaluation) | {"multipliers": multipliers}
+    return replace(record_of(model, optimum, evaluation), numbers=multipliers)
 
 
 def _multipliers(method: str, model: Model, evaluation: Evaluation) -> dict[str, float]:
@@ -147,7 +147,7 @@ def _self_weighted(model: Model, base: Estimate, device: str) -> set[str]:
     }
 
 
-def _carried(model: Model, first: Weights, weights: Weights) -> dict[str, Any]:
+def _run_file(model: Model, first: Weights, weights: Weights, method: str) -> str:
     """The settings, with each sensitivity run's weights kept in proportion to the base's."""
     settings = _for_toml(model.settings)
     for run in filter(None, settings.get("sensitivity", {}).values()):
@@ -158,11 +158,14 @@ def _carried(model: Model, first: Weights, weights: Weights) -> dict[str, Any]:
             )
             if key in table:
                 table[key] = float(f"{table[key] * weights[name] / first[name]:.5g}")
-    return settings
+    comment = f"# The base run, with composition weights by the {method} method.\n"
+    if "data" not in settings:
+        comment += "# Its inputs came from Python: name a file with --data, or use as overrides.\n"
+    return comment + run_file_text(settings)
 
 
 def _weighted(model: Model, weights: Weights) -> Model:
-    entries: dict[str, Any] = {
+    entries = {
         name: value if len(weight_entry(model, name)) == 1 else {"value": value}
         for name, value in weights.items()
     }
@@ -170,19 +173,12 @@ def _weighted(model: Model, weights: Weights) -> Model:
 
 
 def _of(record: Record, weights: Weights) -> np.ndarray:
-    return np.array([record.get("multipliers", {}).get(name, np.nan) for name in weights])
+    return np.array([record.numbers.get(name, np.nan) for name in weights])
 
 
 def _has_settled(record: Record, weights: Weights, held: set[str]) -> bool:
     moving = {name: value for name, value in weights.items() if name not in held}
     return bool(np.all(np.abs(_of(record, moving) - 1) <= SETTLED))
-
-
-def _run_file(settings: Mapping[str, Any], method: str) -> str:
-    comment = f"# The base run, with composition weights by the {method} method.\n"
-    if "data" not in settings:
-        comment += "# Its inputs came from Python: name a file with --data, or use as overrides.\n"
-    return comment + run_file_text(settings)
 
 
 def _for_toml(value: Any) -> Any:
@@ -198,23 +194,18 @@ def _for_toml(value: Any) -> Any:
 
 def _caveats(
     first: Weights, weights: Weights, settled: bool, skipped: list[str], held: set[str]
-) -> list[str]:
-    warnings = []
+) -> Iterator[Finding]:
     if not settled:
-        warnings.append(
+        message = (
             f"The weights did not settle. {RUN_FILE} holds those of the last fit that converged."
         )
-    if held:
-        warnings.append(
-            "Left as they were, since their likelihood estimates its own dispersion: "
-            f"{', '.join(sorted(held))}."
-        )
+        yield caution("weights_unsettled", message)
+    message = "Left as they were, since their likelihood estimates its own dispersion: {}."
+    yield from about(sorted(held), note("weights_left", message))
     far = [n for n in first if abs(np.log(weights[n] / first[n])) > np.log(LARGE_CHANGE)]
-    if far:
-        warnings.append(
-            f"These weights changed more than {LARGE_CHANGE:g}-fold, which often means too few "
-            f"years or a misfit: {', '.join(far)}."
-        )
-    if skipped:
-        warnings.append(f"Left as they were, with too few years: {', '.join(skipped)}.")
-    return warnings
+    message = (
+        f"These weights changed more than {LARGE_CHANGE:g}-fold, which often means too few "
+        "years or a misfit: {}."
+    )
+    yield from about(far, caution("weights_moved_far", message))
+    yield from about(skipped, note("weights_left", "Left as they were, with too few years: {}."))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any, Unpack
+from typing import TypedDict, Unpack
 
 import numpy as np
 
 from asapjax.analyses.records import Gathered, full_record, joined, statistic
 from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member, random_stream
 from asapjax.engine.batch.refit import Origin, is_costly, refit
 from asapjax.engine.estimate import Evaluation
@@ -28,6 +29,12 @@ LARGEST_BIAS, LEAST_COVERAGE, LEAST_CONVERGED = 0.05, 0.90, 0.90
 FEWEST_JUDGED = 20
 
 
+class Check(TypedDict):
+    bias: float
+    coverage: float
+    passed: bool | None
+
+
 def selftest(source: Source, *, runs: int = 100, **options: Unpack[Options]) -> Result:
     """Take the fit as the truth, simulate `runs` data sets from it, and refit each.
 
@@ -35,21 +42,21 @@ def selftest(source: Source, *, runs: int = 100, **options: Unpack[Options]) -> 
         source: As for `fit`, or a result of `fit`, whose estimate is then used again.
         options: out, data, overrides, seed, device, workers, scheduler and quiet.
     """
-    study = Study("selftest", source, **options)
+    study = Study("selftest", source, options)
     numbers = range(1, whole_number("runs", runs) + 1)
     model, base = study.model, full_record(study.model, study.base)
     if not model.observations(study.base) and type(model).simulate is Model.simulate:
         raise InputError("this model lists no observations, so none can be simulated")
     member = partial(_member, model, study.evaluation, study.origin, study.seed)
-    with study.batch() as batch:
-        batch.begin(Job(member, model, evaluates=False), runs)
-        members = Gathered(batch.run(numbers), "scalars", "series", "errors")
-        parts = _recoveries(model, base["scalars"] | base["series"], members)
+    with study.batch(Job(member, model, evaluates=False), runs) as batch:
+        members = Gathered(batch.run(numbers), yearly=True)
+        parts = _recoveries(model, base, members)
         judged = [name for name in JUDGED if name in parts] or list(parts)
         checks = {name: _check(parts[name]) for name in judged if np.any(parts[name]["n"])}
         passed = None
         if runs < FEWEST_JUDGED:
-            checks = {name: check | {"passed": None} for name, check in checks.items()}
+            for check in checks.values():
+                check["passed"] = None
         else:
             is_steady = members.converged.mean() >= LEAST_CONVERGED
             passed = bool(is_steady and checks and all(c["passed"] for c in checks.values()))
@@ -57,9 +64,7 @@ def selftest(source: Source, *, runs: int = 100, **options: Unpack[Options]) -> 
         rows = ([name, *check.values()] for name, check in checks.items())
         tables = {
             "selftest": stack(parts.values()),
-            "selftest_runs": joined(
-                {"run": np.array(numbers)}, members.verdict, members.sections["scalars"]
-            ),
+            "selftest_runs": joined({"run": np.array(numbers)}, members.verdict, members.scalars),
         }
         return study.result(
             members,
@@ -74,23 +79,23 @@ def _member(
     model: Model, truth: Evaluation, origin: Origin, seed: int, run: int, device: str
 ) -> Member:
     simulated = model.simulate(truth, random_stream(seed, run))
-    optimum = yield from refit(simulated, origin, device, compare=not is_costly(model))
-    return full_record(simulated, estimate_at(simulated, optimum, device=device))
+    found = yield from refit(simulated, origin, device, compare=not is_costly(model))
+    return full_record(simulated, estimate_at(simulated, *found, device=device))
 
 
-def _recoveries(model: Model, truths: dict[str, Any], members: Gathered) -> dict[str, Table]:
+def _recoveries(model: Model, base: Record, members: Gathered) -> dict[str, Table]:
     """For each quantity, the columns of its row, or of its rows by year."""
-    estimates = members.sections["scalars"] | members.sections["series"]
+    estimates = members.scalars | members.series
     parts = {}
-    for name, truth in truths.items():
+    for name, truth in (base.scalars | base.series).items():
         missing = np.full((len(members.converged), *np.shape(truth)), np.nan)
         values = estimates.get(name, missing)[members.converged]
-        errors = members.sections["errors"].get(name, missing)[members.converged]
+        errors = members.errors.get(name, missing)[members.converged]
         relative = (values - truth) / np.abs(truth)
         on_logs = (values > 0) & (truth > 0) & np.all(~(values <= 0), axis=0)
         distance = np.where(on_logs, values * np.log(values / truth), values - truth)
         covered = np.where(errors > 0, np.abs(distance) <= NORMAL_95 * errors, np.nan)
-        low, bias, high = statistic(np.nanquantile, relative, [0.05, 0.5, 0.95])
+        low, bias, high = statistic(np.nanquantile, relative, q=[0.05, 0.5, 0.95])
         parts[name] = {
             "quantity": name,
             "year": model.years.astype(object) if np.ndim(truth) else None,
@@ -105,16 +110,12 @@ def _recoveries(model: Model, truths: dict[str, Any], members: Gathered) -> dict
     return parts
 
 
-def _check(part: Table) -> dict[str, Any]:
+def _check(part: Table) -> Check:
     """A yearly quantity is judged by the means, over its years, of its bias and coverage."""
+    columns = (part["bias"], part["coverage"], part["error_q95"] - part["error_q05"], part["n"])
     bias, coverage, width, count = (
         float(statistic(np.nanmean, np.atleast_1d(np.where(part["n"] > 0, each, np.nan))))
-        for each in (
-            part["bias"],
-            part["coverage"],
-            part["error_q95"] - part["error_q05"],
-            part["n"],
-        )
+        for each in columns
     )
     bias_error = 1.2533 * (width / 3.29) / np.sqrt(count)  # of a median, were the errors normal
     coverage_error = np.sqrt(LEAST_COVERAGE * (1 - LEAST_COVERAGE) / count)

@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 
 from asapjax.analyses.progress_bar import progress_bar
-from asapjax.engine.batch.journal import OtherBatchError
+from asapjax.engine.batch.journal import Journal, OtherBatchError
+from asapjax.engine.batch.work import Task
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate, Evaluation
+from asapjax.engine.findings import Finding, caution, failure, failures
+from asapjax.engine.model import Quantity
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.output import Columns, writable_folder
-from asapjax.runs.results import Result
+from asapjax.runs.results import Result, Summary
 from asapjax.runs.run import Source, open_run
-from asapjax.runs.screen import bullets
+from asapjax.runs.screen import with_findings
 from asapjax.settings.run_file import Overrides
 from asapjax.version import __version__
 
 if TYPE_CHECKING:
     from asapjax.analyses.records import Gathered
     from asapjax.engine.batch.batch import Batch
+    from asapjax.engine.batch.members import Job
     from asapjax.engine.batch.refit import Origin
 
 MOST_RUNS = 10_000_000
@@ -54,30 +58,21 @@ class Options(TypedDict, total=False):
 class Study:
     """One analysis of one run. Making it reads and checks the inputs, but fits nothing."""
 
-    def __init__(
-        self,
-        command: str,
-        source: Source,
-        *,
-        out: str | Path | None = None,
-        data: str | Path | None = None,
-        overrides: Overrides = None,
-        seed: int | None = 0,
-        device: str = "cpu",
-        workers: int | None = None,
-        scheduler: str | None = None,
-        quiet: bool = True,
-    ) -> None:
-        self.command, self.quiet, self.scheduler = command, quiet, scheduler
-        self.seed, self.workers = checked_seed(seed), checked_workers(workers)
-        if device not in ("cpu", "gpu"):
-            raise InputError(Problem(f"expected 'cpu' or 'gpu', found {device!r}", field="device"))
-        self.device = device
-        self.own_device = device if scheduler is None else "cpu"
-        self.run = open_run(source, data, overrides)
+    def __init__(self, command: str, source: Source, options: Options) -> None:
+        for name in options.keys() - Options.__annotations__.keys():
+            raise TypeError(f"{command}() got an unexpected keyword argument '{name}'")
+        self.command, self.quiet = command, options.get("quiet", True)
+        self.seed = checked_seed(options.get("seed"))
+        self.workers = checked_workers(options.get("workers"))
+        self.device, self.scheduler = options.get("device", "cpu"), options.get("scheduler")
+        if self.device not in ("cpu", "gpu"):
+            raise refusal("device", f"expected 'cpu' or 'gpu', found {self.device!r}")
+        self.own_device = self.device if self.scheduler is None else "cpu"
+        self.run = open_run(source, options.get("data"), options.get("overrides"))
         self.model = self.run.model
-        self.out = None if out is None else Path(out)
-        self.notes: set[str] = set()
+        self.out = None if (out := options.get("out")) is None else Path(out)
+        self._batch_findings: set[Finding] = set()
+        self.files: dict[str, str] = {}
 
     @cached_property
     def base(self) -> Estimate:
@@ -99,27 +94,34 @@ class Study:
         return Origin.of(self.model, self.base, self.run.start())
 
     @cached_property
-    def header(self) -> dict[str, Any]:
+    def header(self) -> Summary:
         return self.run.analysis_header(self.base, self.seed, self.device)
 
     @contextmanager
-    def batch(self, *choices: object) -> Iterator[Batch]:
-        """A batch whose members are fixed by the inputs, the seed and `choices`.
+    def batch(self, job: Job[Task], size: int, choices: str = "") -> Iterator[Batch[Task]]:
+        """A batch whose members are fixed by the inputs, the seed and the text of `choices`.
 
         Save the result inside the context: the journal is removed when it ends.
         """
-        identity = self._identity(choices)
-        journal = self.out and self.out / f"{self.command}.journal"
-        from asapjax.engine.batch.batch import Batch
+        from asapjax.engine.batch.batch import open_batch
 
-        options: Any = {"device": self.device, "workers": self.workers, "scheduler": self.scheduler}
+        journal = self.out and self.out / f"{self.command}.journal"
         try:
             with (
                 progress_bar(self.command, self.quiet) as progress,
-                Batch(journal, identity, progress=progress, **options) as batch,
+                Journal(journal, self._identity(choices)) as records,
+                open_batch(
+                    job,
+                    size,
+                    records,
+                    device=self.device,
+                    workers=self.workers,
+                    scheduler=self.scheduler,
+                    progress=progress,
+                ) as batch,
                 np.errstate(all="ignore"),
             ):
-                self.notes = batch.work.notes
+                self._batch_findings = batch.work.findings
                 yield batch
         except OtherBatchError:
             cause = (
@@ -138,53 +140,63 @@ class Study:
     def result(
         self,
         members: Gathered,
-        summary: Mapping[str, Any],
+        summary: Summary,
         tables: Mapping[str, Columns],
         text: str,
-        warnings: Sequence[str] = (),
-        **more: Any,
+        findings: Iterable[Finding] = (),
+        arrays: Mapping[str, np.ndarray] | None = None,
+        lower: np.ndarray | None = None,
     ) -> Result:
-        """The saved result. `more` holds its files and arrays."""
-        doubts = (
-            [] if self.base.converged else ["The base fit did not converge: see `asapjax fit`."]
-        )
-        doubts += self.model.setting_warnings
-        warnings = [*doubts, *members.failures(), *warnings, *sorted(self.notes)]
+        """The saved result. `lower` (entry,) is a point that beat the base fit, if one did."""
+        found = failures(self.base.findings)
+        if not self.base.converged:
+            message = "The base fit did not converge: see `asapjax fit`."
+            found = [failure("base_not_converged", message)]
+        found += [*self.model.setting_findings, *members.failures()]
+        if lower is not None:
+            found.append(self._better_optimum(lower))
+        found += [*findings, *sorted(self._batch_findings, key=str)]
         verdict = {
-            "converged": bool(self.base.converged and members.converged.any()),
-            "warnings": warnings,
+            "converged": not failures(found),
             "n_runs": len(members.converged),
             "n_failed": np.sum(~members.converged),
-            "labels": {
-                name: {"title": each.title, "units": each.units}
-                for name, each in self.model.descriptions.items()
-            },
+            "labels": labels_of(self.model.descriptions),
         }
-        text = f"{self.run.title}: {text}" + ("\n\nWarnings\n" + bullets(warnings)) * bool(warnings)
-        result = Result(self.command, self.header | verdict | dict(summary), tables, text, **more)
+        text = with_findings(f"{self.run.title}: {text}", found)
+        summary = {**self.header, **verdict, **summary}
+        result = Result(self.command, summary, tables, text, self.files, arrays, findings=found)
         return result.saved_to(self.out)
 
-    def better_optimum(self, vector: np.ndarray) -> tuple[str, dict[str, str]]:
-        """A warning and a `.par` file, from a point that is lower than the base fit."""
+    def _better_optimum(self, vector: np.ndarray) -> Finding:
+        """Write a `.par` file from a point that is lower than the base fit, and say so."""
         from asapjax.engine.fitting import estimate_at, optimise
         from asapjax.formats.admb import parameter_files
 
         optimum = optimise(self.model, vector, phased=False, device=self.own_device)
         estimate = estimate_at(self.model, optimum, device=self.own_device)
         name = f"{self.command}-best.par"
-        warning = (
+        self.files[name] = parameter_files(self.model.parameters, estimate)[".par"]
+        message = (
             f"The base fit is not the best optimum: one at {estimate.objective:.4f} is "
             f"{self.base.objective - estimate.objective:.4g} lower. Refit with --start {name}."
         )
-        return warning, {name: parameter_files(self.model.parameters, estimate)[".par"]}
+        return caution("better_optimum", message, name)
 
-    def _identity(self, choices: tuple[object, ...]) -> str:
+    def _identity(self, choices: str) -> str:
         objective = f"{self.base.objective:.8g}"  # the only trace of a user's own equations
         from asapjax.engine.compile.compiler import digest
 
         record = self.header["provenance"]
         inputs = (record["input_hash"], list(record["input_files"].values()), record["settings"])
         return digest(self.command, __version__, self.seed, inputs, objective, choices)
+
+
+def labels_of(descriptions: Mapping[str, Quantity]) -> dict[str, dict[str, str]]:
+    return {name: {"title": each.title, "units": each.units} for name, each in descriptions.items()}
+
+
+def refusal(option: str, cause: str) -> InputError:
+    return InputError(Problem(cause, field=option))
 
 
 def checked_seed(seed: int | None) -> int:
@@ -195,11 +207,10 @@ def checked_workers(workers: int | None) -> int | None:
     return None if workers is None else whole_number("workers", workers, most=4096)
 
 
-def whole_number(name: str, value: Any, least: int = 1, most: int = MOST_RUNS) -> int:
+def whole_number(name: str, value: int, least: int = 1, most: int = MOST_RUNS) -> int:
     """An option that must be a whole number."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        cause = f"expected a whole number of {least} or more, found {value!r}"
-        raise InputError(Problem(cause, field=name))
+        raise refusal(name, f"expected a whole number of {least} or more, found {value!r}")
     if value > most:
-        raise InputError(Problem(f"must be at most {most:,}, found {value:,}", field=name))
+        raise refusal(name, f"must be at most {most:,}, found {value:,}")
     return int(value)

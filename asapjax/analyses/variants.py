@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -10,42 +11,45 @@ import numpy as np
 
 from asapjax.analyses.records import full_record
 from asapjax.analyses.study import Study
-from asapjax.engine.batch.batch import Batch
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member
 from asapjax.engine.batch.refit import Origin, refit
+from asapjax.engine.findings import Finding, caution, note
 from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.fitting import estimate_at
 from asapjax.engine.model import Model
 from asapjax.runs.starts import start_of
 
 
-def fit_variants(study: Study, batch: Batch, models: Sequence[Model]) -> list[Record]:
-    """The full record of the base fit, and then of each model.
+@contextmanager
+def fitted_variants(study: Study, models: Sequence[Model]) -> Iterator[list[Record]]:
+    """The full record of the base fit, and then of each model, inside `Study.batch`.
 
     Each is fitted both from the base optimum and from its own starting values.
     """
     tasks = [(model, _own_start(study, model)) for model in models]
-    batch.begin(Job(partial(_member, study.origin), study.model, evaluates=False), len(models))
-    return [full_record(study.model, study.base), *batch.run(tasks)]
+    job = Job(partial(_member, study.origin), study.model, evaluates=False)
+    with study.batch(job, len(tasks)) as batch:
+        yield [full_record(study.model, study.base), *batch.run(tasks)]
 
 
-def remarks(labels: Sequence[str], records: Sequence[Record]) -> list[str]:
-    """A warning for each converged model whose two fits disagreed."""
+def disagreements(labels: Sequence[str], records: Sequence[Record]) -> list[Finding]:
+    """A finding for each converged model whose two fits disagreed, or had nothing to move."""
     return [
-        f"{label}: {record['remark']}"
+        caution("fits_differ", f"{label}: {record.remark}", label)
+        if record.reason == "fits_differ"
+        else note("nothing_estimated", f"{label}: {record.remark}", label)
         for label, record in zip(labels, records, strict=True)
-        if record["converged"] and record["remark"]
+        if record.converged and record.reason != "converged"
     ]
 
 
 def is_arbitrary(record: Record, name: str, position: int = 0) -> bool:
     """Whether a converged fit has this result, but the data do not identify it."""
-    if not record["converged"] or name not in record["errors"]:
+    if not record.converged or name not in record.errors:
         return False
-    value = (record["scalars"] | record["series"])[name]
-    value, error = (np.ravel(each)[position] for each in (value, record["errors"][name]))
-    return bool(np.isfinite(value) and not np.isfinite(error))
+    value = record.scalars[name] if name in record.scalars else record.series[name][position]
+    return bool(np.isfinite(value) and not np.isfinite(np.ravel(record.errors[name])[position]))
 
 
 def _own_start(study: Study, model: Model) -> np.ndarray | None:
@@ -66,5 +70,5 @@ def _member(origin: Origin, task: tuple[Model, np.ndarray | None], device: str) 
     layout = model.parameters.layout
     warm = origin.warm if layout == origin.layout else None
     origin = replace(origin, layout=layout, cold=start, warm=warm, phased=start is None)
-    optimum = yield from refit(model, origin, device, compare=True)
-    return full_record(model, estimate_at(model, optimum, device=device))
+    found = yield from refit(model, origin, device, compare=True)
+    return full_record(model, estimate_at(model, *found, device=device))

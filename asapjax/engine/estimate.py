@@ -3,10 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from asapjax.engine.findings import Finding, messages
+
+Reason = Literal[
+    "converged",
+    "nothing_estimated",
+    "undefined",
+    "stalled",
+    "exhausted",
+    "not_a_minimum",
+    "not_held",
+    "fits_differ",
+]
+"""How a search ended. The last is a refit's, whose warm and cold searches did not agree."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +31,7 @@ class Optimum:
         objective: The sum of the components.
         gradient: (entry,) projected: zero where an entry is fixed or pressed against a bound.
         free: (entry,) which entries the search could move.
-        message: Why it ended, as a sentence.
+        message, reason: Why it ended, as a sentence and as a code.
     """
 
     vector: np.ndarray
@@ -29,6 +42,7 @@ class Optimum:
     message: str
     gradient_evaluations: int
     hessian_evaluations: int
+    reason: Reason = "converged"
 
     @property
     def max_gradient(self) -> float:

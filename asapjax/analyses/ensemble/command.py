@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
@@ -18,6 +18,7 @@ from asapjax.engine.batch.members import Job, Member, random_stream
 from asapjax.engine.batch.refit import Origin, is_costly, refit
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Evaluation, Optimum
+from asapjax.engine.findings import Finding, caution
 from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.engine.optimise.search import box_of
@@ -39,7 +40,7 @@ def ensemble(source: Source, *, runs: int | None = None, **options: Unpack[Optio
         runs: By default `ensemble.runs`, or else 200.
         options: out, data, overrides, seed, device, workers, scheduler and quiet.
     """
-    study = Study("ensemble", source, **options)
+    study = Study("ensemble", source, options)
     model = study.model
     with study.run.locating():
         settings = check_ensemble(model)
@@ -51,10 +52,9 @@ def ensemble(source: Source, *, runs: int | None = None, **options: Unpack[Optio
     for selector in settings.cull.bound_exempt:
         exempt[model.parameters.find(selector)] = True
     recipe = Recipe(model, settings, study.seed, study.evaluation, study.origin, exempt)
-    with study.batch() as batch:
-        batch.begin(Job(recipe.member, model), len(numbers))
-        members = Gathered(batch.run(numbers), "scalars", "series", "arrays", "culling")
-        drawn = [recipe.draws(run) for run in numbers]
+    with study.batch(Job(recipe.member, model), len(numbers)) as batch:
+        members = Gathered(batch.run(numbers), yearly=True)
+        drawn = [drawn_values(settings, study.seed, run) for run in numbers]
         draws = {name: np.array([each[name] for each in drawn]) for name in settings.enabled}
         reason = summaries.reasons_to_cull(model, settings.cull, members, named)
         return _result(study, settings, members, draws, reason)
@@ -71,20 +71,17 @@ class Recipe:
     origin: Origin
     exempt: np.ndarray
 
-    def draws(self, run: int) -> dict[str, np.ndarray]:
-        return drawn_values(self.settings, self.seed, run)
-
     def member(self, run: int, device: str) -> Member:
         model = edited_model(self.model, self.settings, self.base, self.seed, run)
-        optimum = yield from refit(model, self.origin, device, compare=not is_costly(model))
+        optimum, _ = yield from refit(model, self.origin, device, compare=not is_costly(model))
         evaluation = evaluate(model, optimum.vector, device=device)
         arrays = {n: each for n, each in evaluation.predictions.items() if n.startswith("stock.")}
         arrays |= {"vector": optimum.vector} | series_of(model, evaluation, ["expected_recruits"])
-        record = record_of(model, optimum, evaluation) | {"arrays": arrays}
+        numbers = {}
         if (margin := self.settings.cull.bound_margin) is not None:
             near = np.flatnonzero(_near_bounds(model, optimum, margin) & ~self.exempt)
-            record["culling"] = {"near_bound": near[0] if len(near) else np.nan}
-        return record
+            numbers["near_bound"] = near[0] if len(near) else np.nan
+        return replace(record_of(model, optimum, evaluation), arrays=arrays, numbers=numbers)
 
 
 def drawn_values(settings: EnsembleSettings, seed: int, run: int) -> dict[str, np.ndarray]:
@@ -112,22 +109,23 @@ def _check_lists_survive(model: Model, settings: EnsembleSettings) -> None:
                     raise SettingError(("ensemble", "draws", name), f"{clash}, or draw a list")
 
 
-def _overruled(study: Study, settings: EnsembleSettings) -> Iterator[str]:
-    """A warning for each drawn setting that was changed after its draw was declared."""
+def _overruled(study: Study, settings: EnsembleSettings) -> Iterator[Finding]:
+    """A finding for each drawn setting that was changed after its draw was declared."""
     run_file = study.run.run_file
     for name, draw in settings.enabled.items():
         declared = run_file.last_to_set(("ensemble", "draws", name))
         for key in settings.keys(study.model, name):
             if (layer := run_file.last_to_set(split_key(key))) > declared:
-                yield (
+                message = (
                     f"{run_file.layers[layer].origin} sets {key} in the base fit alone: every "
                     f"member draws its own ({draw.description}). Change ensemble.draws.{name} as "
                     "well, or set its `enabled` to false."
                 )
+                yield caution("draw_overrules_setting", message, key)
 
 
-def _idle(study: Study, settings: EnsembleSettings) -> Iterator[str]:
-    """A warning for each draw that leaves the first member's model as it would be without it."""
+def _idle(study: Study, settings: EnsembleSettings) -> Iterator[Finding]:
+    """A finding for each draw that leaves the first member's model as it would be without it."""
 
     def member(values: Mapping[str, np.ndarray]) -> str:
         model = study.model.override(settings.changes(study.model, values))
@@ -143,7 +141,10 @@ def _idle(study: Study, settings: EnsembleSettings) -> Iterator[str]:
         except (SettingError, InputError):
             continue
         if is_idle:
-            yield f"The draw of {name} changes nothing in this model, so it adds no uncertainty."
+            message = (
+                f"The draw of {name} changes nothing in this model, so it adds no uncertainty."
+            )
+            yield caution("changes_nothing", message, name)
 
 
 def _check_something_varies(model: Model, settings: EnsembleSettings, base: Evaluation) -> None:
@@ -168,14 +169,14 @@ def _result(
     draws: Mapping[str, np.ndarray],
     reason: np.ndarray,
 ) -> Result:
-    model, sections, kept = study.model, members.sections, reason == ""
+    model, kept = study.model, reason == ""
     columns = {"run": np.array(members.labels), "converged": members.converged, "kept": kept}
-    scalars = {name: each[kept] for name, each in sections["scalars"].items()}
-    series = {name: each[kept] for name, each in sections["series"].items() if name in SERIES}
+    scalars = {name: each[kept] for name, each in members.scalars.items()}
+    series = {name: each[kept] for name, each in members.series.items() if name in SERIES}
     tables = {
         "ensemble": joined(
             columns | {"reason": reason},
-            *(members.verdict, sections["scalars"], summaries.draw_columns(draws)),
+            *(members.verdict, members.scalars, summaries.draw_columns(draws)),
         ),
         "ensemble_quantiles": summaries.quantile_table(scalars, scalars_of(model, study.base)),
         "ensemble_series": summaries.quantile_table(
@@ -183,28 +184,18 @@ def _result(
         ),
         "ensemble_draws": summaries.draw_table(model, settings),
     }
-    described = tables["ensemble_draws"]
-    summary = {
-        "n_kept": kept.sum(),
-        "share_culled": np.mean(~kept),
-        "culled": dict(Counter(reason[~kept]).most_common()),
-        "probabilities": summaries.status_probabilities(scalars, series),
-        "stand_ins": [
-            n for n, flag in zip(settings.enabled, described["stand_in"], strict=True) if flag
-        ],
-    }
-    if not kept.any():
-        summary["converged"] = False
-    arrays = sections["series"] | sections["arrays"] | {f"draw.{n}": d for n, d in draws.items()}
-    return study.result(
-        members,
-        summary,
-        tables,
-        summaries.screen_text(model, len(kept), summary, tables["ensemble_quantiles"]),
-        [
-            *summaries.caveats(summary, scalars),
-            *_overruled(study, settings),
-            *_idle(study, settings),
-        ],
-        arrays=arrays,
+    outcome = summaries.Outcome(
+        n_kept=int(kept.sum()),
+        share_culled=float(np.mean(~kept)),
+        culled=dict(Counter(reason[~kept]).most_common()),
+        probabilities=summaries.status_probabilities(scalars, series),
+        stand_ins=[name for name, draw in settings.enabled.items() if draw.is_assumed],
     )
+    text = summaries.screen_text(model, len(kept), outcome, tables["ensemble_quantiles"])
+    found = [
+        *summaries.caveats(outcome, scalars),
+        *_overruled(study, settings),
+        *_idle(study, settings),
+    ]
+    arrays = members.series | members.arrays | {f"draw.{n}": each for n, each in draws.items()}
+    return study.result(members, outcome._asdict(), tables, text, found, arrays)

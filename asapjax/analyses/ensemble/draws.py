@@ -79,6 +79,11 @@ class Draw:
                 raise SettingError("", "lower and upper leave almost none of this distribution")
 
     @property
+    def is_assumed(self) -> bool:
+        """Whether it is a stand-in that no records have replaced."""
+        return self.stand_in and self.records_file is None
+
+    @property
     def description(self) -> str:
         """The distribution in words."""
         if self.records_file is not None:
@@ -169,7 +174,7 @@ class Draw:
         needs = _NEEDS[self.distribution]
         for group in needs:
             if sum(map(self._has, group)) != 1:
-                wanted = " or ".join(group) + ", but not both" * (len(group) > 1)
+                wanted = f"{' or '.join(group)}, but not both" if len(group) > 1 else group[0]
                 raise SettingError(group[0], f"a {self.distribution} draw needs {wanted}")
         for key in _NUMBERS[:-2]:
             if self._has(key) and not any(key in group for group in needs):

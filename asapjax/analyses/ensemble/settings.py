@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from asapjax.analyses.ensemble.draws import Draw
 from asapjax.analyses.fixed_inputs import varied_key
 from asapjax.engine.errors import Key, SettingError, suggestion
 from asapjax.engine.model import Model
+from asapjax.engine.nested import Table
 from asapjax.engine.schema import Range, parse_settings
 from asapjax.settings.run_file import nested, split_key
 from asapjax.settings.shared import merge_settings
@@ -64,18 +65,18 @@ class EnsembleSettings:
         keys = [setting] if isinstance(setting, str) else setting
         return [varied_key(model, model.setting_aliases.get(key, key)) for key in keys]
 
-    def changes(self, model: Model, drawn: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    def changes(self, model: Model, drawn: Mapping[str, np.ndarray]) -> Table:
         """The nested settings that hold the values of some draws."""
-        pairs: list[tuple[str, Any]] = []
+        pairs: list[tuple[str, float | list[float]]] = []
         for name, value in drawn.items():
             keys = self.keys(model, name)
             is_list = isinstance(self.draws[name].setting, list)
             values = np.broadcast_to(value, len(keys)).tolist() if is_list else [value.tolist()]
             pairs += zip(keys, values, strict=True)
-        changes: dict[str, Any] = {}
+        changes: Table = {}
         # A scale for all fleets goes in first, so that it cannot wipe out one for a single fleet.
-        for key, value in sorted(pairs, key=lambda pair: len(split_key(pair[0]))):
-            changes = merge_settings(changes, nested({key: value}))
+        for key, drawn_value in sorted(pairs, key=lambda pair: len(split_key(pair[0]))):
+            changes = merge_settings(changes, nested({key: drawn_value}))
         return changes
 
 
@@ -130,7 +131,7 @@ def _positions(model: Model, selector: str, key: Key, others: Collection[str] = 
         raise SettingError(key, cause) from None
 
 
-def _try_draw(model: Model, name: str, changes: Mapping[str, Any]) -> None:
+def _try_draw(model: Model, name: str, changes: Table) -> None:
     try:
         model.override(changes)
     except SettingError as error:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asapjax.analyses.ensemble.settings import Culling, EnsembleSettings
-from asapjax.analyses.records import Gathered, headline, last_finite, statistic
+from asapjax.analyses.records import Gathered, about, headline, last_finite, statistic
+from asapjax.engine.findings import Finding, caution, failure
 from asapjax.engine.model import Model
 from asapjax.runs.fit_tables import Table, stack
 from asapjax.runs.screen import bullets, text_table
@@ -28,6 +30,16 @@ _EVENTS = {
 }
 
 
+class Outcome(NamedTuple):
+    """The ensemble's own entries in its summary."""
+
+    n_kept: int
+    share_culled: float
+    culled: dict[str, int]
+    probabilities: dict[str, float]
+    stand_ins: list[str]
+
+
 def reasons_to_cull(
     model: Model, cull: Culling, members: Gathered, parameters: Mapping[str, int]
 ) -> np.ndarray:
@@ -35,16 +47,16 @@ def reasons_to_cull(
     reason = np.where(members.converged, "", "not converged").astype(object)
     if not members.converged.any():
         return reason
-    vector = members.sections["arrays"]["vector"]
-    values = members.sections["scalars"] | {n: vector[:, i] for n, i in parameters.items()}
-    for row, position in enumerate(members.sections["culling"].get("near_bound", ())):
+    vector = members.arrays["vector"]
+    values = members.scalars | {n: vector[:, i] for n, i in parameters.items()}
+    for row, position in enumerate(members.numbers.get("near_bound", ())):
         if np.isfinite(position) and not reason[row]:
             reason[row] = f"{model.parameters.names[int(position)]} near a bound"
     ranges = [(n, each.lower, each.upper, "its limits") for n, each in cull.limits.items()]
     for name, share in cull.central.items():
         tails = [(1 - share) / 2, (1 + share) / 2]
         lower, upper = statistic(
-            np.nanquantile, values[name][members.converged], tails, method="nearest"
+            np.nanquantile, values[name][members.converged], q=tails, method="nearest"
         )
         ranges.append((name, lower, upper, f"the central {100 * share:g}%"))
     for name, lower, upper, words in ranges:
@@ -53,17 +65,19 @@ def reasons_to_cull(
     return reason
 
 
-def quantile_table(kept: Arrays, base: Mapping[str, Any], years: np.ndarray | None = None) -> Table:
+def quantile_table(
+    kept: Arrays, base: Mapping[str, ArrayLike], years: np.ndarray | None = None
+) -> Table:
     """A row for each quantity, or for each quantity and year. `kept` holds (member, ...) arrays."""
     parts = []
     for name, values in kept.items():
-        part = {"quantity": name} | ({} if years is None else {"year": years})
+        part: Table = {"quantity": name} | ({} if years is None else {"year": years})
         part |= {"base": base.get(name, np.nan), "mean": statistic(np.nanmean, values)}
         part["sd"] = statistic(np.nanstd, values, ddof=1)
-        quantiles = statistic(np.nanquantile, values, list(QUANTILES.values()))
+        quantiles = statistic(np.nanquantile, values, q=list(QUANTILES.values()))
         parts.append(part | dict(zip(QUANTILES, quantiles, strict=True)))
-    columns = ["quantity", *["year"] * (years is not None), "base", "mean", "sd", *QUANTILES]
-    return stack(parts) or {name: [] for name in columns}
+    columns = ["quantity"] if years is None else ["quantity", "year"]
+    return stack(parts) or {name: [] for name in [*columns, "base", "mean", "sd", *QUANTILES]}
 
 
 def status_probabilities(scalars: Arrays, series: Arrays) -> dict[str, float]:
@@ -97,44 +111,41 @@ def draw_columns(draws: Arrays) -> Table:
 def draw_table(model: Model, settings: EnsembleSettings) -> Table:
     """What each draw is. A user's records replace a stand-in, and so the note about it too."""
     draws = settings.enabled
-    is_replaced = [draw.stand_in and draw.records_file is not None for draw in draws.values()]
-    pairs = list(zip(draws.values(), is_replaced, strict=True))
     return {
         "draw": list(draws),
         "setting": [", ".join(settings.keys(model, name)) for name in draws],
         "distribution": [draw.description for draw in draws.values()],
-        "stand_in": [draw.stand_in and not replaced for draw, replaced in pairs],
-        "note": ["" if replaced else draw.note for draw, replaced in pairs],
+        "stand_in": [draw.is_assumed for draw in draws.values()],
+        "note": ["" if x.stand_in and not x.is_assumed else x.note for x in draws.values()],
     }
 
 
-def caveats(summary: Mapping[str, Any], scalars: Arrays) -> list[str]:
-    warnings = []
-    if summary["share_culled"] > MANY_CULLED:
-        warnings.append(
-            f"{summary['share_culled']:.0%} of the members were culled, so those kept may not "
-            "represent the distributions that were declared."
-        )
-    if summary["stand_ins"]:
-        names = ", ".join(summary["stand_ins"])
-        warnings.append(f"These draws are stand-ins for unpublished distributions: {names}.")
+def caveats(outcome: Outcome, scalars: Arrays) -> Iterator[Finding]:
+    message = (
+        f"{outcome.share_culled:.0%} of the members were culled, so those kept may not "
+        "represent the distributions that were declared."
+    )
+    if not outcome.n_kept:
+        yield failure("every_member_culled", message)
+    elif outcome.share_culled > MANY_CULLED:
+        yield caution("many_culled", message)
+    message = "These draws are stand-ins for unpublished distributions: {}."
+    yield from about(outcome.stand_ins, caution("stand_in_draws", message))
     partial = [n for n, each in scalars.items() if 0 < np.isfinite(each).sum() < len(each)]
-    if partial:
-        warnings.append(
-            f"These do not exist in every member, and are summarised over those in which they "
-            f"do: {', '.join(partial)}."
-        )
-    return warnings
+    message = (
+        "These do not exist in every member, and are summarised over those in which they do: {}."
+    )
+    yield from about(partial, caution("missing_in_some", message))
 
 
-def screen_text(model: Model, runs: int, summary: Mapping[str, Any], quantiles: Table) -> str:
+def screen_text(model: Model, runs: int, outcome: Outcome, quantiles: Table) -> str:
     names = list(quantiles["quantity"])
     columns = ["quantity", "base", "median", "sd", "q025", "q975"]
     rows = [[quantiles[c][names.index(n)] for c in columns] for n in headline(model, names)]
     parts = [
-        f"{summary['n_kept']:,} of {runs:,} ensemble members kept",
-        bullets(f"{count:,} culled: {why}" for why, count in list(summary["culled"].items())[:6]),
+        f"{outcome.n_kept:,} of {runs:,} ensemble members kept",
+        bullets(f"{count:,} culled: {why}" for why, count in list(outcome.culled.items())[:6]),
         text_table(columns, rows),
-        "\n".join(f"P({_EVENTS[n]}) = {p:.3f}" for n, p in summary["probabilities"].items()),
+        "\n".join(f"P({_EVENTS[n]}) = {p:.3f}" for n, p in outcome.probabilities.items()),
     ]
     return "\n\n".join(filter(None, parts))

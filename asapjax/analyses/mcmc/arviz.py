@@ -40,11 +40,14 @@ def to_arviz(result: Result | str | Path) -> Any:
     axes = summary["axes"] | {"parameters": {"parameter": summary["parameter_names"]}}
     groups = {
         "posterior": xarray.Dataset(
-            {name: xarray.DataArray(arrays[name], _pairs(sample | axes[name])) for name in axes}
+            {
+                name: xarray.DataArray(arrays[name], [*(sample | axes[name]).items()])
+                for name in axes
+            }
         ),
         "sample_stats": xarray.Dataset(
             {
-                theirs: xarray.DataArray(arrays[f"sampler.{ours}"], _pairs(sample))
+                theirs: xarray.DataArray(arrays[f"sampler.{ours}"], [*sample.items()])
                 for ours, theirs in _STATISTICS.items()
             }
         ),
@@ -52,7 +55,3 @@ def to_arviz(result: Result | str | Path) -> Any:
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)  # type: ignore[arg-type]
     return xarray.DataTree.from_dict(groups)
-
-
-def _pairs(axes: dict[str, Any]) -> list[tuple[str, Any]]:
-    return list(axes.items())

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import blackjax
 import jax
@@ -13,11 +13,12 @@ import numpy as np
 from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
 from blackjax.mcmc.hmc import HMCState
 from jax import Array
+from jax.typing import ArrayLike
 
 from asapjax.analyses.mcmc.metric import METRIC_WEIGHT, approximate, improper_entries, refinement
 from asapjax.analyses.mcmc.plan import Plan
 from asapjax.analyses.mcmc.ridges import Surveyor
-from asapjax.analyses.mcmc.space import Bounds, Ridges, Space, Sums, Warps
+from asapjax.analyses.mcmc.space import Bounds, Ridges, Space, Sums, Values, Warps
 from asapjax.engine.compile.compiler import Program
 from asapjax.engine.compile.programs import Outputs, programs_for
 from asapjax.engine.estimate import Estimate
@@ -27,7 +28,9 @@ from asapjax.engine.objective import Context, Objective, context_of
 MOST_DOUBLINGS = 10
 STATISTICS = ("step_size", "acceptance", "steps", "divergent", "energy", "log_density")
 
-_PARTS: Any = (Warps, Bounds, Ridges, Sums)
+_SPACE = jax.tree.structure(
+    Space._make(kind._make(kind._fields) for kind in (Warps, Bounds, Ridges, Sums))
+)
 
 WINDOW_EDGES = (0.03, 0.1, 0.22, 0.45, 0.8)
 """The shares of the warm-up between which draws refine the metric."""
@@ -49,19 +52,18 @@ class _State(NamedTuple):
     `tuning` is BlackJAX's dual averaging state; all zeros restarts it from `step_size`.
     """
 
-    position: Any
-    log_density: Any
-    score: Any
-    step_size: Any
-    tuning: Any
+    position: Values
+    log_density: ArrayLike
+    score: Values
+    step_size: ArrayLike
+    tuning: Values
 
 
 def transition(objective: Objective, context: Context, *arrays: Array) -> Outputs:
     """The next `_State`, its parameter vector, and the transition's `STATISTICS`."""
     key, position, log_density, score, step_size, tuning, *rest = arrays
     target, is_warmup, centre, factor, *fields = rest
-    parts = iter(fields)
-    space = Space(*(kind(*itertools.islice(parts, len(kind._fields))) for kind in _PARTS))
+    space = jax.tree.unflatten(_SPACE, fields)
 
     def density(whitened: Array) -> Array:
         vector, log_jacobian = space.vector(centre + factor @ whitened, jnp)
@@ -69,7 +71,7 @@ def transition(objective: Objective, context: Context, *arrays: Array) -> Output
         return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
     begin, update, final = dual_averaging_adaptation(target)  # type: ignore[arg-type]
-    fresh = jnp.stack(begin(step_size))
+    fresh = _as_floats(begin(step_size))
     averages = DualAveragingAdaptationState(*jnp.where(tuning.any(), tuning, fresh))
     size = jnp.where(is_warmup, jnp.exp(averages.log_step_size), step_size)
     state, info = blackjax.nuts.build_kernel()(
@@ -83,9 +85,13 @@ def transition(objective: Objective, context: Context, *arrays: Array) -> Output
     averages = update(averages, info.acceptance_rate)
     step_size = jnp.where(is_warmup, final(averages), step_size)
     outcome = [info.acceptance_rate, info.num_integration_steps, info.is_divergent, info.energy]
-    statistics = jnp.stack([size, *outcome, state.logdensity])
+    statistics = _as_floats([size, *outcome, state.logdensity])
     vector, _ = space.vector(centre + factor @ state.position, jnp)
-    return [*state, step_size, jnp.stack(averages), vector, statistics], None
+    return [*state, step_size, _as_floats(averages), vector, statistics], None
+
+
+def _as_floats(values: Iterable[ArrayLike]) -> Array:
+    return jnp.stack([jnp.asarray(each, float) for each in values])
 
 
 class Sampler:
@@ -119,14 +125,8 @@ class Sampler:
         if self._program is None:
             programs, zeros = self._programs, np.zeros(self.size)
             state = _State(zeros, 0.0, zeros, 0.0, np.zeros(5))
-            arguments = [
-                np.zeros(2, np.uint32),
-                *state,
-                0.0,
-                np.True_,
-                *self.shape,
-                *jax.tree.leaves(self.space),
-            ]
+            key, space = np.zeros(2, np.uint32), jax.tree.leaves(self.space)
+            arguments = [key, *state, 0.0, np.True_, *self.shape, *space]
             identity = programs.identity(transition)
             self._program = Program(
                 programs.flat(transition),
@@ -143,7 +143,7 @@ class Sampler:
         program, factor = self.compile(), self.shape.factor
         state = self._start(generator)
 
-        def advance(count: int, is_warmup: bool) -> Any:
+        def advance(count: int, is_warmup: bool) -> Iterator[tuple[_State, np.ndarray, np.ndarray]]:
             nonlocal state
             fixed = [np.float64(plan.acceptance), np.bool_(is_warmup), self.shape.centre, factor]
             placed = jax.device_put([*fixed, *jax.tree.leaves(self.space)], self._programs.device)
@@ -177,7 +177,7 @@ class Sampler:
         for reach in [*1.5 * 0.7 ** np.arange(12), 0.0]:
             position = centre + factor @ (reach * direction)
             vector, log_jacobian = self.space.vector(position)
-            value, gradient = self._programs.gradient(vector, self._context)
+            value, gradient = self._programs.gradient(np.asarray(vector), self._context)
             log_density = log_jacobian - value
             if log_density > -self._lowest - 3 * self.size - 20 and np.isfinite(gradient).all():
                 break

@@ -6,8 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
@@ -15,19 +14,18 @@ from asapjax.analyses.mcmc import results as mcmc_results
 from asapjax.analyses.mcmc.chain import STATISTICS, Chain, Sampler
 from asapjax.analyses.mcmc.draws import evaluate_each
 from asapjax.analyses.mcmc.plan import Plan
-from asapjax.analyses.study import checked_workers
+from asapjax.analyses.study import Options, Study
 from asapjax.engine.cores import core_count
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.fitting import single_threaded
 from asapjax.engine.model import Model
 from asapjax.engine.schema import parse_settings
 from asapjax.formats.errors import InputError
-from asapjax.formats.output import writable_folder
 from asapjax.runs.fit import named_files
 from asapjax.runs.progress import status
 from asapjax.runs.results import Result
-from asapjax.runs.run import Source, open_run
-from asapjax.settings.run_file import Overrides, RunFile
+from asapjax.runs.run import Source
+from asapjax.settings.run_file import RunFile
 
 SECONDS_BETWEEN_MESSAGES = 5.0
 
@@ -35,47 +33,35 @@ SECONDS_BETWEEN_MESSAGES = 5.0
 def mcmc(
     source: Source,
     *,
-    out: str | Path | None = None,
-    data: str | Path | None = None,
-    overrides: Overrides = None,
     chains: int = Plan.chains,
     draws: int = Plan.draws,
     warmup: int = Plan.warmup,
     thin: int = Plan.thin,
     acceptance: float = Plan.acceptance,
-    seed: int | None = 0,
-    device: str = "cpu",
-    workers: int | None = None,
-    scheduler: str | None = None,
-    quiet: bool = True,
+    **options: Unpack[Options],
 ) -> Result:
     """Sample the posterior with NUTS, and say whether the chains can be trusted.
 
     Args:
         draws: Kept from each chain, one from every `thin` transitions after the `warmup`.
         acceptance: What the step size is tuned to. Higher is slower, with fewer divergences.
-        workers: Chains that run at once; by default one for each core. It changes no result.
-        scheduler: Not used: chains run on this machine.
+        options: out, data, overrides, seed, device and quiet; `workers`, the chains that run at
+            once, which changes no result; and `scheduler`, which is not used.
     """
-    run = open_run(source, data, overrides)
+    study = Study("mcmc", source, {**options, "scheduler": None})
     lengths = {"chains": chains, "draws": draws, "warmup": warmup, "thin": thin}
-    seed = 0 if seed is None else seed
     with RunFile().locating():
-        plan = parse_settings(Plan, lengths | {"acceptance": acceptance, "seed": seed})
-    workers = checked_workers(workers)
-    model = run.model
-    if out is not None:
-        writable_folder(out)
-    estimate = run.estimate(device, quiet)
-    header = run.analysis_header(estimate, seed, device) | vars(plan)
+        plan = parse_settings(Plan, lengths | {"acceptance": acceptance, "seed": study.seed})
+    model, estimate, device, out = study.model, study.base, study.device, study.out
+    header = {**study.header, **vars(plan)}
     if not (np.isfinite(estimate.objective) and np.isfinite(estimate.uncertainty.hessian).all()):
         return mcmc_results.unsampled(header, estimate).saved_to(out)
-    with status(quiet) as progress, single_threaded(), np.errstate(all="ignore"):
+    with status(study.quiet) as progress, single_threaded(), np.errstate(all="ignore"):
         progress("Preparing the sampler")
         sampler = Sampler(model, estimate, plan, device)
         if not sampler.size:
             raise InputError("no parameter is free to vary, so nothing can be sampled")
-        sampled = _run_chains(sampler, plan, workers or core_count(), progress)
+        sampled = _run_chains(sampler, plan, study.workers or core_count(), progress)
         progress("Computing results for each draw")
         vectors = np.stack([chain.vectors for chain in sampled])
         arrays, files = _derive(model, estimate, vectors, device)
@@ -84,7 +70,7 @@ def mcmc(
             vectors, arrays, statistics, sampler.held, sampler.open_ended
         )
         result = mcmc_results.result(header, model, estimate, posterior)
-    result.files, result.run = named_files(run, files), run
+    result.files, result.run = named_files(study.run, files), study.run
     return result.saved_to(out)
 
 
@@ -121,12 +107,14 @@ def _derive(
 
     Each draw's full results are dropped once the model has seen them.
     """
-    kept: dict[str, list[Any]] = {name: [] for name in mcmc_results.sampled_axes(model, estimate)}
-    objectives = []
+    kept: dict[str, list[np.ndarray]] = {
+        name: [] for name in mcmc_results.sampled_axes(model, estimate)
+    }
+    objectives: list[np.ndarray] = []
 
     def evaluations() -> Iterator[Evaluation]:
         for each in evaluate_each(model, vectors.reshape(-1, vectors.shape[-1]), device):
-            objectives.append(each.objective)
+            objectives.append(np.array(each.objective))
             for name, values in kept.items():
                 values.append(np.array(each.quantities[name]))
             yield each

@@ -59,7 +59,7 @@ def approximate(
     lower, upper = parameters.lower[entries], parameters.upper[entries]
     width = np.where(np.isfinite(upper - lower), upper - lower, 4 * LARGEST_ERROR * box.scale)
     curvature = sums.embedding.T @ estimate.uncertainty.hessian @ sums.embedding
-    precision = _precision(curvature, gradient @ sums.embedding, width)
+    precision = _precision(curvature, np.asarray(gradient @ sums.embedding), width)
     ridges, centre = ridges_of(origin, entries, funnels, tails), origin.copy()
     leader = ridges.leader
     precision[leader], precision[:, leader] = 0.0, 0.0  # the others now follow the leaders
@@ -73,7 +73,7 @@ def approximate(
         limit[leader] = np.arcsinh((limit - origin)[leader] / ridges.stretch[leader])
     softness[leader] = LEADER_SOFTNESS
     bounds = Bounds(lower, upper, softness)
-    space = Space(warps_of(tails, leader, bounds), bounds, ridges, sums)
+    space = Space(warps_of(tails, np.asarray(leader), bounds), bounds, ridges, sums)
     return space, Approximation(centre, factor)
 
 

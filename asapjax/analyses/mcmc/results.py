@@ -2,26 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from asapjax.analyses.mcmc.chain import MOST_DOUBLINGS
 from asapjax.analyses.mcmc.diagnostics import diagnose
+from asapjax.analyses.records import about
+from asapjax.analyses.study import labels_of
 from asapjax.engine.estimate import Estimate
+from asapjax.engine.findings import Finding, caution, failure, failures, note
 from asapjax.engine.model import Model
 from asapjax.engine.verdict import name_entries
-from asapjax.runs.fit_tables import describe, stack
-from asapjax.runs.results import Result
-from asapjax.runs.screen import HEADLINE, bullets, number, text_table
+from asapjax.runs.fit_tables import Table, describe, stack
+from asapjax.runs.results import Result, Summary
+from asapjax.runs.screen import HEADLINE, number, text_table, with_findings
 
 LARGEST_R_HAT = 1.01
 FEWEST_EFFECTIVE = 400
 DIVERGENT_SHARE = 0.001
 """The share of divergent transitions above which the draws are not to be trusted."""
 
-Row = dict[str, Any]
+Axes = dict[str, dict[str, list[int | str]]]
+"""By quantity, the labels along its axis if it has one."""
+
+
+class Row(NamedTuple):
+    """Statistics of one value's draws, over those that exist. `missing` is the rest's share."""
+
+    name: str
+    kind: str
+    year: int | str | None
+    estimate: float
+    mean: float
+    sd: float
+    lower: float
+    median: float
+    upper: float
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    missing: float
+    identified: bool
+
+    def __str__(self) -> str:
+        return self.name if self.year is None else f"{self.name} in {self.year}"
 
 
 class Posterior(NamedTuple):
@@ -42,7 +68,7 @@ class Posterior(NamedTuple):
     open_ended: np.ndarray
 
 
-def sampled_axes(model: Model, estimate: Estimate) -> dict[str, dict[str, Any]]:
+def sampled_axes(model: Model, estimate: Estimate) -> Axes:
     """The axes of the quantities whose draws are kept: scalars and yearly series."""
     return {
         name: {axis: list(labels) for axis, labels in each.axes.items()}
@@ -51,36 +77,33 @@ def sampled_axes(model: Model, estimate: Estimate) -> dict[str, dict[str, Any]]:
     }
 
 
-def result(header: Row, model: Model, estimate: Estimate, posterior: Posterior) -> Result:
+def result(header: Summary, model: Model, estimate: Estimate, posterior: Posterior) -> Result:
     """Everything that `mcmc` saves but the model's own files."""
     axes, descriptions = sampled_axes(model, estimate), describe(model, estimate)
     entries = np.flatnonzero(estimate.optimum.free)
     rows = list(_rows(model, estimate, posterior, axes))
     divergent = posterior.statistics["divergent"]
-    failures = list(_failures(rows, divergent))
-    summary = header | {
-        "converged": not failures,
-        "warnings": [
-            *failures,
-            *model.setting_warnings,
-            *_cautions(model, estimate, posterior, rows),
-        ],
-        "max_r_hat": np.fmax.reduce([row["r_hat"] for row in rows]),
-        "min_ess": np.fmin.reduce([row["ess_bulk"] for row in rows]),
+    found = [*_failures(rows, divergent), *model.setting_findings]
+    found += _cautions(model, estimate, posterior, rows)
+    labels = labels_of(descriptions)
+    summary = {
+        **header,
+        "converged": not failures(found),
+        "max_r_hat": np.fmax.reduce([row.r_hat for row in rows]),
+        "min_ess": np.fmin.reduce([row.ess_bulk for row in rows]),
         "divergences": int(divergent.sum()),
         "quantities": {
-            name: {"title": descriptions[name].title, "units": descriptions[name].units}
-            | {key: value for key, value in row.items() if key not in ("name", "kind", "year")}
+            row.name: labels[row.name] | dict(zip(Row._fields[3:], row[3:], strict=True))
             for row in rows
-            if row["kind"] == "quantity" and not axes[name := row["name"]]
+            if row.kind == "quantity" and not axes[row.name]
         },
-        "labels": {name: {"title": q.title, "units": q.units} for name, q in descriptions.items()},
+        "labels": labels,
         "axes": axes,
         "parameter_names": [model.parameters.names[i] for i in entries],
     }
     tables = {
         "mcmc": _draw_table(posterior, [name for name in axes if not axes[name]]),
-        "mcmc_summary": stack(rows),
+        "mcmc_summary": stack(row._asdict() for row in rows),
         "mcmc_chains": _chain_table(posterior.statistics),
     }
     arrays = {name: posterior.quantities[name] for name in axes}
@@ -88,129 +111,129 @@ def result(header: Row, model: Model, estimate: Estimate, posterior: Posterior) 
     arrays |= {f"sampler.{name}": each[..., -1] for name, each in posterior.statistics.items()}
     arrays["sampler.divergent"] = divergent.max(axis=-1) > 0
     advice = [name for name, each in descriptions.items() if each.group == "advice"]
-    return Result("mcmc", summary, tables, _text(summary, [*HEADLINE, *advice]), arrays=arrays)
+    text = with_findings(_text(summary, [*HEADLINE, *advice]), found)
+    return Result("mcmc", summary, tables, text, arrays=arrays, findings=found)
 
 
-def unsampled(header: Row, estimate: Estimate) -> Result:
+def unsampled(header: Summary, estimate: Estimate) -> Result:
     """The result for a model that has nowhere for a chain to start."""
-    warnings = ["Nothing was sampled: the fit has no finite Hessian.", *estimate.warnings]
-    summary = header | {"converged": False, "warnings": warnings, "draws": 0, "quantities": {}}
-    return Result("mcmc", summary, {"mcmc": {"chain": [], "draw": []}}, bullets(warnings))
+    message = "Nothing was sampled: the fit has no finite Hessian."
+    found = [failure("nothing_sampled", message), *estimate.findings]
+    summary = {**header, "converged": False, "draws": 0, "quantities": {}}
+    text = with_findings(f"{header['title']}: no MCMC", found)
+    return Result("mcmc", summary, {"mcmc": {"chain": [], "draw": []}}, text, findings=found)
 
 
-def _rows(model: Model, estimate: Estimate, posterior: Posterior, axes: Row) -> Iterator[Row]:
+def _rows(model: Model, estimate: Estimate, posterior: Posterior, axes: Axes) -> Iterator[Row]:
     for name, labels in axes.items():
-        years = next(iter(labels.values()), [None])
         draws = posterior.quantities[name].reshape(*posterior.vectors.shape[:2], -1)
         values = np.ravel(estimate.quantities[name])
         errors = np.ravel(estimate.quantity_errors[name])
-        for i, year in enumerate(years):
+        for i, year in enumerate(next(iter(labels.values()), [None])):
             is_loose = estimate.uncertainty.hessian_ok and np.isnan(errors[i]) > np.isnan(values[i])
-            label = {"name": name, "kind": "quantity", "year": year}
-            yield label | _describe(values[i], draws[..., i], not is_loose)
+            yield _row((name, "quantity", year, values[i]), draws[..., i], is_loose)
     for i in np.flatnonzero(estimate.optimum.free).tolist():
-        label = {"name": model.parameters.names[i], "kind": "parameter", "year": None}
-        is_identified = not estimate.uncertainty.unidentified[i]
-        yield label | _describe(
-            estimate.optimum.vector[i], posterior.vectors[..., i], is_identified
-        )
+        label = (model.parameters.names[i], "parameter", None, estimate.optimum.vector[i])
+        yield _row(label, posterior.vectors[..., i], estimate.uncertainty.unidentified[i])
 
 
-def _describe(estimate: float, draws: np.ndarray, is_identified: bool) -> Row:
-    """Statistics of the (chain, draw) values that exist; `missing` is the share that do not."""
+def _row(label: tuple[str, str, int | str | None, float], draws: np.ndarray, is_loose: bool) -> Row:
     known = draws[np.isfinite(draws)]
     values = known if known.size else np.full(1, np.nan)
-    lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975])
-    return (
-        {"estimate": float(estimate), "mean": values.mean(), "sd": values.std()}
-        | {"lower": lower, "median": median, "upper": upper}
-        | diagnose(draws)
-        | {"missing": 1 - known.size / draws.size, "identified": bool(is_identified)}
-    )
+    spread = (values.mean(), values.std(), *np.quantile(values, [0.025, 0.5, 0.975]))
+    missing = 1 - known.size / draws.size
+    return Row._make([*label, *spread, *diagnose(draws).values(), missing, not is_loose])
 
 
-def _failures(rows: list[Row], divergent: np.ndarray) -> Iterator[str]:
+def _failures(rows: list[Row], divergent: np.ndarray) -> Iterator[Finding]:
     """Why the draws cannot be trusted, if they cannot."""
-    if all(np.isnan(row["r_hat"]) for row in rows):
-        yield "The chains did not move. Try a longer --warmup."
-    if apart := [row for row in rows if row["r_hat"] >= LARGEST_R_HAT]:
-        worst = max(apart, key=lambda row: row["r_hat"])
-        yield (
+    if all(np.isnan(row.r_hat) for row in rows):
+        yield failure("chains_stuck", "The chains did not move. Try a longer --warmup.")
+    if apart := [row for row in rows if row.r_hat >= LARGEST_R_HAT]:
+        worst = max(apart, key=lambda row: row.r_hat)
+        message = (
             f"The chains disagree: R-hat is {LARGEST_R_HAT} or more for {len(apart)} of "
-            f"{len(rows)} values, and {worst['r_hat']:.3f} for {_label(worst)}. Run more --draws."
+            f"{len(rows)} values, and {worst.r_hat:.3f} for {worst}. Run more --draws."
         )
-    if scarce := [row for row in rows if row["ess_bulk"] < FEWEST_EFFECTIVE]:
-        worst = min(scarce, key=lambda row: row["ess_bulk"])
-        yield (
+        yield failure("chains_disagree", message, worst.name)
+    if scarce := [row for row in rows if row.ess_bulk < FEWEST_EFFECTIVE]:
+        worst = min(scarce, key=lambda row: row.ess_bulk)
+        message = (
             f"There are fewer than {FEWEST_EFFECTIVE} effective draws of {len(scarce)} of "
-            f"{len(rows)} values, and {worst['ess_bulk']:.0f} of {_label(worst)}. Run more --draws."
+            f"{len(rows)} values, and {worst.ess_bulk:.0f} of {worst}. Run more --draws."
         )
+        yield failure("few_effective_draws", message, worst.name)
+    diverged = f"{divergent.sum():.0f} of {divergent.size} transitions diverged"
     if divergent.mean() > DIVERGENT_SHARE:
-        yield (
-            f"{divergent.sum():.0f} of {divergent.size} transitions diverged, so part of the "
-            "posterior may be missed. Raise --acceptance, or fix or bound poorly known parameters."
+        advice = "Raise --acceptance, or fix or bound poorly known parameters."
+        yield failure(
+            "divergences", f"{diverged}, so part of the posterior may be missed. {advice}"
         )
+    elif divergent.any():
+        yield caution("divergences", f"{diverged}.")
 
 
 def _cautions(
     model: Model, estimate: Estimate, posterior: Posterior, rows: list[Row]
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     """What a reader should know even of chains that have converged."""
-    uncertainty, statistics = estimate.uncertainty, posterior.statistics
-    divergent = statistics["divergent"]
-    if 0 < divergent.mean() <= DIVERGENT_SHARE:
-        yield f"{divergent.sum():.0f} of {divergent.size} transitions diverged."
-    if (share := np.mean(statistics["steps"] >= 2**MOST_DOUBLINGS - 1)) > 0.01:
-        yield f"{share:.0%} of transitions stopped at the longest path allowed, which slows mixing."
+    if (share := np.mean(posterior.statistics["steps"] >= 2**MOST_DOUBLINGS - 1)) > 0.01:
+        message = "of transitions stopped at the longest path allowed, which slows mixing."
+        yield note("long_paths", f"{share:.0%} {message}")
     if not estimate.converged:
-        yield "The fit that the chains started from did not converge; see what `fit` says of it."
+        message = (
+            "The fit that the chains started from did not converge; see what `fit` says of it."
+        )
+        yield caution("base_not_converged", message)
     if (gain := estimate.objective - posterior.quantities["objective"].min()) > 1e-3:
-        yield f"A draw has an objective {gain:.3g} below the fit's, which is not the best optimum."
-    sentences = {
+        message = (
+            f"A draw has an objective {gain:.3g} below the fit's, which is not the best optimum."
+        )
+        yield caution("better_optimum", message)
+
+    def entries(mask: np.ndarray) -> list[str]:
+        return [name_entries(model.parameters, np.flatnonzero(mask))] if mask.any() else []
+
+    message = (
         "The likelihood levels off far from the estimate of {}. A bound, not the data, then sets "
-        "the posterior, and chains can all miss part of it: set a plausible bound or a prior.": (
-            posterior.open_ended
-        ),
-        "On a bound in the fit, and sampled like the rest within the bounds: {}.": (
-            uncertainty.on_bound
-        ),
-        "Not identified, so their posterior is set by their bounds and not by the data: {}.": (
-            uncertainty.unidentified & ~posterior.held
-        ),
-        "Held at the fit's values, because neither data nor bounds confine them: {}.": (
-            posterior.held
-        ),
-    }
-    for sentence, mask in sentences.items():
-        if mask.any():
-            yield sentence.format(name_entries(model.parameters, np.flatnonzero(mask)))
-    quantities = [row for row in rows if row["kind"] == "quantity"]
-    if loose := _names(row for row in quantities if not row["identified"]):
-        yield f"These depend on what is not identified, so their spread is arbitrary: {loose}."
-    if partial := _names(row for row in quantities if 0 < row["missing"] < 1):
-        yield f"These do not exist in some draws, and are summarised over the others: {partial}."
-    if thin := [row for row in rows if row["ess_tail"] < FEWEST_EFFECTIVE <= row["ess_bulk"]]:
-        yield f"Fewer than {FEWEST_EFFECTIVE} effective draws set the limits of: {_names(thin)}."
+        "the posterior, and chains can all miss part of it: set a plausible bound or a prior."
+    )
+    yield from about(entries(posterior.open_ended), caution("levels_off", message))
+    message = "On a bound in the fit, and sampled like the rest within the bounds: {}."
+    yield from about(entries(estimate.uncertainty.on_bound), note("sampled_from_bound", message))
+    message = "Not identified, so their posterior is set by their bounds and not by the data: {}."
+    unidentified = estimate.uncertainty.unidentified & ~posterior.held
+    yield from about(entries(unidentified), caution("set_by_bounds", message))
+    message = "Held at the fit's values, because neither data nor bounds confine them: {}."
+    yield from about(entries(posterior.held), caution("not_sampled", message))
+    quantities = [row for row in rows if row.kind == "quantity"]
+    message = "These depend on what is not identified, so their spread is arbitrary: {}."
+    loose = _names(row for row in quantities if not row.identified)
+    yield from about(loose, caution("arbitrary_results", message))
+    message = "These do not exist in some draws, and are summarised over the others: {}."
+    partial = _names(row for row in quantities if 0 < row.missing < 1)
+    yield from about(partial, caution("missing_in_some", message))
+    message = f"Fewer than {FEWEST_EFFECTIVE} effective draws set the limits of: {{}}."
+    thin = _names(row for row in rows if row.ess_tail < FEWEST_EFFECTIVE <= row.ess_bulk)
+    yield from about(thin, caution("thin_tails", message))
 
 
-def _names(rows: Any, most: int = 12) -> str:
-    names = list(dict.fromkeys(row["name"] for row in rows))
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+def _names(rows: Iterable[Row], most: int = 12) -> list[str]:
+    names = list(dict.fromkeys(row.name for row in rows))
+    if len(names) > most:
+        names[most - 1 :] = [f"{names[most - 1]} and {len(names) - most} more"]
+    return names
 
 
-def _label(row: Row) -> str:
-    return row["name"] if row["year"] is None else f"{row['name']} in {row['year']}"
-
-
-def _draw_table(posterior: Posterior, scalars: list[str]) -> Row:
+def _draw_table(posterior: Posterior, scalars: list[str]) -> Table:
     chain, draw = np.indices(posterior.vectors.shape[:2]) + 1
-    columns: Row = {"chain": chain, "draw": draw, "objective": posterior.quantities["objective"]}
+    columns: Table = {"chain": chain, "draw": draw, "objective": posterior.quantities["objective"]}
     columns["divergent"] = posterior.statistics["divergent"].any(axis=-1)
     columns |= {name: posterior.quantities[name] for name in scalars}
     return {name: np.ravel(column) for name, column in columns.items()}
 
 
-def _chain_table(statistics: dict[str, np.ndarray]) -> Row:
+def _chain_table(statistics: dict[str, np.ndarray]) -> Table:
     chains = len(statistics["steps"])
     by_chain = {name: values.reshape(chains, -1) for name, values in statistics.items()}
     energy = by_chain["energy"]
@@ -224,7 +247,7 @@ def _chain_table(statistics: dict[str, np.ndarray]) -> Row:
     }
 
 
-def _text(summary: Row, preferred: list[str]) -> str:
+def _text(summary: Summary, preferred: list[str]) -> str:
     quantities = summary["quantities"]
     shown = [name for name in preferred if name in quantities] or list(quantities)
     keys = ("title", "estimate", "median", "lower", "upper")
@@ -240,6 +263,4 @@ def _text(summary: Row, preferred: list[str]) -> str:
     ]
     if rows:
         parts.append(text_table(["", "Fit", "Median", "2.5%", "97.5%", "R-hat", "ESS"], rows))
-    if summary["warnings"]:
-        parts.append("Warnings\n" + bullets(summary["warnings"]))
     return "\n\n".join(parts)

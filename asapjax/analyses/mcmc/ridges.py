@@ -2,7 +2,7 @@
 
 A funnel: the steeper a logistic curve, the more tightly its midpoint is pinned to one size class.
 A tail: a parameter can run far from its estimate, as unfished biomass can when the stock-recruit
-curve is nearly straight, while others follow it along a thin, bent ridge. `mcmc_space` straightens
+curve is nearly straight, while others follow it along a thin, bent ridge. `space` straightens
 both. That changes how fast chains mix, never what they converge to.
 """
 

@@ -7,18 +7,21 @@ whatever priors the objective holds. Functions take `xp`, which is NumPy or JAX'
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
+from jax import Array
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
 from asapjax.analyses.mcmc.ridges import IMPLAUSIBLE, Funnel, Tail
 
+Values = np.ndarray | Array
+
 PIECES = 32
 NOTABLE_NARROWING = 0.4
 """The change in log width along a ridge below which a parameter is shifted but not scaled."""
-
 
 TEMPERING = 0.75
 """A warp evens out the density to this power: in full, it would cross a valley too abruptly."""
@@ -34,15 +37,15 @@ class Warps(NamedTuple):
     segment's, and `turns` (ridge, joint) the changes in slope.
     """
 
-    rows: Any
-    level: Any
-    slope: Any
-    turns: Any
+    rows: Values
+    level: Values
+    slope: Values
+    turns: Values
 
-    def apply(self, position: Any, xp: Any) -> tuple[Any, Any]:
+    def apply(self, position: Values, xp: ModuleType) -> tuple[Values, Values]:
         """The (coordinate,) position with its leaders warped, and the log Jacobian."""
         own = self.rows @ position
-        ramps = xp.logaddexp(0.0, (own[:, None] - _JOINTS) / _ROUNDING)
+        ramps = xp.logaddexp(0.0, (own[:, None] - _JOINTS[None, :]) / _ROUNDING)
         warped = self.level + self.slope * own + _ROUNDING * xp.sum(self.turns * ramps, axis=1)
         slopes = self.slope - xp.sum(self.turns * xp.expm1(-ramps), axis=1)
         return position + (warped - own) @ self.rows, xp.sum(xp.log(slopes))
@@ -54,11 +57,11 @@ class Bounds(NamedTuple):
     Elsewhere it is its parameter. Unlike a logit, this leaves a straight ridge straight.
     """
 
-    lower: Any
-    upper: Any
-    softness: Any
+    lower: Values
+    upper: Values
+    softness: Values
 
-    def bend(self, position: Any, xp: Any) -> tuple[Any, Any]:
+    def bend(self, position: Values, xp: ModuleType) -> tuple[Values, Values]:
         """Values inside the limits, and the log of each one's slope, up to a constant."""
         below = xp.logaddexp(0.0, (self.lower - position) / self.softness)
         above = xp.logaddexp(0.0, (position - self.upper) / self.softness)
@@ -72,32 +75,32 @@ class Ridges(NamedTuple):
         leader, first, spacing: (ridge,) the leading coordinate, and where its knots lie.
         cubics: (ridge, piece, power, 2, coordinate) for the shift and the log scale.
         parent: (coordinate,) a funnel's midpoint is also scaled down by the slope at this
-            position. Any other coordinate is its own parent.
+            position. Values other coordinate is its own parent.
         pivot, origin: (coordinate,) what is scaled about, and the estimate.
         stretch: (coordinate,) a leader's parameter is origin + stretch x sinh(it). Others have 0.
     """
 
-    leader: Any
-    first: Any
-    spacing: Any
-    cubics: Any
-    parent: Any
-    pivot: Any
-    origin: Any
-    stretch: Any
+    leader: Values
+    first: Values
+    spacing: Values
+    cubics: Values
+    parent: Values
+    pivot: Values
+    origin: Values
+    stretch: Values
 
-    def follow(self, values: Any, xp: Any) -> tuple[Any, Any]:
+    def follow(self, values: Values, xp: ModuleType) -> tuple[Values, Values]:
         """(coordinate,) shifts and log scales, from the `values` of leaders and parents alone."""
         place = xp.clip((values[self.leader] - self.first) / self.spacing, 0, PIECES)
         piece = xp.minimum(place.astype(int), PIECES - 1)
         cubic = self.cubics[xp.arange(len(piece)), piece]
-        along = (place - piece)[:, None, None]
+        along = (place - piece.astype(float))[:, None, None]
         total = ((cubic[:, 0] * along + cubic[:, 1]) * along + cubic[:, 2]) * along + cubic[:, 3]
         shift, log_scale = total.sum(axis=0)
         is_midpoint = self.parent != xp.arange(len(values))
         return shift, log_scale - xp.where(is_midpoint, (values - self.origin)[self.parent], 0.0)
 
-    def unstretch(self, values: Any, xp: Any) -> tuple[Any, Any]:
+    def unstretch(self, values: Values, xp: ModuleType) -> tuple[Values, Values]:
         """`values` with the leaders on their parameters' scales, and each one's log slope."""
         leading = xp.where(self.stretch > 0, values, 0.0)
         restored = xp.where(self.stretch > 0, self.origin + self.stretch * xp.sinh(leading), values)
@@ -111,10 +114,10 @@ class Sums(NamedTuple):
     (entry,) are the bounds of the entries that close a sum, and infinite for the rest.
     """
 
-    base: Any
-    embedding: Any
-    floor: Any
-    ceiling: Any
+    base: Values
+    embedding: Values
+    floor: Values
+    ceiling: Values
 
 
 class Space(NamedTuple):
@@ -125,7 +128,7 @@ class Space(NamedTuple):
     ridges: Ridges
     sums: Sums
 
-    def vector(self, position: Any, xp: Any = np) -> tuple[Any, Any]:
+    def vector(self, position: Values, xp: ModuleType = np) -> tuple[Values, Values]:
         """(entry,) parameters at a (coordinate,) position, and the log Jacobian + a constant."""
         warps, bounds, ridges, sums = self
         position, log_warp = warps.apply(position, xp)

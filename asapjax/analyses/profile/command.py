@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, Unpack
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Unpack
 
 import numpy as np
 
@@ -11,12 +12,12 @@ from asapjax.analyses.profile.curve import LIMIT, Curve
 from asapjax.analyses.profile.members import Profiler
 from asapjax.analyses.profile.target import Target, find_target
 from asapjax.analyses.records import Gathered, joined, record_of
-from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.analyses.study import Options, Study, refusal, whole_number
 from asapjax.engine.errors import SettingError
+from asapjax.engine.findings import Finding, caution
 from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.engine.observations import Composition
-from asapjax.formats.errors import InputError, Problem
 from asapjax.runs.results import SAME_OPTIMUM, Result
 from asapjax.runs.run import Source
 from asapjax.runs.screen import number, text_table
@@ -24,9 +25,10 @@ from asapjax.runs.screen import number, text_table
 FLAT = 1e-6
 """A profile whose objectives all lie within this of one another is flat."""
 
-INCOMPARABLE = (
+INCOMPARABLE = caution(
+    "not_comparable",
     "This setting changes the observations or their weights, so the objectives at different values "
-    "cannot be compared, and there is no interval."
+    "cannot be compared, and there is no interval.",
 )
 
 
@@ -47,16 +49,18 @@ def profile(
         values: By default, `points` values over a range that takes in the interval.
         options: out, data, overrides, seed, device, workers, scheduler and quiet.
     """
-    study = Study("profile", source, **options)
+    study = Study("profile", source, options)
     chosen, count = _numbers(values), whole_number("points", points, least=3, most=10_000)
     model, base = study.model, study.base
     target = find_target(model, base, parameter, chosen)
     _check_values(study, target, chosen)
     grid = [] if chosen is None else chosen.tolist()
-    record = record_of(model, base.optimum, base) | {"components": base.components}
-    record |= {"converged": base.converged, "vector": base.optimum.vector}
-    with study.batch(target.key, target.position, grid or count) as batch:
-        batch.begin(Profiler(model, target, study.origin).job, len(grid) or count)
+    record = replace(record_of(model, base.optimum, base), converged=base.converged)
+    job, choices = (
+        Profiler(model, target, study.origin).job,
+        (target.key, target.position, grid or count),
+    )
+    with study.batch(job, len(grid) or count, repr(choices)) as batch:
         curve = Curve(batch, target, record)
         grid = grid or curve.automatic_values(count)
         curve.fit(grid)
@@ -67,7 +71,7 @@ def profile(
         return _result(study, parameter, curve, grid, is_comparable)
 
 
-def _numbers(values: Any) -> np.ndarray | None:
+def _numbers(values: Sequence[float] | np.ndarray | str | None) -> np.ndarray | None:
     if values is None:
         return None
     try:
@@ -76,8 +80,7 @@ def _numbers(values: Any) -> np.ndarray | None:
             return numbers
     except (TypeError, ValueError):
         pass
-    cause = f"expected numbers, as in 0.5,0.6,0.7, found {values!r:.60}"
-    raise InputError(Problem(cause, field="values"))
+    raise refusal("values", f"expected numbers, as in 0.5,0.6,0.7, found {values!r:.60}")
 
 
 def _check_values(study: Study, target: Target, values: np.ndarray | None) -> None:
@@ -87,16 +90,20 @@ def _check_values(study: Study, target: Target, values: np.ndarray | None) -> No
             try:
                 target.model_at(study.model, value)
             except SettingError as error:
-                cause = f"cannot set {target.key} to {value:g}: {error}"
-                raise InputError(Problem(cause, field="parameter")) from None
+                raise refusal(
+                    "parameter", f"cannot set {target.key} to {value:g}: {error}"
+                ) from None
         if values is None and not target.value > 0:
-            cause = f"{target.key} has no positive base value to set a range by; give --values"
-            raise InputError(Problem(cause, field="parameter"))
+            raise refusal(
+                "parameter",
+                f"{target.key} has no positive base value to set a range by; give --values",
+            )
     elif target.kind == "parameter" and values is not None:
         lower, upper = target.lower, target.upper
         for value in values[(values < lower) | (values > upper)]:
-            cause = f"{value:g} is outside the bounds of {target.key}, {lower:g} to {upper:g}"
-            raise InputError(Problem(cause, field="values"))
+            raise refusal(
+                "values", f"{value:g} is outside the bounds of {target.key}, {lower:g} to {upper:g}"
+            )
 
 
 def _changes_data(study: Study, target: Target, grid: list[float]) -> bool:
@@ -128,20 +135,16 @@ def _result(
 ) -> Result:
     target, base = curve.target, study.base
     records = [curve.records[value] for value in grid]
-    members = Gathered(records, "components", "scalars", labels=[number(v) for v in grid])
+    members = Gathered(records, [number(v) for v in grid])
     values, objectives = curve.converged()
     best = (values[np.argmin(objectives)], objectives.min()) if len(values) else (np.nan, np.nan)
     lower, upper = curve.interval() if is_comparable else (None, None)
     is_better = bool(target.estimated and best[1] < base.objective - SAME_OPTIMUM)
-    warnings = _caveats(curve, lower, upper) if is_comparable else [INCOMPARABLE]
-    files: dict[str, str] = {}
-    if is_better:
-        warning, files = study.better_optimum(curve.records[best[0]]["vector"])
-        warnings.insert(0, warning)
-    components = members.sections["components"]
     columns = {"value": np.array(grid), "objective": members.objective}
     columns["converged"] = members.converged
-    renamed = {f"{n}_component" if n in columns else n: each for n, each in components.items()}
+    renamed = {
+        f"{n}_component" if n in columns else n: each for n, each in members.components.items()
+    }
     summary = {
         **{"parameter": parameter, "kind": target.kind, "profiled_title": target.title},
         **{"units": target.units, "base_value": target.value, "base_objective": base.objective},
@@ -152,7 +155,7 @@ def _result(
     }
     tables = {
         "profile": columns | renamed,
-        "profile_quantities": joined(columns, members.verdict, members.sections["scalars"]),
+        "profile_quantities": joined(columns, members.verdict, members.scalars),
     }
     rows = zip(grid, np.round(members.objective - best[1], 4), members.converged, strict=True)
     limits = " to ".join(
@@ -162,24 +165,26 @@ def _result(
         f"profile over {target.title}\nLowest at {number(best[0])}; 95% interval {limits} "
         f"{target.units}\n\n{text_table(['Value', 'Rise in objective', 'converged'], rows)}"
     )
-    return study.result(members, summary, tables, text, warnings, files=files)
+    found = _caveats(curve, lower, upper) if is_comparable else [INCOMPARABLE]
+    better = curve.records[best[0]].vector if is_better else None
+    return study.result(members, summary, tables, text, found, lower=better)
 
 
-def _caveats(curve: Curve, lower: float | None, upper: float | None) -> list[str]:
+def _caveats(curve: Curve, lower: float | None, upper: float | None) -> Iterator[Finding]:
     values, objectives = curve.converged()
-    if not len(values):
-        return []
     if len(values) > 1 and np.ptp(objectives) < FLAT:
-        return ["The objective is the same at every value: the fit does not depend on this."]
-    if not curve.has_minimum():
-        return ["The objective is lowest at an end of the range, so there is no interval."]
-    warnings = []
-    for side, limit, end in (("lower", lower, values[0]), ("upper", upper, values[-1])):
-        if limit is None:
-            is_bound = curve.target.kind == "parameter" and end == getattr(curve.target, side)
-            place = f"its {side} bound" if is_bound else "the end of the range"
-            warnings.append(f"There is no {side} limit up to {place}, {number(float(end))}.")
-    inside = np.flatnonzero(objectives - objectives.min() <= LIMIT**2 / 2)
-    if np.any(np.diff(inside) > 1):
-        warnings.append("The profile has several troughs: the interval spans them all.")
-    return warnings
+        message = "The objective is the same at every value: the fit does not depend on this."
+        yield caution("changes_nothing", message, curve.target.key)
+    elif curve.has_minimum():
+        for side, limit, end in (("lower", lower, values[0]), ("upper", upper, values[-1])):
+            if limit is None:
+                is_bound = curve.target.kind == "parameter" and end == getattr(curve.target, side)
+                place = f"its {side} bound" if is_bound else "the end of the range"
+                message = f"There is no {side} limit up to {place}, {number(float(end))}."
+                yield caution("no_limit", message, side)
+        if np.any(np.diff(np.flatnonzero(objectives - objectives.min() <= LIMIT**2 / 2)) > 1):
+            message = "The profile has several troughs: the interval spans them all."
+            yield caution("several_troughs", message)
+    elif len(values):
+        message = "The objective is lowest at an end of the range, so there is no interval."
+        yield caution("no_interval", message)

@@ -33,11 +33,11 @@ class Side:
 
 
 class Curve:
-    """The best record so far at each value. `base` is the base fit's, with its `vector`."""
+    """The best record so far at each value. `base` is the base fit's."""
 
-    def __init__(self, batch: Batch, target: Target, base: Record) -> None:
+    def __init__(self, batch: Batch[Point], target: Target, base: Record) -> None:
         self.batch, self.target, self.base = batch, target, base
-        is_on_curve = target.kind != "setting" and base["converged"]
+        is_on_curve = target.kind != "setting" and base.converged
         self.records: dict[float, Record] = {target.value: base} if is_on_curve else {}
 
     def automatic_values(self, count: int) -> list[float]:
@@ -85,8 +85,8 @@ class Curve:
 
     def converged(self) -> tuple[np.ndarray, np.ndarray]:
         """The values that converged, in order, and their objectives."""
-        values = sorted(value for value, record in self.records.items() if record["converged"])
-        return np.array(values), np.array([self.records[value]["objective"] for value in values])
+        values = sorted(value for value, record in self.records.items() if record.converged)
+        return np.array(values), np.array([self.records[value].objective for value in values])
 
     def has_minimum(self) -> bool:
         """Whether the lowest point is a minimum, and not merely where the range stops."""
@@ -99,34 +99,34 @@ class Curve:
 
     def _base_is_lowest(self) -> bool:
         lowest = self.converged()[1].min()
-        is_free = self.target.estimated and self.base["converged"]
-        return is_free and lowest > self.base["objective"] - SAME_OBJECTIVE
+        is_free = self.target.estimated and self.base.converged
+        return is_free and lowest > self.base.objective - SAME_OBJECTIVE
 
     def _run(self, points: list[Point]) -> bool:
         """Fit the points. Whether any improved on an earlier fit at its value."""
         improved = False
         for point, record in zip(points, self.batch.run(points) if points else (), strict=True):
-            value = record.get("value", point.value)
+            value = record.numbers.get("value", point.value)
             old = self.records.setdefault(value, record)
-            is_lower = record["objective"] < old["objective"] - SAME_OBJECTIVE
-            if old is not record and record["converged"] and (is_lower or not old["converged"]):
+            is_lower = record.objective < old.objective - SAME_OBJECTIVE
+            if old is not record and record.converged and (is_lower or not old.converged):
                 self.records[value], improved = record, True
         return improved
 
     def _start(self, value: float) -> np.ndarray:
-        target, size = self.target, len(self.base["vector"])
-        values = [v for v in self.converged()[0] if len(self.records[v]["vector"]) == size]
+        target, size = self.target, len(self.base.vector)
+        values = [v for v in self.converged()[0] if len(self.records[v].vector) == size]
         below, above = [v for v in values if v < value], [v for v in values if v > value]
         if below and above:
             low, here, high = target.coordinate(np.array([below[-1], value, above[0]]))
-            first, second = (self.records[v]["vector"] for v in (below[-1], above[0]))
+            first, second = (self.records[v].vector for v in (below[-1], above[0]))
             return first + (second - first) * (here - low) / (high - low)
         if not values:
-            return self.base["vector"]
+            return self.base.vector
         nearest = below[-1] if below else above[0]
         shift = target.coordinate(value) - target.coordinate(nearest)
         reach = END * target.step if nearest == target.value else 0.0
-        return self.records[nearest]["vector"] + target.slope * np.clip(shift, -reach, reach)
+        return self.records[nearest].vector + target.slope * np.clip(shift, -reach, reach)
 
     def _trial(self, side: Side) -> float:
         target = self.target
@@ -140,14 +140,12 @@ class Curve:
             abs(target.coordinate(each) - target.coordinate(target.value))
             for each in (value, side.end)
         )
-        if not record["converged"]:
-            side.failed_at, side.distance = (
-                distance,
-                (distance + reached * (reached < distance)) / 2,
-            )
+        if not record.converged:
+            side.failed_at = distance
+            side.distance = (distance + reached if reached < distance else distance) / 2
             return distance > 0
         side.end = value
-        root = np.sqrt(2 * (record["objective"] - self.converged()[1].min())) + 1e-9
+        root = np.sqrt(2 * (record.objective - self.converged()[1].min())) + 1e-9
         if root < NEAREST_END and value not in (target.lower, target.upper):
             further = distance * np.clip(END / root, 1.3, 2.5)
             side.distance = min(further, (distance + side.failed_at) / 2)
@@ -161,9 +159,9 @@ class Curve:
         beside = [
             self.records[v] for v in (*values[values < value][-1:], *values[values > value][:1])
         ]
-        tops = [record["objective"] > each["objective"] + 10 * SAME_OBJECTIVE for each in beside]
-        is_doubtful = not record["converged"] or tops == [True, True]
-        return [Point(value, each["vector"]) for each in beside] if is_doubtful else []
+        tops = [record.objective > each.objective + 10 * SAME_OBJECTIVE for each in beside]
+        is_doubtful = not record.converged or tops == [True, True]
+        return [Point(value, each.vector) for each in beside] if is_doubtful else []
 
     def _vertex(self) -> list[float]:
         """The least of a parabola through the lowest point and its neighbours, if it is lower."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,10 +11,10 @@ from jax import Array
 
 from asapjax.analyses.profile.target import Target
 from asapjax.analyses.records import record_of
-from asapjax.engine.batch.members import Job, Member, Search, Searching
-from asapjax.engine.batch.refit import Origin, minimum, refit
+from asapjax.engine.batch.members import Job, Member, Search
+from asapjax.engine.batch.refit import Found, Origin, Searching, minimum, refit
 from asapjax.engine.fitting import evaluate
-from asapjax.engine.model import Equations, Model, Setup, Stage
+from asapjax.engine.model import Data, Equations, Model, Setup, Stage
 
 STIFFNESS = (10.0, 1000.0)
 """The spring's curvature over the profile's own, in the first search and in later ones."""
@@ -29,11 +29,20 @@ class Point(NamedTuple):
     start: np.ndarray | None
 
 
+class Spring(NamedTuple, Generic[Data]):
+    """A model's own data, and the pull on the entry at `position` of one of its quantities."""
+
+    model: Data
+    position: int
+    centre: float
+    curvature: float
+
+
 @dataclass(frozen=True)
-class SpringEquations(Equations):
+class SpringEquations(Equations[Spring[Data]]):
     """A model's equations, plus a quadratic pull on one quantity towards a centre."""
 
-    inner: Equations
+    inner: Equations[Data]
     quantity: str
     logarithmic: bool
 
@@ -41,25 +50,26 @@ class SpringEquations(Equations):
     def suits_one_kernel(self) -> bool:
         return self.inner.suits_one_kernel
 
-    def components(self, values: dict[str, Array], data: Any, stage: Stage) -> dict[str, Array]:
-        value = jnp.ravel(self.inner.quantities(values, data["model"])[self.quantity])
-        value = value[data["position"]]
-        stretch = (jnp.log(value) if self.logarithmic else value) - data["centre"]
-        own = self.inner.components(values, data["model"], stage)
-        return {**own, "profile spring": 0.5 * data["curvature"] * stretch**2}
+    def components(
+        self, values: dict[str, Array], data: Spring[Data], stage: Stage
+    ) -> dict[str, Array]:
+        value = jnp.ravel(self.inner.quantities(values, data.model)[self.quantity])
+        value = value[data.position]
+        stretch = (jnp.log(value) if self.logarithmic else value) - data.centre
+        own = self.inner.components(values, data.model, stage)
+        return {**own, "profile spring": 0.5 * data.curvature * stretch**2}
 
 
 class Sprung(Model):
     """A model with such a spring. The spring is data, so moving it compiles nothing."""
 
     def __init__(self, model: Model, target: Target, centre: float, curvature: float) -> None:
-        self.target = target
-        self.spring = {"position": target.position, "centre": centre, "curvature": curvature}
+        self.target, self.spring = target, Spring(model.data, target.position, centre, curvature)
         super().__init__(model, {"fit": model.settings.get("fit", {})})
         self.parameters = model.parameters
 
     def prepare(self) -> Setup:
-        return Setup({"model": self.inputs.data, **self.spring}, [], self.inputs.years)
+        return Setup(self.spring, [], self.inputs.years)
 
     @property
     def equations(self) -> Equations:
@@ -73,7 +83,7 @@ class Profiler:
     origin: Origin
 
     @property
-    def job(self) -> Job:
+    def job(self) -> Job[Point]:
         is_derived = self.target.kind == "quantity"
         sprung = Sprung(self.model, self.target, 0.0, 1.0) if is_derived else None
         return Job(self.member, self.model, searched=sprung)
@@ -81,13 +91,12 @@ class Profiler:
     def member(self, point: Point, device: str) -> Member:
         target, model = self.target, self.model
         if target.kind == "quantity":
-            optimum = yield from self._constrained(point, device)
+            optimum, _ = yield from self._constrained(point, device)
         else:
             model = target.model_at(model, point.value) if target.kind == "setting" else model
-            optimum = yield from self._held(model, point, device)
+            optimum, _ = yield from self._held(model, point, device)
         evaluation = evaluate(model, optimum.vector, device=device)
-        more = {"value": point.value, "vector": optimum.vector, "components": evaluation.components}
-        return record_of(model, optimum, evaluation) | more
+        return replace(record_of(model, optimum, evaluation), numbers={"value": point.value})
 
     def _held(self, model: Model, point: Point, device: str) -> Searching:
         origin, held = replace(self.origin, warm=point.start), None
@@ -115,8 +124,8 @@ class Profiler:
             metric = self.origin.metric + curvature * np.outer(normal, normal)
             sprung = Sprung(self.model, target, centre, curvature)
             search = Search(sprung, vector, None, metric if normal.any() else None, phased=False)
-            factor = self.origin.factor
-            optimum = (yield from minimum(search, device, factor)) if pull else (yield search)
+            checked = minimum(search, device, self.origin.factor)
+            optimum = (yield from checked).optimum if pull else (yield search)
             vector = optimum.vector
             quantities = evaluate(self.model, vector, device=device).quantities
             reached = float(quantities[target.key].flat[target.position])
@@ -125,8 +134,8 @@ class Profiler:
             if not np.isfinite(miss) or (pull and not optimum.converged):
                 break
             if pull and abs(miss) * max(abs(force), 1 / target.step) < 1e-5:
-                return optimum
+                return Found(optimum)
         message = f"Could not hold {target.key} at {point.value:.6g}: it ended at {reached:.6g}."
         if not optimum.converged:
             message += f" {optimum.message}"
-        return replace(optimum, converged=False, message=message)
+        return Found(replace(optimum, converged=False, message=message, reason="not_held"))

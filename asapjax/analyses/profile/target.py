@@ -5,20 +5,24 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import partial
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from asapjax.analyses.fixed_inputs import list_clash, value_in_force, varied_key
+from asapjax.analyses.study import refusal
 from asapjax.engine.errors import suggestion
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.model import Model, Quantity
 from asapjax.engine.optimise.search import box_of
-from asapjax.formats.errors import InputError, Problem
 from asapjax.settings.run_file import nested, split_key
 
 SETTING_REACH, QUANTITY_REACH = 4.0, 100.0
 """The factors by which an automatic range may depart from the base value."""
+
+Values = TypeVar("Values", float, np.ndarray)
+_refusal = partial(refusal, "parameter")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +52,10 @@ class Target:
     logarithmic: bool = False
     estimated: bool = True
 
-    def coordinate(self, value: Any) -> Any:
+    def coordinate(self, value: Values) -> Values:
         return np.log(value) if self.logarithmic else value
 
-    def value_at(self, coordinate: Any) -> Any:
+    def value_at(self, coordinate: Values) -> Values:
         return np.exp(coordinate) if self.logarithmic else coordinate
 
     def model_at(self, model: Model, value: float) -> Model:
@@ -188,7 +192,3 @@ def _setting(model: Model, base: Estimate, key: str, is_positive: bool) -> Targe
         logarithmic=is_positive and not value <= 0,
         estimated=False,
     )
-
-
-def _refusal(cause: str) -> InputError:
-    return InputError(Problem(cause, field="parameter"))

@@ -7,23 +7,30 @@ import queue
 import threading
 import time
 import uuid
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
-from asapjax.engine.batch.journal import encode
-from asapjax.engine.batch.members import Job, failure
+from asapjax.engine.batch.journal import Record, encode
+from asapjax.engine.batch.members import Job
 from asapjax.engine.batch.processes import pack
-from asapjax.engine.batch.work import Work
+from asapjax.engine.batch.work import Task, Work
 from asapjax.engine.compile.compiler import source_hash
 from asapjax.engine.errors import SettingError
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+Runner = Callable[[Job[Task], Sequence[Task], str], list[bytes]]
+"""Gives the encoded records of some tasks, on a worker's own device."""
 
 GPU_TASK = 256
 """Members in each task for a worker with GPUs. A CPU takes them one by one."""
 
-_jobs: dict[str, Job] = {}
+_jobs: dict[str, Job[Any]] = {}
 _loading = threading.Lock()
 
 
-def connect(address: str) -> Any:
+def connect(address: str) -> Client:
     """A Dask client of the scheduler at `address`."""
     try:
         from distributed import Client
@@ -37,13 +44,15 @@ def connect(address: str) -> Any:
         raise SettingError("scheduler", cause) from None
 
 
-def serve_cluster(job: Job, work: Work, client: Any, device: str) -> None:
+def serve_cluster(
+    job: Job[Task], work: Work[Task], client: Client, device: str, runner: Runner[Task]
+) -> None:
     """Keep every worker supplied until the work is closed."""
     from distributed import KilledWorker
 
     name = f"asapjax-{uuid.uuid4().hex}"
-    running: dict[Any, tuple[int, ...]] = {}
-    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    running: dict[Future, tuple[int, ...]] = {}
+    done: queue.SimpleQueue[Future] = queue.SimpleQueue()
     room, counted = 0, -1.0
     try:
         payload = client.submit(bytes, pack(job), key=name)  # a task, so that it can be remade
@@ -52,7 +61,7 @@ def serve_cluster(job: Job, work: Work, client: Any, device: str) -> None:
                 room, counted = 3 * max(sum(client.nthreads().values()), 1), time.monotonic()
             while len(running) < room and (items := _take(work, device, wait=not running)):
                 numbers, tasks = zip(*items, strict=True)
-                arguments = (payload, f"{name} {source_hash()}", pack(tasks), device)
+                arguments = (payload, f"{name} {source_hash()}", pack(tasks), device, runner)
                 future = client.submit(_run, *arguments, pure=False)
                 running[future] = numbers
                 future.add_done_callback(done.put)
@@ -64,7 +73,7 @@ def serve_cluster(job: Job, work: Work, client: Any, device: str) -> None:
             try:
                 records = future.result()
             except KilledWorker:
-                records = [encode(failure("Every worker that ran it died."))] * len(numbers)
+                records = [encode(Record("Every worker that ran it died."))] * len(numbers)
             for number, record in zip(numbers, records, strict=True):
                 work.finish(number, record)
     except Exception as error:
@@ -72,17 +81,17 @@ def serve_cluster(job: Job, work: Work, client: Any, device: str) -> None:
         raise SettingError("scheduler", cause) from None
 
 
-def _take(work: Work, device: str, wait: bool) -> list[tuple[int, Any]]:
-    items: list[tuple[int, Any]] = []
-    while len(items) < (1 if device == "cpu" else GPU_TASK):
-        item = work.take(wait and not items)
-        if item is None:
-            break
+def _take(work: Work[Task], device: str, wait: bool) -> list[tuple[int, Task]]:
+    items: list[tuple[int, Task]] = []
+    most = 1 if device == "cpu" else GPU_TASK
+    while len(items) < most and (item := work.take(wait and not items)):
         items.append(item)
     return items
 
 
-def _run(payload: bytes, label: str, packed: bytes, device: str) -> list[bytes]:
+def _run(
+    payload: bytes, label: str, packed: bytes, device: str, runner: Runner[Task]
+) -> list[bytes]:
     """On a worker: the records of some tasks. The job is unpacked once."""
     with _loading:
         if label not in _jobs:
@@ -91,11 +100,4 @@ def _run(payload: bytes, label: str, packed: bytes, device: str) -> list[bytes]:
             _jobs.clear()
             _jobs[label] = pickle.loads(payload)
         job = _jobs[label]
-    tasks = pickle.loads(packed)
-    if device == "cpu":
-        return [job.run(task) for task in tasks]
-    from asapjax.engine.batch.batch import Batch
-
-    with Batch(device=device) as batch:
-        batch.begin(job, len(tasks))
-        return [encode(record) for record in batch.run(tasks)]
+    return runner(job, pickle.loads(packed), device)

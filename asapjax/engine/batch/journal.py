@@ -11,15 +11,44 @@ import json
 import os
 import tempfile
 import zlib
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import IO, Any
+from types import TracebackType
+from typing import IO, Literal, Self
 
 import numpy as np
 
-Record = dict[str, Any]
-"""Numbers, text, arrays of numbers, and lists and tables of those."""
+from asapjax.engine.estimate import Reason
+from asapjax.engine.nested import Table
 
 _ARRAY = "float64 array"
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """What a member keeps of its fit. The defaults are those of a member that has no results.
+
+    Attributes:
+        message: All that there is to say of it. `remark` is the search's own part of that.
+        series: (year,) by name. `errors` are the standard errors of these and the `scalars`.
+        vector: (entry,) the parameters.
+        numbers, arrays: What one analysis adds, by name.
+    """
+
+    message: str = ""
+    remark: str = ""
+    reason: Reason | Literal["crashed"] = "crashed"
+    converged: bool = False
+    objective: float = np.nan
+    max_gradient: float = np.nan
+    years: list[int] = field(default_factory=list)
+    vector: np.ndarray = field(default_factory=lambda: np.empty(0))
+    components: dict[str, float] = field(default_factory=dict)
+    scalars: dict[str, float] = field(default_factory=dict)
+    series: dict[str, np.ndarray] = field(default_factory=dict)
+    errors: dict[str, np.ndarray] = field(default_factory=dict)
+    numbers: dict[str, float] = field(default_factory=dict)
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 class OtherBatchError(ValueError):
@@ -29,17 +58,17 @@ class OtherBatchError(ValueError):
 class Journal:
     """The records in the file at `path`, or in a temporary file. Only their places are in memory.
 
-    Args:
-        identity: One line of text that fixes what each member is.
+    `identity` is one line of text that fixes what each member is. As a context, it removes its
+    file on ending well, and otherwise keeps it for resuming.
     """
 
-    def __init__(self, path: Path | None, identity: str) -> None:
+    def __init__(self, path: Path | None = None, identity: str = "") -> None:
         self.path = path
         self._places: dict[int, int] = {}
         if path:
             path.parent.mkdir(parents=True, exist_ok=True)
         self._file: IO[bytes] = path.open("a+b") if path else tempfile.TemporaryFile()  # noqa: SIM115
-        header = f"asapjax batch {identity}\n".encode()
+        header = f"asapjax batch {identity} {[each.name for each in fields(Record)]}\n".encode()
         self._file.seek(0)
         found, line = self._file.readline(), b"\n"
         place = len(found)
@@ -56,12 +85,19 @@ class Journal:
         elif not line.endswith(b"\n"):
             self._append(b"\n")
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, *details: BaseException | TracebackType | None) -> None:
+        self.close(keep=kind is not None)
+
     def __contains__(self, number: int) -> bool:
         return number in self._places
 
     def __getitem__(self, number: int) -> Record:
         self._file.seek(self._places[number])
-        return json.loads(self._file.readline().split(b" ", 2)[2], object_hook=_array_or_table)
+        text = self._file.readline().split(b" ", 2)[2]
+        return Record(**json.loads(text, object_hook=_array_or_table))
 
     def add(self, number: int, record: bytes) -> None:
         """Save a record that `encode` made."""
@@ -83,16 +119,16 @@ class Journal:
 
 def encode(record: Record) -> bytes:
     """A record as one line, with every digit kept."""
-    return json.dumps(record, default=_plain, separators=(",", ":")).encode()
+    return json.dumps(vars(record), default=_plain, separators=(",", ":")).encode()
 
 
-def _plain(value: np.ndarray | np.generic) -> Any:
+def _plain(value: np.ndarray | np.generic) -> float | Table:
     if not value.ndim:
         return value.item()
     return {_ARRAY: [value.shape, base64.b64encode(value.astype("<f8").tobytes()).decode()]}
 
 
-def _array_or_table(table: dict[str, Any]) -> Any:
+def _array_or_table(table: Table) -> Table | np.ndarray:
     if _ARRAY not in table:
         return table
     shape, text = table[_ARRAY]

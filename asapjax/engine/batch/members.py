@@ -6,14 +6,14 @@ a record of its results. So it does not know whether its searches run alone or v
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 
 from asapjax.engine.batch.journal import Record, encode
+from asapjax.engine.batch.work import Task
 from asapjax.engine.compile import programs as kinds
 from asapjax.engine.estimate import Optimum
 from asapjax.engine.fitting import evaluate, optimise, single_threaded
@@ -30,17 +30,12 @@ class Search(NamedTuple):
     metric: np.ndarray | None = None
     phased: bool = True
 
-    @property
-    def options(self) -> dict[str, Any]:
-        return {"held": self.held, "metric": self.metric, "phased": self.phased}
-
 
 Member = Generator[Search, Optimum, Record]
-Searching = Generator[Search, Optimum, Optimum]
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class Job(Generic[Task]):
     """All that a process needs to run any member of a batch.
 
     Attributes:
@@ -50,7 +45,7 @@ class Job:
         searched: Another model whose gradient the members need.
     """
 
-    member: Callable[[Any, str], Member]
+    member: Callable[[Task, str], Member]
     model: Model
     evaluates: bool = True
     searched: Model | None = None
@@ -69,27 +64,24 @@ class Job:
         with np.errstate(all="ignore"):
             programs.hessian(start, placed, np.arange(1))
 
-    def run(self, task: Any) -> bytes:
+    def run(self, task: Task) -> bytes:
         """One member's encoded record, computed on this process's CPU. A failure is a record."""
-        optimum: Any = None
         try:
             with single_threaded(), np.errstate(all="ignore"):
                 member = self.member(task, "cpu")
+                model, start, held, metric, phased = next(member)
                 while True:
-                    try:
-                        search = member.send(optimum)
-                    except StopIteration as end:
-                        return encode(end.value)
-                    optimum = optimise(search.model, search.start, **search.options)
-        except Exception as error:
-            return encode(failure(error))
+                    optimum = optimise(model, start, held=held, metric=metric, phased=phased)
+                    model, start, held, metric, phased = member.send(optimum)
+        except Exception as end:
+            return last_word(end)
 
 
-def failure(reason: Exception | str) -> Record:
-    """The record of a member that has no results."""
-    if isinstance(reason, Exception):
-        reason = f"{type(reason).__name__}: {' '.join(str(reason).split())[:500]}"
-    return {"converged": False, "objective": math.nan, "max_gradient": math.nan, "message": reason}
+def last_word(end: Exception) -> bytes:
+    """The encoded record of a member that has returned, or raised."""
+    if isinstance(end, StopIteration) and isinstance(end.value, Record):
+        return encode(end.value)
+    return encode(Record(f"{type(end).__name__}: {' '.join(str(end).split())[:500]}"))
 
 
 def random_stream(seed: int, number: int, name: str = "") -> np.random.Generator:

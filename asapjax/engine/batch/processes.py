@@ -14,15 +14,15 @@ import signal
 import subprocess
 import sys
 import threading
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic
 
+from asapjax.engine.batch.work import Task, Work
 from asapjax.engine.cores import core_count, cores_are_busy
+from asapjax.engine.findings import note
 
 if TYPE_CHECKING:
     from asapjax.engine.batch.members import Job
-    from asapjax.engine.batch.work import Work
 
 WORTH_A_WORKER = 2.0
 """Seconds of waiting work that repay starting another process."""
@@ -46,10 +46,10 @@ def start_spare_worker() -> None:
             _spare.append(_new_worker())
 
 
-class Processes:
+class Processes(Generic[Task]):
     """Up to `count` workers, each started once there is enough work, and fed by its own thread."""
 
-    def __init__(self, job: Job, work: Work, count: int) -> None:
+    def __init__(self, job: Job[Task], work: Work[Task], count: int) -> None:
         self.job, self.work = job, work
         self.servers = [lambda rank=rank: self._serve(rank) for rank in range(1, count + 1)]
         self._running: list[subprocess.Popen[bytes]] = []
@@ -77,7 +77,8 @@ class Processes:
                     cores_are_busy.clear()
                     process.kill()
             if not self.work.closed.is_set():
-                self.work.notes.add("A worker process ended early; others took over its work.")
+                message = "A worker process ended early; others took over its work."
+                self.work.findings.add(note("worker_lost", message))
 
     def _start(self) -> subprocess.Popen[bytes] | None:
         with self._lock:
@@ -87,13 +88,15 @@ class Processes:
                 self._payload = self._payload or pack(self.job)
                 process = _spare.pop() if _spare else _new_worker()
             except Exception as error:  # a user's model can refuse pickling in any way
-                self.work.notes.add(f"A worker process could not be started: {error}.")
+                message = f"A worker process could not be started: {error}."
+                self.work.findings.add(note("worker_lost", message))
                 return None
             self._running.append(process)
             return process
 
-    def _feed(self, process: Any) -> None:
+    def _feed(self, process: subprocess.Popen[bytes]) -> None:
         def ask(message: bytes) -> bytes:
+            assert process.stdin and process.stdout
             process.stdin.write(message)
             process.stdin.flush()
             return pickle.load(process.stdout)
@@ -117,18 +120,14 @@ def pack(value: Any) -> bytes:
 
 
 def _new_worker() -> subprocess.Popen[bytes]:
+    paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        env=_environment(),
+        env={**os.environ, **_ONE_THREAD, "PYTHONPATH": paths, "JAX_PLATFORMS": "cpu"},
     )
-
-
-def _environment() -> dict[str, str]:
-    paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
-    return {**os.environ, **_ONE_THREAD, "PYTHONPATH": paths, "JAX_PLATFORMS": "cpu"}
 
 
 def _work_for_parent() -> None:
@@ -136,7 +135,8 @@ def _work_for_parent() -> None:
     gc.set_threshold(200_000, 20, 100)  # imports make many objects and almost no garbage
     with os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # whatever a model prints must not reach the parent as a reply
-        import_module("asapjax.engine.batch.refit")  # while the parent is still busy
+        import asapjax.engine.batch.refit  # noqa: F401  (while the parent is still busy)
+
         job = pickle.load(sys.stdin.buffer)
         job.load_programs()
         cores_are_busy.set()

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from asapjax.engine.batch.members import Search, Searching
+from asapjax.engine.batch.members import Search
 from asapjax.engine.compile.programs import programs_for
-from asapjax.engine.estimate import Estimate, Optimum
+from asapjax.engine.estimate import Estimate, Optimum, Uncertainty
 from asapjax.engine.fitting import uncertainty_at
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
@@ -24,6 +25,16 @@ COSTLY_HESSIAN = 200
 """With more free entries than this, big batches trust a warm refit that passes a probe."""
 
 PROBES = 8
+
+
+class Found(NamedTuple):
+    """An optimum, and what its Hessian says unless a cheaper check was enough."""
+
+    optimum: Optimum
+    uncertainty: Uncertainty | None = None
+
+
+Searching = Generator[Search, Optimum, Found]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,12 +87,14 @@ def refit(
     if origin.warm is None:
         return (yield from minimum(cold_search, device))
     warm_search = Search(model, origin.warm, held, origin.metric, phased=False)
-    factor = origin.factor if is_costly(model) and not compare else None
-    warm = yield from minimum(warm_search, device, factor)
-    if warm.converged and not compare:
+    if compare:
+        cold = yield from minimum(cold_search, device)
+        known = cold.optimum.objective if cold.optimum.converged else np.nan
+        return _better((yield from minimum(warm_search, device, known=known)), cold)
+    warm = yield from minimum(warm_search, device, origin.factor if is_costly(model) else None)
+    if warm.optimum.converged:
         return warm
-    cold = yield from minimum(cold_search, device)
-    return _better(warm, cold)
+    return _better(warm, (yield from minimum(cold_search, device)))
 
 
 def minimum(
@@ -94,9 +107,9 @@ def minimum(
     """
     model, optimum = search.model, (yield search)
     if optimum.converged and abs(optimum.objective - known) < 1e-8:
-        return optimum
+        return Found(optimum)
     if factor is not None and optimum.converged and _curves_up(model, optimum, factor, device):
-        return optimum
+        return Found(optimum)
     uncertainty = uncertainty_at(model, optimum, device=device)
     for _ in range(MOST_RESTARTS):
         again = restart(model.parameters, optimum, uncertainty)
@@ -106,25 +119,24 @@ def minimum(
         if not improves(second, optimum):
             break
         optimum, uncertainty = second, uncertainty_at(model, second, device=device)
-    if not optimum.converged or uncertainty.hessian_ok:
-        return optimum
-    message = "The gradient is small, but this is not a minimum: the Hessian does not curve up."
-    return replace(optimum, converged=False, message=message)
+    if optimum.converged and not uncertainty.hessian_ok:
+        message = "The gradient is small, but this is not a minimum: the Hessian does not curve up."
+        optimum = replace(optimum, converged=False, message=message, reason="not_a_minimum")
+    return Found(optimum, uncertainty)
 
 
-def _better(warm: Optimum, cold: Optimum) -> Optimum:
-    gain = cold.objective - warm.objective
-    if not warm.converged:
-        return cold if cold.converged or gain <= 0 or np.isnan(warm.objective) else warm
-    if not cold.converged and not gain < -SAME_OBJECTIVE:
-        return replace(warm, message="A fit from the starting values did not converge.")
-    if gain > SAME_OBJECTIVE:
-        message = f"A fit from the starting values ends at another optimum, {gain:.3g} higher."
-        return replace(warm, message=message)
-    if gain < -SAME_OBJECTIVE and cold.converged:
-        message = f"A fit from the base estimates ends at another optimum, {-gain:.3g} higher."
-        return replace(cold, message=message)
-    return cold
+def _better(warm: Found, cold: Found) -> Found:
+    gain, cold_converged = cold.optimum.objective - warm.optimum.objective, cold.optimum.converged
+    if not warm.optimum.converged:
+        return cold if cold_converged or gain <= 0 or np.isnan(warm.optimum.objective) else warm
+    if not cold_converged and not gain < -SAME_OBJECTIVE:
+        best, message = warm, "A fit from the starting values did not converge."
+    elif cold_converged and abs(gain) > SAME_OBJECTIVE:
+        best, start = (warm, "starting values") if gain > 0 else (cold, "base estimates")
+        message = f"A fit from the {start} ends at another optimum, {abs(gain):.3g} higher."
+    else:
+        return cold
+    return Found(replace(best.optimum, message=message, reason="fits_differ"), best.uncertainty)
 
 
 def _curves_up(model: Model, optimum: Optimum, factor: np.ndarray, device: str) -> bool:

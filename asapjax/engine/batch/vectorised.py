@@ -8,20 +8,20 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Generator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Generator, Mapping
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from asapjax.engine.batch.journal import Record, encode
-from asapjax.engine.batch.members import Job, Member, failure
-from asapjax.engine.batch.work import Work
+from asapjax.engine.batch.journal import Record
+from asapjax.engine.batch.members import Job, Member, Search, last_word
+from asapjax.engine.batch.work import Task, Work
 from asapjax.engine.compile import programs as kinds
 from asapjax.engine.compile.compiler import Program
 from asapjax.engine.compile.devices import Device
 from asapjax.engine.compile.programs import BLOCK, Programs, programs_for
+from asapjax.engine.estimate import Optimum
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
 from asapjax.engine.optimise.search import Request, search
@@ -42,11 +42,8 @@ class Ask(NamedTuple):
     arrays: list[np.ndarray]
 
 
-@dataclass
-class Seat:
-    number: int
-    asks: Generator[Ask, Any, Record]
-    ask: Any = None
+Answer = tuple[float, np.ndarray] | np.ndarray | None
+"""The objective and gradient, or a Hessian; None sets a member going."""
 
 
 def chunk_width(model: Model, devices: list[Device], members: int, most: int | None = None) -> int:
@@ -63,27 +60,26 @@ def chunk_width(model: Model, devices: list[Device], members: int, most: int | N
     return 2 ** min(int(math.log2(max(fits, 1))), wanted)
 
 
-def serve_vectorised(job: Job, work: Work, device: Device, width: int) -> None:
+def serve_vectorised(job: Job[Task], work: Work[Task], device: Device, width: int) -> None:
     """Run members on one device until the work is closed."""
-    seats: dict[int, Seat] = {}
+    seats: dict[int, tuple[int, Generator[Ask, Answer, Record]]] = {}
+    waiting: dict[int, Ask] = {}
     stacks: dict[Programs, Stack] = {}
 
-    def advance(row: int, answer: Any) -> None:
-        seat = seats[row]
+    def advance(row: int, answer: Answer) -> None:
         try:
-            seat.ask = seat.asks.send(answer)
+            waiting[row] = seats[row][1].send(answer)
         except Exception as end:
-            record = end.value if isinstance(end, StopIteration) else failure(end)
-            work.finish(seats.pop(row).number, encode(record))
+            waiting.pop(row, None)
+            work.finish(seats.pop(row)[0], last_word(end))
 
     with np.errstate(all="ignore"):
         while not work.closed.is_set():
             while len(seats) < width and (item := work.take(wait=not seats)):
                 row = min(set(range(width)) - set(seats))
-                seats[row] = Seat(item[0], _asks(job.member(item[1], device.platform), device))
+                seats[row] = item[0], _asks(job.member(item[1], device.platform), device)
                 advance(row, None)
-            asks = _commonest({row: seat.ask for row, seat in seats.items()})
-            if asks:
+            if asks := _commonest(waiting):
                 programs = next(iter(asks.values())).programs
                 if programs not in stacks:
                     stacks[programs] = Stack(programs, width)
@@ -91,32 +87,34 @@ def serve_vectorised(job: Job, work: Work, device: Device, width: int) -> None:
                     advance(row, answer)
 
 
-def _asks(member: Member, device: Device) -> Generator[Ask, Any, Record]:
+def _asks(member: Member, device: Device) -> Generator[Ask, Answer, Record]:
     """A member, with each of its searches spelt out as requests."""
-    optimum: Any = None
-    while True:
-        try:
-            wanted = member.send(optimum)
-        except StopIteration as end:
-            return end.value
-        model, phase, answer = wanted.model, None, None
-        programs = programs_for(model, device)
-        requests = search(model, wanted.start, **wanted.options)
+    try:
+        wanted = next(member)
         while True:
-            try:
-                request = requests.send(answer)
-            except StopIteration as end:
-                optimum = end.value
-                break
+            wanted = member.send((yield from _spelt_out(wanted, device)))
+    except StopIteration as end:
+        return end.value
+
+
+def _spelt_out(wanted: Search, device: Device) -> Generator[Ask, Answer, Optimum]:
+    model, start, held, metric, phased = wanted
+    programs, phase = programs_for(model, device), None
+    requests = search(model, start, held=held, metric=metric, phased=phased)
+    try:
+        request = next(requests)
+        while True:
             if request.phase != phase:
                 phase = request.phase
-                arrays = kinds.packed(context_of(model, phase, wanted.held))
-            answer = yield Ask(request, programs, arrays)
+                arrays = kinds.packed(context_of(model, phase, held))
+            request = requests.send((yield Ask(request, programs, arrays)))
+    except StopIteration as end:
+        return end.value
 
 
 def _commonest(asks: dict[int, Ask]) -> dict[int, Ask]:
     """The largest group of asks that one program can answer. The others wait their turn."""
-    groups: dict[Any, dict[int, Ask]] = defaultdict(dict)
+    groups: dict[tuple[Programs, bool], dict[int, Ask]] = defaultdict(dict)
     for row, ask in asks.items():
         groups[ask.programs, ask.request.entries is None][row] = ask
     return max(groups.values(), key=len, default={})
@@ -128,12 +126,12 @@ class Stack:
     def __init__(self, programs: Programs, width: int) -> None:
         self.programs, self.width = programs, width
         self._vectors = np.zeros((width, programs.size))
-        self._host = [self._widened(example) for example in programs.examples]
+        self._host = [np.zeros((width, *each.shape), each.dtype) for each in programs.examples]
         self._placed = jax.device_put([each.copy() for each in self._host], programs.device)
         self._loaded: dict[int, list[np.ndarray]] = {}
-        self._compiled: dict[Any, Program] = {}
+        self._compiled: dict[Callable[..., kinds.Outputs], Program] = {}
 
-    def answer(self, asks: dict[int, Ask]) -> dict[int, Any]:
+    def answer(self, asks: dict[int, Ask]) -> Mapping[int, Answer]:
         """By row. The asks must be all for gradients or all for Hessians."""
         self._load(asks)
         entries = {r: a.request.entries for r, a in asks.items() if a.request.entries is not None}
@@ -182,6 +180,3 @@ class Stack:
                 identity and f"vmap of {identity}",
             )
         return np.asarray(self._compiled[function](*arguments)[0])
-
-    def _widened(self, example: np.ndarray) -> np.ndarray:
-        return np.zeros((self.width, *example.shape), example.dtype)

@@ -6,42 +6,45 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Generic, TypeVar
 
 from asapjax.engine.batch.journal import Journal
+from asapjax.engine.findings import Finding
 
 Progress = Callable[[int, int, float | None], None]
 """Is told the members finished, the members so far asked for, and the seconds left if known."""
 
+Task = TypeVar("Task")
+
 POLL_SECONDS = 0.1
 
 
-class Work:
+class Work(Generic[Task]):
     """Members are numbered in the order of asking. Any thread may call any method."""
 
     def __init__(self, journal: Journal, progress: Progress | None = None) -> None:
-        self.notes: set[str] = set()
+        self.findings: set[Finding] = set()
         self.total = 0
         self.closed = threading.Event()
-        self._journal, self._progress = journal, progress
+        self.journal, self._progress = journal, progress
         self._changed = threading.Condition()
         self._waiting: deque[int] = deque()
-        self._tasks: Sequence[Any] = ()
+        self._tasks: Sequence[Task] = ()
         self._unfinished = self._asked = 0
         self._began = time.monotonic()
         self._error: BaseException | None = None
 
-    def add(self, tasks: Sequence[Any]) -> range:
+    def add(self, tasks: Sequence[Task]) -> range:
         """Queue a round of tasks, less those in the journal. The last round must have ended."""
         with self._changed:
             numbers = range(self.total, self.total + len(tasks))
             self._tasks, self.total, self._began = tasks, numbers.stop, time.monotonic()
-            self._waiting.extend(number for number in numbers if number not in self._journal)
+            self._waiting.extend(number for number in numbers if number not in self.journal)
             self._unfinished = self._asked = len(self._waiting)
             self._report()
         return numbers
 
-    def take(self, wait: bool = True) -> tuple[int, Any] | None:
+    def take(self, wait: bool = True) -> tuple[int, Task] | None:
         """A member's number and task. With `wait`, None means that the batch has closed."""
         with self._changed:
             while wait and not self._waiting and not self.closed.is_set():
@@ -59,11 +62,11 @@ class Work:
     def finish(self, number: int, record: bytes) -> None:
         with self._changed:
             if not self.closed.is_set():
-                self._journal.add(number, record)
+                self.journal.add(number, record)
                 self._unfinished -= 1
                 self._report()
 
-    def complete(self, run: Callable[[Any], bytes] | None = None) -> None:
+    def complete(self, run: Callable[[Task], bytes] | None = None) -> None:
         """Wait for the round to end. With `run`, this thread runs members meanwhile."""
         while True:
             with self._changed:

@@ -87,6 +87,7 @@ def search(
         message=_message(reason, point, gradient, parameters),
         gradient_evaluations=counts[False],
         hessian_evaluations=counts[True],
+        reason="nothing_estimated" if reason == "converged" and not len(entries) else reason,
     )
 
 
