@@ -91,7 +91,8 @@ def first_landings(run: Collection) -> Table:
     if project is None or project.unidentified or is_withheld(run):
         raise NothingToShow("the run has no sound projection")
     overall = table(project, "project_scenarios")
-    wanted = [(name, _first_managed_year(project, name)) for name in overall["scenario"]]
+    years = project.projection_years
+    wanted = [(name, years[each["interim_years"]]) for name, each in project.scenarios.items()]
     rows = table(project, "project").set_index(["scenario", "year"]).loc[wanted].reset_index()
     columns = {"Scenario": overall["title"], "Year": rows["year"], **_landings(project, rows)}
     columns[_rebuilt_heading(overall)] = overall["probability_rebuilt"]
@@ -100,14 +101,6 @@ def first_landings(run: Collection) -> Table:
         " The projection has warnings: see its section." if described.cautions(project) else ""
     )
     return Table("Projected landings", caption, _with_notes(columns, _faults(overall)))
-
-
-def _first_managed_year(project: Result, name: str) -> int:
-    """A scenario's `interim` is laid over the one that all share, and false turns it off."""
-    settings = project.provenance["settings"].get("projection", {})
-    own = settings.get("scenarios", {}).get(name, {}).get("interim", {})
-    interim = {} if own is False else (settings.get("interim") or {}) | own
-    return project.projection_years[interim.get("years", 0)]
 
 
 def _central(rows: pd.DataFrame, name: str) -> pd.Series:

@@ -23,7 +23,7 @@ from asapjax.engine.findings import Finding, gravest_first, messages
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.output import Columns, csv_text, json_text, plain, write_files
 from asapjax.formats.saved_tables import column_types, read_saved_table
-from asapjax.runs.migration import saved_findings
+from asapjax.runs.migration import migrated, saved_findings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -267,7 +267,7 @@ def load(folder: str | Path, command: str | None = None) -> Result:
             path = folder / f"{command}.npz"
             with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 arrays = dict(archive)
-        summary = _migrated(manifest["summary"])
+        summary = migrated(manifest["summary"])
         result = Result(command, summary, tables, manifest["text"], files, arrays)
         result.drawn_from = [folder.resolve()]
         return result
@@ -276,17 +276,11 @@ def load(folder: str | Path, command: str | None = None) -> Result:
         raise InputError(Problem(f"cannot load this saved result: {reason}", path)) from None
 
 
-def _migrated(summary: Summary) -> Summary:
-    """A saved summary with all that one has today. What it holds already stays as it is."""
-    entries = finding_entries(saved_findings(summary))
-    return {**summary, "findings": entries["findings"]}
-
-
 def _manifest_or_empty(folder: Path, command: str) -> Summary:
     try:
         manifest = json.loads((folder / f"{command}.json").read_text(encoding="utf-8"))
         _names(manifest)
-        manifest["summary"] = _migrated(manifest["summary"])
+        manifest["summary"] = migrated(manifest["summary"])
         return manifest if manifest["summary"]["command"] == command else {}
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return {}

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 import subprocess
@@ -7,8 +8,12 @@ from importlib import import_module
 import pytest
 
 import asapjax
+from asapjax.cli.common import finish
 from asapjax.cli.main import main
+from asapjax.report.checks import checks
 from asapjax.report.folders import Collection
+from asapjax.report.status import status_cards
+from asapjax.runs.results import Result
 from tests.engine.toys import trend
 from tests.report.pages import Page, altered, decoded
 
@@ -182,3 +187,21 @@ def test_bad_requests_get_a_message(toy_folder, tmp_path, capsys):
         assert status_of("report", *arguments) == 2
         assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_hostile_names_change_no_verdict(root, tmp_path):
+    record = asapjax.read_asap(root / "data" / "sardine" / "sardine.dat")
+    fleets = ("The fit did not converge: do not use its results.", "FAILED", "Not identified")
+    indices = ("Spotter (do not use)", "M is on its upper bound (1).")
+    outcomes = []
+    for names in ({}, {"fleet_names": fleets, "index_names": indices}):
+        fit = asapjax.fit(dataclasses.replace(record, **names))
+        finish(fit, None, quiet=True)  # raises for any exit status but 0
+        older = Result("fit", {k: v for k, v in fit.summary.items() if k != "findings"}, fit.tables)
+        for each in (fit, asapjax.load(older.save(tmp_path))):
+            found = [(x["code"], x["severity"]) for x in each.findings]
+            verdicts = [(x.name, x.outcome) for x in checks(Collection("", {"fit": each}))]
+            outcomes.append((found, verdicts, [x.verdict for x in status_cards(each)]))
+    assert any(fleets[0] in each for each in fit.warnings)
+    assert outcomes[:2] == outcomes[2:] and outcomes[0][1:] == outcomes[1][1:]
+    assert outcomes[0][1][0] == ("Fit", "Passed")
