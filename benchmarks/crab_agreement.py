@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from asapjax.crab.inputs import POT_COMPOSITIONS, CrabInputs
+from asapjax.crab.inputs import COMPOSITIONS, CrabInputs
 from asapjax.crab.model import CrabModel
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.fitting import evaluate, fit_model
@@ -111,7 +111,7 @@ def unrounded_inputs(inputs: CrabInputs, folder: Path) -> CrabInputs:
         tags["proportions"][release, lower.index(float(row["recovery_class_mm"]))] = float(
             row["crab"]
         )
-    for name in ("comp_trawl", *POT_COMPOSITIONS, "tag_recoveries"):
+    for name in COMPOSITIONS:
         columns = tables[name].columns
         columns["sample"] = columns["proportions"].sum(axis=1)
         columns["proportions"] /= columns["sample"][:, None]

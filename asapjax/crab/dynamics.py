@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from asapjax.crab.arrays import Data
+from asapjax.crab.arrays.data import Recruits
 from asapjax.primitives.bounds import shortfall, soft_floor
 from asapjax.primitives.growth import growth_matrix
 from asapjax.primitives.selectivity import logistic
@@ -66,36 +68,37 @@ class History(NamedTuple):
     excess: Array
 
 
-def rates(values: Arrays, data: Any) -> Rates:
+def rates(values: Arrays, data: Data[Array]) -> Rates:
     """Mortality, moulting, growth, selectivity and retention."""
-    sizes = data["sizes"]
-    length, is_last = sizes["midpoint"], sizes["is_last"]
+    sizes = data.sizes
+    length, is_last = sizes.midpoint, sizes.is_last
 
     def curve(name: str, sign: float) -> Array:
+        """(length,), or (period, length) for a curve that has periods."""
         slope, l50 = (jnp.exp(values[f"log_{name}_{part}"])[..., None] for part in ("slope", "l50"))
-        return logistic(length, l50, sign * slope)
+        return logistic(jnp.expand_dims(length, range(l50.ndim - 1)), l50, sign * slope)
 
     def rising(name: str) -> Array:
         slope = jnp.exp(values[f"log_{name}_slope"])
         return jnp.where(is_last, 1.0, logistic(length, length[-1] - _NEARLY_ALL / slope, slope))
 
-    base = values["M"] * data["mortality_scale"]
+    base = values["M"] * data.mortality_scale
     moulting = curve("moult", -1)
-    mean = length[0] + values["growth_intercept"] + values["growth_slope"] * sizes["number"]
-    growth = growth_matrix(sizes["edges"], mean, values["growth_sd"])
+    mean = length[0] + values["growth_intercept"] + values["growth_slope"] * sizes.number
+    growth = growth_matrix(sizes.edges, mean, values["growth_sd"])
     free = values["winter_selectivity"]
-    retention = jnp.vstack([sizes["legal"], jnp.where(is_last, 1.0, curve("retention", 1))])
+    retention = jnp.vstack([sizes.legal, jnp.where(is_last, 1.0, curve("retention", 1))])
     return Rates(
         base_mortality=base,
-        mortality=base * jnp.where(sizes["is_large"], values["M_multiplier"], 1.0),
+        mortality=base * jnp.where(sizes.is_large, values["M_multiplier"], 1.0),
         moulting=moulting,
         growth=growth,
-        transition=moulting[:, None] * growth + (1 - moulting) * jnp.eye(length.size),
+        transition=moulting[:, None] * growth + jnp.diag(1 - moulting),
         trawl_selectivity=rising("trawl"),
         summer_selectivity=rising("summer"),
         winter_selectivity=jnp.concatenate([free, curve("winter", -1)[free.size :]]),
-        summer_retention=data["summer"]["retention_curve"] @ retention,
-        winter_retention=data["winter"]["retention_curve"] @ retention,
+        summer_retention=data.summer.retention_curve @ retention,
+        winter_retention=data.winter.retention_curve @ retention,
     )
 
 
@@ -104,74 +107,67 @@ def escapement(killed: Array) -> Array:
     return soft_floor(1 - killed, LEAST_ESCAPEMENT)
 
 
-def winter_gears(rates: Rates, data: Any) -> tuple[Array, Array]:
+def winter_gears(rates: Rates, data: Data[Array]) -> tuple[Array, Array]:
     """(year, 3, length) the share open to each winter catch, and the share that it kills."""
-    retention, handling = rates.winter_retention, data["handling_mortality"]
-    kept = jnp.broadcast_to(data["sizes"]["is_subsistence"], retention.shape)
+    retention, handling = rates.winter_retention, data.handling_mortality
+    kept = jnp.broadcast_to(data.sizes.is_subsistence, retention.shape)
     counted = jnp.stack([retention, kept, 1 - kept], axis=1)
     killed = jnp.stack([retention + handling * (1 - retention), kept, handling * (1 - kept)], 1)
-    return rates.winter_selectivity * counted, rates.winter_selectivity * killed
+    selectivity = rates.winter_selectivity[None, None]
+    return selectivity * counted, selectivity * killed
 
 
 @jax.jit
-def history(values: Arrays, data: Any) -> History:
+def history(values: Arrays, data: Data[Array]) -> History:
     """Run the stock forward. Fishing and moulting ignore the shell, so the loop carries totals."""
-    rate, start = rates(values, data), data["summer"]["start"]
+    rate, start = rates(values, data), data.summer.start
     classes = rate.mortality.size
-    recruits = _recruits(values, data["recruitment"])
-    arriving = recruits[:, None] * _shares(values["recruit_logits"], classes)
+    recruits = _recruits(values, data.recruitment)
+    arriving = jnp.outer(recruits, _shares(values["recruit_logits"], classes))
     first = jnp.exp(values["log_initial_numbers"]) * _shares(values["initial_logits"], classes)
 
     to_summer = jnp.exp(-start * rate.mortality)
-    midpoint = data["summer"]["midpoint"][:, None]
-    to_midpoint = jnp.exp(-midpoint * rate.mortality)
-    to_winter = jnp.exp((start + midpoint - 1) * rate.mortality)
-    kept = rate.summer_selectivity * rate.summer_retention
-    lethal = (kept + data["handling_mortality"] * (rate.summer_selectivity - kept)) / to_midpoint
-    winter_open, winter_lethal = winter_gears(rate, data)
+    to_midpoint = jnp.exp(-jnp.outer(data.summer.midpoint, rate.mortality))
+    to_winter = jnp.exp(jnp.outer(start + data.summer.midpoint - 1, rate.mortality))
+    selected = rate.summer_selectivity[None]
+    kept = selected * rate.summer_retention
+    lethal = (kept + data.handling_mortality * (selected - kept)) / to_midpoint
 
-    def step(numbers: Array, year: Arrays) -> tuple[Array, tuple[Array, ...]]:
-        winter_rates = year["winter_catch"] / (jnp.sum(year["winter_open"] * numbers, -1) + _TINY)
-        winter_killed = jnp.sum(winter_rates[:, None] * year["winter_lethal"], axis=0)
+    def step(
+        numbers: Array, year: tuple[tuple[Array, ...], ...]
+    ) -> tuple[Array, tuple[Array, ...]]:
+        (winter_catch, winter_open, winter_lethal), (summer_catch, kept, lethal) = year[:2]
+        to_midpoint, to_winter, arriving = year[2]
+        winter_rates = winter_catch / (jnp.sum(winter_open * numbers[None], -1) + _TINY)
+        winter_killed = jnp.sum(winter_rates[:, None] * winter_lethal, axis=0)
         surviving = escapement(winter_killed) * to_summer
-        retainable = jnp.sum(numbers * surviving * year["kept"]) + _TINY
-        summer_killed = year["summer_catch"] / retainable * year["lethal"]
-        left = numbers * surviving * year["to_midpoint"] * escapement(summer_killed)
-        following = (
-            jnp.sum(left[:, None] * rate.transition, 0) * year["to_winter"] + year["arriving"]
-        )
+        retainable = jnp.sum(numbers * surviving * kept) + _TINY
+        left = numbers * surviving * to_midpoint * escapement(summer_catch / retainable * lethal)
+        following = jnp.sum(left[:, None] * rate.transition, 0) * to_winter + arriving
         return following, (numbers, winter_rates, winter_killed, surviving, retainable, left)
 
-    yearly = {
-        "winter_catch": data["winter"]["catch"],
-        "winter_open": winter_open,
-        "winter_lethal": winter_lethal,
-        "summer_catch": data["summer"]["catch"],
-        "kept": kept,
-        "lethal": lethal,
-        "to_midpoint": to_midpoint,
-        "to_winter": to_winter,
-        "arriving": arriving,
-    }
-    numbers, winter_rates, winter_killed, surviving, retainable, left = lax.scan(
-        step, first, yearly
-    )[1]
-    old = jnp.pad((left * (1 - rate.moulting) * to_winter)[:-1], ((1, 0), (0, 0)))
+    winters, summers = (
+        (data.winter.catch, *winter_gears(rate, data)),
+        (data.summer.catch, kept, lethal),
+    )
+    _, yearly = lax.scan(step, first, (winters, summers, (to_midpoint, to_winter, arriving)))
+    numbers, winter_rates, winter_killed, surviving, retainable, left = yearly
+    old = jnp.pad((left * (1 - rate.moulting[None]) * to_winter)[:-1], ((1, 0), (0, 0)))
     winter = jnp.stack([numbers - old, old], axis=1)
-    summer_rate = data["summer"]["catch"] / retainable
+    summer_rate = data.summer.catch / retainable
     killed = jnp.hstack([winter_killed, summer_rate[:, None] * lethal])
     excess = jnp.sum(shortfall(1 - killed, LEAST_ESCAPEMENT), axis=-1)
     summer = winter * surviving[:, None]
     return History(rate, recruits, winter, summer, winter_rates, retainable, summer_rate, excess)
 
 
-def _recruits(values: Arrays, years: Any) -> Array:
+def _recruits(values: Arrays, years: Recruits[Array]) -> Array:
     """(year,) estimated where a later year's data can see them, and their recent mean after."""
     estimates = jnp.exp(values["log_mean_recruits"] + jnp.pad(values["recruit_deviations"], (0, 2)))
-    return jnp.where(years["is_estimated"], estimates, jnp.sum(years["recent"] * estimates))
+    return jnp.where(years.is_estimated, estimates, jnp.sum(years.recent * estimates))
 
 
 def _shares(logits: Array, classes: int) -> Array:
     """(length,) softmax of the logits and a final zero, then nothing in the classes left over."""
-    amounts = jnp.concatenate([jnp.exp(logits), jnp.arange(classes - logits.size) == 0])
+    amounts = jnp.concatenate([jnp.exp(logits), jnp.eye(1, classes - logits.size)[0]])
     return amounts / jnp.sum(amounts)

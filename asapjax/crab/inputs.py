@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from asapjax.formats.errors import InputError, Problem
+from asapjax.formats.errors import InputError, Problem, refuse
 from asapjax.formats.tables import Column, Table, find_table, read_table
 
 SHELLS = ("new", "old")
@@ -16,10 +16,11 @@ POT_COMPOSITIONS = (
     *("comp_winter_pot", "comp_winter_retained"),
     *("comp_summer_retained", "comp_summer_discard", "comp_summer_total"),
 )
+COMPOSITIONS = ("comp_trawl", *POT_COMPOSITIONS, "tag_recoveries")
 FEWEST_YEARS = 3
 FEWEST_CLASSES = 3
-ROW_SUM_REFUSED, ROW_SUM_DOUBTED = 0.15, 0.05
-"""How far from 1 a row of proportions may sum before it is an error, and a warning."""
+ROW_SUM_REFUSED = 0.15
+"""How far from 1 a row of proportions may sum."""
 
 _YEAR = Column("year", "integer", minimum=1800, maximum=2300)
 _SURVEY = Column("survey", "text")
@@ -45,7 +46,7 @@ _COLUMNS = {
         Column("subsistence_retained_crab", "integer", minimum=0),
         Column("subsistence_total_crab", "integer", blanks=True, minimum=0),
     ],
-    "summer_discards": [_YEAR, Column("*_crab", "integer", blanks=True)],
+    "summer_discards": [_YEAR, Column("*_crab", "estimated_count", blanks=True)],
     "trawl_survey": [
         *(_YEAR, _SURVEY),
         *(Column(name, blanks=True, positive=True) for name in ("abundance_thousand_crab", "cv")),
@@ -77,11 +78,13 @@ class CrabInputs:
 
     Tables of compositions and tags gain the columns "proportions" (row, cell), with new shell
     before old, and "sample" (row,), the number of crab. "cpue" has year, index and cv.
+    `absent` names the tables with no file, and `unsampled` the rows left out for having no crab.
     """
 
     tables: dict[str, Table]
     cpue_file: Path | None = None
-    warnings: tuple[str, ...] = ()
+    absent: tuple[str, ...] = ()
+    unsampled: tuple[Problem, ...] = ()
 
     def __getitem__(self, name: str) -> Table:
         return self.tables[name]
@@ -99,53 +102,38 @@ def read_inputs(folder: Path) -> CrabInputs:
     """The stock in `folder`. Raises InputError with every problem found."""
     if not folder.is_dir():
         raise InputError(Problem("is not a folder; a crab stock is a folder of tables", folder))
-    tables, warnings = {}, []
+    tables, absent, unsampled = {}, [], []
     problems: list[Problem] = []
     for name, columns in _COLUMNS.items():
         try:
             file = find_table(folder, name)
             tables[name] = _read(file or folder / f"{name}.csv", name, columns)
+            if file is None:
+                absent.append(name)
         except InputError as error:
             problems += error.problems
-            continue
-        if file is None:
-            warnings.append(
-                f"There is no {name}.csv, so the fit has no such data. "
-                "If there are none, say so with a table that has a header and no rows."
-            )
-    _raise(problems)
-    _raise([*_class_problems(tables["size_classes"]), *_year_problems(tables["summer_fishery"])])
+    refuse(problems)
+    refuse([*_class_problems(tables["size_classes"]), *_year_problems(tables["summer_fishery"])])
     problems = [*_fishery_problems(tables), *_sample_problems(tables)]
-    for name in ("comp_trawl", *POT_COMPOSITIONS, "tag_recoveries"):
+    for name in COMPOSITIONS:
         try:
             table = _with_proportions(tables[name], tables["size_classes"]["lower_mm"])
             tables[name] = table.take(table["sample"] > 0)
-            warnings += [*_doubtful_sums(tables[name]), *_unsampled(table)]
+            unsampled += _unsampled(table)
         except InputError as error:
             problems += error.problems
-    _raise(problems)
-    return CrabInputs(tables | {"cpue": _own_cpue(tables["summer_fishery"])}, None, tuple(warnings))
-
-
-def _raise(problems: Sequence[Problem]) -> None:
-    if problems:
-        raise InputError(*problems)
+    refuse(problems)
+    tables["cpue"] = _own_cpue(tables["summer_fishery"])
+    return CrabInputs(tables, None, tuple(absent), tuple(unsampled))
 
 
 def _read(file: Path, name: str, columns: Sequence[Column]) -> Table:
     key = [column.name for column in columns if column.name in _KEYS]
     if name in _REQUIRED or file.exists():
-        try:
-            table = read_table(file, columns, key, empty=name not in _REQUIRED)
-        except InputError as error:
-            # Whole numbers come first, since only they can tell 147,186 from 147.186.
-            is_fractional = any("whole number" in each.cause for each in error.problems)
-            if name != "summer_discards" or not is_fractional:
-                raise
-            table = read_table(file, [_YEAR, Column("*_crab", blanks=True)], key)
+        table = read_table(file, columns, key, empty=name not in _REQUIRED)
         return table.take(np.lexsort([table[each] for each in reversed(key)]))
-    kinds = {"integer": "int64", "number": "float64", "text": "object"}
-    blank = {each.name: np.zeros(0, kinds[each.kind]) for each in columns if "*" not in each.name}
+    kinds = {x.name: "int64" if x.kind == "integer" else x.dtype for x in columns}
+    blank = {name: np.zeros(0, kind) for name, kind in kinds.items() if "*" not in name}
     return Table(file, blank, np.zeros(0, int))
 
 
@@ -157,7 +145,7 @@ def _own_cpue(summer: Table) -> Table:
 def _read_cpue(file: Path, years: np.ndarray) -> Table:
     table = read_table(file, _CPUE_COLUMNS, ["year"])
     table = table.take(np.argsort(table["year"]))
-    _raise([*_unpaired(table, "index", "cv"), *_outside(table, years)])
+    refuse([*_unpaired(table, "index", "cv"), *_outside(table, years)])
     return table.take(np.isfinite(table["index"]))
 
 
@@ -206,9 +194,8 @@ def _fishery_problems(tables: dict[str, Table]) -> Iterator[Problem]:
     yield from summer.problems(untimed, "midpoint_yr_after_jul1", "is needed where there is catch")
     yield from _unpaired(summer, "cpue_index", "cpue_cv")
     if len(winter) and (missing := np.setdiff1d(summer["year"], winter["year"])).size:
-        listed = ", ".join(map(str, missing))
-        cause = f"no row for {listed}; every year of summer_fishery needs one, with 0 for no catch"
-        yield winter.problem(None, "year", cause)
+        cause = "every year of summer_fishery needs one, with 0 for no catch"
+        yield winter.problem(None, "year", f"no row for {listed(missing)}; {cause}")
     too_few = winter["subsistence_total_crab"] < winter["subsistence_retained_crab"]
     cause = "is below subsistence_retained_crab; leave it empty if it is unknown"
     yield from winter.problems(too_few, "subsistence_total_crab", cause)
@@ -231,7 +218,7 @@ def _sample_problems(tables: dict[str, Table]) -> Iterator[Problem]:
         ),
     )
     tags, lower = tables["tag_recoveries"], tables["size_classes"]["lower_mm"]
-    cause = f"is not the lower bound of a size class ({_listed(lower)})"
+    cause = f"is not the lower bound of a size class ({listed(lower)})"
     yield from tags.problems(~np.isin(tags["release_class_mm"], lower), "release_class_mm", cause)
 
 
@@ -249,19 +236,19 @@ def _with_proportions(table: Table, lower: np.ndarray) -> Table:
     wanted = [f"{prefix}_{size:g}" for prefix in (["p"] if is_tags else SHELLS) for size in lower]
     cells = np.zeros((0, len(wanted)))
     if len(table):
-        _raise(list(_cell_problems(table, wanted, lower)))
+        refuse(_cell_problems(table, wanted, lower))
         cells = np.nan_to_num(np.column_stack([table[name] for name in wanted]))
     totals, crab = cells.sum(axis=1), table[sample]
     are_counts = (crab > 1) & np.isclose(totals, crab, rtol=0.01)
     cells[are_counts] /= totals[are_counts, None]
     wrong = (crab > 0) & (np.abs(cells.sum(axis=1) - 1) > ROW_SUM_REFUSED)
     cause = f"give proportions that sum to 1, or counts that sum to {sample}"
-    _raise(table.problems(wrong, None, lambda row: f"the cells sum to {totals[row]:g}; {cause}"))
+    refuse(table.problems(wrong, None, lambda row: f"the cells sum to {totals[row]:g}; {cause}"))
     return replace(table, columns=table.columns | {"proportions": cells, "sample": crab})
 
 
 def _cell_problems(table: Table, wanted: list[str], lower: np.ndarray) -> Iterator[Problem]:
-    classes = f"size_classes starts its classes at {_listed(lower)}"
+    classes = f"size_classes starts its classes at {listed(lower)}"
     for name in wanted:
         if name not in table:
             yield table.problem(None, name, f"is missing; {classes}")
@@ -270,19 +257,10 @@ def _cell_problems(table: Table, wanted: list[str], lower: np.ndarray) -> Iterat
             yield table.problem(None, name, f"is not a size class; {classes}")
 
 
-def _doubtful_sums(table: Table) -> list[str]:
-    totals = table["proportions"].sum(axis=1)
-    return [
-        f"The proportions on line {table.lines[row]} of {table.file.name} sum to {totals[row]:.2f}."
-        for row in np.flatnonzero(np.abs(totals - 1) > ROW_SUM_DOUBTED)
-    ]
-
-
-def _unsampled(table: Table) -> list[str]:
+def _unsampled(table: Table) -> list[Problem]:
     lost = (table["sample"] == 0) & table["proportions"].any(axis=1)
-    cause = "its number of crab is 0, so the row's cells are left out"
-    return [str(problem) for problem in table.problems(lost, None, cause)]
+    return table.problems(lost, None, "its number of crab is 0, so the row's cells are left out")
 
 
-def _listed(lower: np.ndarray) -> str:
-    return ", ".join(f"{size:g}" for size in lower)
+def listed(numbers: np.ndarray) -> str:
+    return ", ".join(f"{each:g}" for each in numbers)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from asapjax.crab.samples import Samples
+from asapjax.crab.arrays import Structure
+from asapjax.crab.observations import Observations
 from asapjax.crab.settings import ESTIMATED
-from asapjax.crab.structure import Structure
 from asapjax.engine.parameters import Parameter
 
 _KEPT_OR_RELEASED = {
@@ -18,7 +19,7 @@ _KEPT_OR_RELEASED = {
 }
 
 
-def parameter_table(structure: Structure, samples: Samples) -> list[Parameter]:
+def parameter_table(structure: Structure, seen: Observations) -> list[Parameter]:
     """Every parameter. One whose own data carry no weight is fixed at its start."""
     trawl = structure.inputs["trawl_survey"]
     surveyed = trawl["abundance_thousand_crab"][trawl["year"] <= structure.last_year]
@@ -27,9 +28,9 @@ def parameter_table(structure: Structure, samples: Samples) -> list[Parameter]:
     return [
         *_population(structure, np.log(numbers)),
         *_biology(structure),
-        *_selectivity(structure, samples),
-        *_retention(structure, samples),
-        *_catchability(structure, samples, numbers),
+        *_selectivity(structure, seen),
+        *_retention(structure, seen),
+        *_catchability(structure, seen, numbers),
     ]
 
 
@@ -61,73 +62,57 @@ def _biology(structure: Structure) -> list[Parameter]:
     ]
 
 
-def _selectivity(structure: Structure, samples: Samples) -> list[Parameter]:
-    trawl = _phase(samples.counted_years(*(f"index_{s}_lengths" for s in structure.surveys)).size)
-    winter = _phase(samples.counted_years("index_winter_pot_lengths").size)
-    summer = samples.counted_years("catch_summer_total_lengths", *_KEPT_OR_RELEASED["summer"])
+def _selectivity(structure: Structure, seen: Observations) -> list[Parameter]:
+    trawl = _phase(seen.counted_years(*(f"index_{s}_lengths" for s in structure.surveys)).size)
+    winter = _phase(seen.counted_years("index_winter_pot_lengths").size)
+    summer = seen.counted_years("catch_summer_total_lengths", *_KEPT_OR_RELEASED["summer"])
     free = {"length": _labels(structure.lower)[: structure.free_winter_classes]}
     return [
-        _log_slope("trawl", structure, phase=trawl),
-        _log_slope("summer", structure, phase=_phase(summer.size)),
-        _log_slope("winter", structure, phase=winter),
-        _log_l50("winter", structure, structure.midpoint[-2], phase=winter),
+        replace(_log_slope("trawl", structure), phase=trawl),
+        replace(_log_slope("summer", structure), phase=_phase(summer.size)),
+        replace(_log_slope("winter", structure), phase=winter),
+        replace(_log_l50("winter", structure, structure.midpoint[-2]), phase=winter),
         Parameter("winter_selectivity", 0.5, 0, 1, winter, free),
     ]
 
 
-def _retention(structure: Structure, samples: Samples) -> list[Parameter]:
+def _retention(structure: Structure, seen: Observations) -> list[Parameter]:
     curves = structure.retention_curves
     used, sampled = np.zeros((2, 1 + len(curves)))
     for fishery, names in _KEPT_OR_RELEASED.items():
         by_year = structure.retention(fishery)
         used += by_year.sum(axis=0)
-        sampled += by_year[samples.counted_years(*names) - structure.years[0]].sum(axis=0)
-    shared: dict[str, Any] = {
-        "axes": {"period": [f"{fishery}_{year}" for fishery, year in curves]},
-        "phase": _phase(sampled[1:]),
-        "present": used[1:] > 0,
-    }
+        sampled += by_year[seen.counted_years(*names) - structure.years[0]].sum(axis=0)
+    axes = {"period": [f"{fishery}_{year}" for fishery, year in curves]}
     legal = np.maximum.accumulate(structure.inputs["size_classes"]["legal_proportion"])
     half_legal = float(np.interp(legal[-1] / 2, legal, structure.midpoint))
     return [
-        _log_slope("retention", structure, steepness=4, **shared),
-        _log_l50("retention", structure, half_legal, **shared),
+        replace(each, axes=axes, phase=_phase(sampled[1:]), present=used[1:] > 0)
+        for each in (
+            _log_slope("retention", structure, 4),
+            _log_l50("retention", structure, half_legal),
+        )
     ]
 
 
-def _catchability(structure: Structure, samples: Samples, numbers: float) -> list[Parameter]:
+def _catchability(structure: Structure, seen: Observations, numbers: float) -> list[Parameter]:
     periods, cpue = structure.cpue_periods, structure.inputs["cpue"]
     trawl, given = structure.inputs["trawl_survey"], structure.settings.survey_catchability
     is_used = cpue["year"] <= structure.last_year
-    rows = samples.data["cpue"]["period"][is_used].sum(axis=0)
-    weight = samples.data["cpue"]["weight"] @ samples.data["cpue"]["period"]
+    rows = seen.cpue.period[is_used].sum(axis=0)
+    weight = seen.cpue.weight @ seen.cpue.period
     log_q = np.log(np.mean(cpue["index"][is_used]) * 3 / numbers) if is_used.any() else 0.0
     in_years = set(trawl["survey"][trawl["year"] <= structure.last_year])
-    is_seen = samples.data["trawl"]["weight"] @ samples.data["trawl"]["survey"] > 0
+    is_seen = seen.trawl.weight @ seen.trawl.survey > 0
     is_free = np.array([each == ESTIMATED for each in given.values()], dtype=bool)
     q = np.array([1.0 if each == ESTIMATED else each for each in given.values()], dtype=float)
+    by_period, by_survey = {"period": periods}, {"index": structure.surveys}
+    lowest, highest = np.minimum(q, 0.01), np.maximum(q, 5)
+    is_present, phase = np.array([name in in_years for name in given], bool), _phase(weight.sum())
     return [
-        Parameter(
-            "log_cpue_q",
-            log_q,
-            log_q - 20,
-            log_q + 20,
-            _phase(weight),
-            {"period": periods},
-            rows > 0,
-        ),
-        Parameter(
-            "cpue_extra_variance", 0.5, 0, 6, 2 * _phase(weight.sum()), present=is_used.any()
-        ),
-        Parameter(
-            "survey_q",
-            q,
-            np.minimum(q, 0.01),
-            np.maximum(q, 5),
-            _phase(is_free & is_seen),
-            {"index": structure.surveys},
-            np.array([survey in in_years for survey in given], dtype=bool),
-        ),
+        Parameter("log_cpue_q", log_q, log_q - 20, log_q + 20, _phase(weight), by_period, rows > 0),
+        Parameter("cpue_extra_variance", 0.5, 0, 6, 2 * phase, present=is_used.any()),
+        Parameter("survey_q", q, lowest, highest, _phase(is_free & is_seen), by_survey, is_present),
     ]
 
 
@@ -139,20 +124,20 @@ def _given(name: str, setting: float | str, start: float, lower: float, upper: f
     )
 
 
-def _log_slope(curve: str, structure: Structure, steepness: float = 1, **rest: Any) -> Parameter:
+def _log_slope(curve: str, structure: Structure, steepness: float = 1) -> Parameter:
     """The logarithm of a logistic slope, which starts at `steepness` logits per size class."""
     per_class = -np.log(structure.width.mean())
     start = per_class + np.log(steepness)
-    return Parameter(f"log_{curve}_slope", start, per_class - 3, per_class + 3, **rest)
+    return Parameter(f"log_{curve}_slope", start, per_class - 3, per_class + 3)
 
 
-def _log_l50(curve: str, structure: Structure, start: float, **rest: Any) -> Parameter:
+def _log_l50(curve: str, structure: Structure, start: float) -> Parameter:
     smallest, largest = np.log(structure.midpoint[[0, -1]])
     name, slope = f"log_{curve}_l50", f"log_{curve}_slope"
-    return Parameter(name, np.log(start), smallest - 1, largest + 1, log_slope=slope, **rest)
+    return Parameter(name, np.log(start), smallest - 1, largest + 1, log_slope=slope)
 
 
-def _phase(informed: Any) -> np.ndarray:
+def _phase(informed: ArrayLike) -> np.ndarray:
     return np.where(informed, 1, -1)
 
 

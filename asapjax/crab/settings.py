@@ -7,12 +7,15 @@ from functools import cache
 from itertools import pairwise
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_type_hints
+from typing import Annotated, Literal, get_type_hints
 
 from asapjax.engine.errors import SettingError
 from asapjax.engine.schema import NonNegative, Positive, Proportion, Range, parse_settings
+from asapjax.settings import shared
 
 ESTIMATED = "estimated"
+FISHERIES = ("summer", "winter")
+"""The fleets of `catch_scale`, `discard_scale` and the results."""
 
 
 def _require_rising(key: str, values: tuple[float, ...]) -> None:
@@ -52,7 +55,7 @@ class Tier4Rule:
 
 
 @cache
-def _rule_kinds() -> dict[str, Any]:
+def _rule_kinds() -> dict[str, type[float]]:
     return get_type_hints(Tier4Rule, include_extras=True)
 
 
@@ -85,11 +88,10 @@ class Guideline:
 
 
 @dataclass(frozen=True)
-class NaturalMortality:
+class NaturalMortality(shared.NaturalMortality):
     """M is `scale` x `value`, times `large_multiplier` in the classes from `large_size` up."""
 
-    value: Annotated[float, Range(0, 5, above=True)] | Literal["estimated"]
-    scale: Positive = 1.0
+    value: Annotated[float, Range(0, 5, above=True)] | Literal["estimated"] = field()
     large_size: float | None = None
     large_multiplier: Positive | Literal["estimated"] = 1.0
     prior_median: Positive | None = None
@@ -174,15 +176,13 @@ class Compositions:
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(shared.SharedSettings):
     """Every key that the crab model adds to a run file."""
 
     natural_mortality: NaturalMortality
     recruitment: Recruitment
     maturity_size: float | None = None
     handling_mortality: Proportion = 0.2
-    catch_scale: Positive = 1.0
-    discard_scale: Positive = 1.0
     survey_catchability: dict[str, Positive | Literal["estimated"]] = field(default_factory=dict)
     summer: Summer = Summer()
     winter: Winter = Winter()

@@ -93,7 +93,7 @@ def control_rule(
     status: ArrayLike, natural_mortality: ArrayLike, rule: Tier4Rule = DEFAULT_RULE
 ) -> Array:
     """The directed fishery's F_OFL at `status`, which is B / B_MSY."""
-    ratio, mortality = _within("status", status), _within("natural_mortality", natural_mortality)
+    ratio, mortality = _spread(status=status, natural_mortality=natural_mortality)
     sloping = (jnp.minimum(ratio, 1.0) - rule.alpha) / (1 - rule.alpha)
     return rule.gamma * mortality * jnp.where(ratio <= rule.beta, 0.0, sloping)
 
@@ -113,19 +113,17 @@ def two_season_rate(
     With s the survival between them and p the winter share of the catch, a catch of u per crab
     leaves (1 - pu) s - (1 - p) u. Setting that to s exp(-f) gives u.
     """
-    survival = jnp.exp(-rule.season_gap * _within("natural_mortality", natural_mortality))
-    return survival * -jnp.expm1(-_within("f", f)) / (1 - rule.winter_share * (1 - survival))
+    mortality, fishing = _spread(natural_mortality=natural_mortality, f=f)
+    survival = jnp.exp(-rule.season_gap * mortality)
+    return survival * -jnp.expm1(-fishing) / (1 - rule.winter_share * (1 - survival))
 
 
 def catch_limit(stock: Stock, f: ArrayLike, rule: Tier4Rule = DEFAULT_RULE) -> CatchLimit:
     """The catch at `f`: the OFL at F_OFL, or an ABC at a long-term average F."""
-    fields = {
-        name: _within(name, values, 1 if name in _SHARES else math.inf)
-        for name, values in stock._asdict().items()
-    }
-    _check_lengths(fields | {"f": jnp.asarray(f)})
-    numbers, weight, selectivity, retention, mortality, handling = fields.values()
-    caught = numbers * weight * selectivity * two_season_rate(f, mortality, rule)
+    _check_lengths({name: jnp.asarray(x) for name, x in (*stock._asdict().items(), ("f", f))})
+    *fields, fishing = _spread(**stock._asdict(), f=f)
+    numbers, weight, selectivity, retention, mortality, handling = fields
+    caught = numbers * weight * selectivity * two_season_rate(fishing, mortality, rule)
     return CatchLimit(
         jnp.sum(caught * retention, -1), jnp.sum(caught * (1 - retention) * handling, -1)
     )
@@ -147,7 +145,8 @@ def p_star_abc(ofl: float, error: float, p_star: float = 0.49, extra_log_sd: flo
 
 def empirical_f(deaths: ArrayLike, biomass: ArrayLike) -> Array:
     """The F of a short season that kills `deaths` of `biomass`. A year's seasons add up."""
-    return -jnp.log1p(-jnp.asarray(deaths) / jnp.asarray(biomass))
+    killed, present = jnp.broadcast_arrays(jnp.asarray(deaths, float), jnp.asarray(biomass, float))
+    return -jnp.log1p(-killed / present)
 
 
 def guideline_harvest(
@@ -161,16 +160,22 @@ def guideline_harvest(
 
     The fishery opens at the first of the rising `thresholds`; a later rate applies above its own.
     """
-    biomass, steps = jnp.asarray(legal_biomass), jnp.asarray(thresholds)
+    biomass, steps = jnp.asarray(legal_biomass, float), jnp.asarray(thresholds, float)
     shares, winter = _within("rates", rates, 1), _within("winter_share", winter_share, 1)
     if steps.ndim != 1 or shares.shape != steps.shape:
         raise ValueError("give a list of thresholds, and one rate for each")
     if not isinstance(steps, Tracer) and (np.diff(steps) <= 0).any():
         raise ValueError("each threshold must be above the one before")
-    passed = jnp.sum(biomass[..., None] > steps[1:], axis=-1)
+    passed = jnp.sum(jnp.greater(*jnp.broadcast_arrays(biomass[..., None], steps[1:])), axis=-1)
     rate = jnp.where(biomass < steps[0], 0.0, shares[passed])
     total = jnp.minimum(rate * biomass, cap)
     return total - total * winter, total * winter
+
+
+def _spread(**named: ArrayLike) -> list[Array]:
+    """The arguments, checked and broadcast to one shape."""
+    checked = (_within(name, x, 1 if name in _SHARES else math.inf) for name, x in named.items())
+    return list(jnp.broadcast_arrays(*checked))
 
 
 def _within(name: str, values: ArrayLike, most: float = math.inf) -> Array:

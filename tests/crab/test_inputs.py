@@ -111,8 +111,8 @@ def test_cpue_from_the_standardisation(tmp_path, crab_run):
     file.write_text("year,index,se\n2010,1.5,0.1\n1995,0.8,0.2\n", encoding="utf-8")
     changes = {"cpue": {"index_file": str(file)}}
     for model in (open_run("crab", overrides=changes).model, crab_run.model.override(changes)):
-        np.testing.assert_allclose(model.data["cpue"]["log_observed"], np.log([0.801, 1.501]))
-        np.testing.assert_allclose(model.data["cpue"]["variance"], np.log([1.04, 1.01]))
+        np.testing.assert_allclose(model.data.cpue.log_observed, np.log([0.801, 1.501]))
+        np.testing.assert_allclose(model.data.cpue.variance, np.log([1.04, 1.01]))
         assert model.parameters.present[model.parameters.find("log_cpue_q")].tolist() == [0, 1, 1]
     add_rows(tmp_path, {"cpue": "2024,1,0.1"})
     [found] = problems(overrides=changes)
@@ -177,12 +177,12 @@ def test_a_peel_casts_no_doubt_on_the_years_it_removes(crab_run):
 @pytest.mark.parametrize(("cell", "thousands"), [("174152.72", 174.15272), ('"174,153"', 174.153)])
 def test_estimated_discards_may_be_fractional_or_grouped(folder, cell, thousands):
     replace_text(folder, "summer_discards", "174153", cell)
-    observed = open_run("crab", folder).model.data["discards"]["log_observed"]
+    observed = open_run("crab", folder).model.data.discards.log_observed
     assert observed[0] == pytest.approx(np.log(thousands), rel=1e-12)
 
 
 def test_a_wide_last_class_leaves_the_others_their_bounds(folder):
     replace_text(folder, "size_classes", "134,138.5", "134,148.5")
     replace_text(folder, "size_classes", "94,98.5", "94,97")
-    edges = open_run("crab", folder).model.data["sizes"]["edges"]
+    edges = open_run("crab", folder).model.data.sizes.edges
     assert edges.tolist() == [63.5, 73.5, 83.5, 93.5, 103.5, 113.5, 123.5, 133.5, 163.5]

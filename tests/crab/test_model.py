@@ -5,10 +5,13 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import asapjax
 from asapjax.engine.compile.programs import programs_for
+from asapjax.engine.errors import SettingError
+from asapjax.engine.findings import failures
 from asapjax.engine.fitting import evaluate, fit_model, optimise
 from asapjax.engine.objective import context_of
 from asapjax.engine.observations import Series
@@ -180,6 +183,35 @@ def test_scales_equal_edited_inputs(crab_run, crab_estimate):
     assert scaled.quantities["ofl"] == pytest.approx(valued.quantities["ofl"], rel=1e-5)
 
 
+@pytest.mark.parametrize("fishery", ["summer", "winter"])
+def test_a_scale_by_fishery_and_years_equals_edited_tables(crab_run, folder, fishery):
+    rows = pd.read_csv(folder / f"{fishery}_fishery.csv")
+    counts = [name for name in rows if name.endswith("_crab")]
+    rows.loc[rows["year"].between(2013, 2016), counts] *= 2
+    rows.to_csv(folder / f"{fishery}_fishery.csv", index=False)
+    if fishery == "summer":
+        rows = pd.read_csv(folder / "summer_discards.csv")
+        rows.loc[rows["year"].between(2013, 2016), rows.columns.str.endswith("_crab")] *= 2
+        rows.to_csv(folder / "summer_discards.csv", index=False)
+    scale = {fishery: 2, "first_year": 2013, "last_year": 2016}
+    scaled = crab_run.model.override({"catch_scale": scale, "discard_scale": scale})
+    np.testing.assert_equal(scaled.peel(8).data, open_run("crab", folder).model.peel(8).data)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"catch_scale": {"sumer": 2}}, "did you mean 'summer'"),
+        ({"discard_scale": {"value": 2, "first_year": 2024}}, "covers none of the years"),
+        ({"natural_mortality": {"value": [0.2, 0.3]}}, "expected a number or 'estimated'"),
+        ({"natural_mortality": {"value": "maximum_age"}}, "expected a number or 'estimated'"),
+    ],
+)
+def test_a_shared_key_in_a_form_that_crab_lacks_is_refused(crab_run, changes, words):
+    with pytest.raises(SettingError, match=words):
+        crab_run.model.override(changes)
+
+
 @pytest.mark.parametrize("shrinkage", [1.5, 3, 6])
 def test_a_catch_beyond_the_stock_is_smooth_penalised_and_reported(
     crab_run, crab_estimate, shrinkage
@@ -189,7 +221,7 @@ def test_a_catch_beyond_the_stock_is_smooth_penalised_and_reported(
         vector[model.parameters.find(name)] -= shrinkage
     found, programs = evaluate(model, vector), programs_for(model)
     assert found.components["excess_catch"] > 0 and found.quantities["ssb"].min() > 0
-    assert "exceeds what the stock can supply" in model.review(found)[0]
+    assert [each.code for each in failures(model.review(found))] == ["catch_exceeds_stock"]
     placed = programs.place(context_of(model))
     direction = np.random.default_rng(1).normal(size=vector.size) * model.parameters.estimated
     ahead, behind = (programs.gradient(vector + h * direction, placed) for h in (1e-7, -1e-7))
@@ -223,4 +255,4 @@ def test_checking_needs_no_jax():
 def test_a_setting_that_cannot_act_is_pointed_out(crab_run, crab_estimate, changes, words):
     model = crab_run.model.override(changes)
     [found] = model.review(evaluate(model, crab_estimate.optimum.vector))
-    assert words in found
+    assert words in found.message

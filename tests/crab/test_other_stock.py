@@ -33,7 +33,7 @@ def test_the_ofl_follows_the_stocks_own_seasons(tmp_path):
     file = Invented(seed=0).write(tmp_path)
     text = file.read_text(encoding="utf-8")
     file.write_text(text.replace(", season_gap = 0.35", ""), encoding="utf-8")
-    assert open_run(file).model.data["advice"]["rule"]["season_gap"] == SUMMER_START
+    assert open_run(file).model.data.advice.rule.season_gap == SUMMER_START
 
 
 def test_a_moult_may_add_less_than_a_class(tmp_path, monkeypatch):

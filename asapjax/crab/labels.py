@@ -1,11 +1,12 @@
-"""Titles, units and axes of the crab model's results. Lengths are the classes' midpoints."""
+"""Titles, units and axes of the crab model's results, and the facts that `check` shows."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from asapjax.crab.arrays import Structure
 from asapjax.crab.inputs import SHELLS
-from asapjax.crab.structure import Structure
+from asapjax.crab.settings import FISHERIES
 from asapjax.engine.model import Quantity
 from asapjax.engine.parameters import Axes
 
@@ -45,7 +46,6 @@ _ARRAYS = {
     "retention": ("Probability of being kept", "", "fleet year length"),
     "control_rule": ("F_OFL under the Tier 4 control rule", _RATE, "stock_status"),
 }
-_REFERENCE_POINTS = {"b_msy": ("B_MSY proxy", _MASS), "f_ofl": ("F_OFL", _RATE)}
 _ADVICE = {
     "ofl": "Overfishing limit (OFL)",
     "ofl_retained": "OFL, retained",
@@ -62,26 +62,36 @@ _GUIDELINE = {
 }
 
 
-def descriptions(structure: Structure) -> dict[str, Quantity]:
-    """How to present each quantity and prediction."""
+def describe(structure: Structure) -> dict[str, Quantity]:
+    """How to present each quantity and prediction. Lengths are the classes' midpoints."""
     axes: Axes = {
         "year": structure.years,
         "length": structure.midpoint,
         "new_length": structure.midpoint,
-        "fleet": ("summer", "winter"),
+        "fleet": FISHERIES,
         "index": ("trawl", "winter pot"),
         "shell": SHELLS,
         "stock_status": RULE_POINTS,
     }
+    described = {
+        name: Quantity(title, units, {axis: axes[axis] for axis in names.split()})
+        for name, (title, units, names) in _ARRAYS.items()
+    }
+    described["b_msy"] = Quantity("B_MSY proxy", _MASS, group="reference_points")
+    described["f_ofl"] = Quantity("F_OFL", _RATE, group="reference_points")
     advice = _ADVICE | (_GUIDELINE if structure.settings.harvest_guideline else {})
+    return described | {name: Quantity(advice[name], _MASS, group="advice") for name in advice}
+
+
+def facts(structure: Structure) -> dict[str, str]:
+    """What was read, as heading and text."""
+    lower, years, tables = structure.lower, structure.years, structure.inputs.tables
+    mature, averaged = lower[structure.maturity() > 0], years[structure.b_msy_span.holds(years)]
     return {
-        **{
-            name: Quantity(title, units, {axis: axes[axis] for axis in names.split()})
-            for name, (title, units, names) in _ARRAYS.items()
-        },
-        **{
-            name: Quantity(title, units, group="reference_points")
-            for name, (title, units) in _REFERENCE_POINTS.items()
-        },
-        **{name: Quantity(title, _MASS, group="advice") for name, title in advice.items()},
+        "Years": f"{years[0]}-{structure.last_year}, with advice for the next",
+        "Size classes": f"{len(lower)}, starting at {lower[0]:g} to {lower[-1]:g} mm; "
+        f"mature from {mature[0]:g} mm",
+        "Trawl surveys": ", ".join(structure.surveys) or "none",
+        "B_MSY proxy": f"mean mature male biomass of {averaged[0]}-{averaged[-1]}",
+        "Rows read": ", ".join(f"{name} {len(table)}" for name, table in tables.items()),
     }
