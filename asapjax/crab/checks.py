@@ -11,7 +11,6 @@ from asapjax.crab.settings import ESTIMATED
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.findings import Finding, caution, failure
 from asapjax.engine.parameters import Parameters
-from asapjax.formats.errors import Problem
 
 LARGEST_CV = 3.0
 SMALLEST_USUAL_CPUE = 100 * CPUE_OFFSET
@@ -24,7 +23,7 @@ def input_findings(structure: Structure) -> list[Finding]:
     return [
         *_tables(structure.inputs),
         *_assumptions(structure),
-        *(problem.finding("implausible_value") for problem in _cells(structure.inputs)),
+        *_cells(structure.inputs),
         *_years(structure),
     ]
 
@@ -47,10 +46,10 @@ def fit_findings(
     mortality, guideline = settings.natural_mortality, settings.harvest_guideline
     if mortality.value == ESTIMATED and mortality.scale != 1:
         message = "M is estimated, so natural_mortality.scale changes only its bounds and prior."
-        yield caution("setting_has_no_effect", message, "natural_mortality.scale")
+        yield caution("setting_unused", message, "natural_mortality.scale")
     if mortality.prior_cv and not parameters.estimated[parameters.find("M")].any():
         message = 'M is fixed, so its prior has no effect; set its value to "estimated".'
-        yield caution("setting_has_no_effect", message, "natural_mortality.prior_cv")
+        yield caution("setting_unused", message, "natural_mortality.prior_cv")
     most = evaluation.quantities["legal_biomass"][: len(years)].max()
     if guideline and guideline.thresholds[-1] > 100 * most:
         key = "harvest_guideline.thresholds"
@@ -67,7 +66,7 @@ def _tables(inputs: CrabInputs) -> Iterator[Finding]:
         table, totals = inputs[name], inputs[name]["proportions"].sum(axis=1)
         for row in np.flatnonzero(np.abs(totals - 1) > ROW_SUM_DOUBTED):
             cells = f"The proportions on line {table.lines[row]} of {table.file.name}"
-            yield caution("proportions_miss_one", f"{cells} sum to {totals[row]:.2f}.", name)
+            yield caution("proportions_do_not_sum", f"{cells} sum to {totals[row]:.2f}.", name)
     yield from (problem.finding("rows_left_out") for problem in inputs.unsampled)
 
 
@@ -87,20 +86,22 @@ def _assumptions(structure: Structure) -> Iterator[Finding]:
         yield caution("discards_taken_as_none", message, "subsistence_total_crab")
 
 
-def _cells(inputs: CrabInputs) -> Iterator[Problem]:
+def _cells(inputs: CrabInputs) -> Iterator[Finding]:
     classes, trawl, cpue = inputs["size_classes"], inputs["trawl_survey"], inputs["cpue"]
     prefix = "" if inputs.cpue_file else "cpue_"
     falls = np.diff(classes["weight_lb"], prepend=0) < 0
-    yield from classes.problems(falls, "weight_lb", "is less than that of the class below")
+    for problem in classes.problems(falls, "weight_lb", "is less than that of the class below"):
+        yield problem.finding("implausible_value")
     cause = f"is above {LARGEST_CV:g}, which leaves next to no weight; are the CVs percentages?"
     for table, column in ((trawl, "cv"), (cpue, f"{prefix}cv")):
-        yield from table.problems(table["cv"] > LARGEST_CV, column, cause)[:1]
+        for problem in table.problems(table["cv"] > LARGEST_CV, column, cause)[:1]:
+            yield problem.finding("cv_in_percent")
     if len(cpue) and (usual := np.median(cpue["index"])) < SMALLEST_USUAL_CPUE:
         cause = (
             f"is about {usual:.2g}, so the {CPUE_OFFSET:g} that the likelihood adds flattens its "
             "trend; rescale it to about 1"
         )
-        yield cpue.problem(None, f"{prefix}index", cause)
+        yield cpue.problem(None, f"{prefix}index", cause).finding("series_too_small")
 
 
 def _years(structure: Structure) -> Iterator[Finding]:

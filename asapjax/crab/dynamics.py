@@ -76,7 +76,7 @@ def rates(values: Arrays, data: Data[Array]) -> Rates:
     def curve(name: str, sign: float) -> Array:
         """(length,), or (period, length) for a curve that has periods."""
         slope, l50 = (jnp.exp(values[f"log_{name}_{part}"])[..., None] for part in ("slope", "l50"))
-        return logistic(jnp.expand_dims(length, range(l50.ndim - 1)), l50, sign * slope)
+        return logistic(length, l50, sign * slope)
 
     def rising(name: str) -> Array:
         slope = jnp.exp(values[f"log_{name}_slope"])

@@ -150,7 +150,7 @@ def _gaps(observed: Fishery) -> Iterator[Finding]:
         totals = row_totals(sizes)
         odd = (abs(totals - 1) > ROUNDING) & (totals < 10)  # more are counts or percentages
         for problem in sizes.problems(odd, None, "the proportions do not sum to 1; rescaled"):
-            yield problem.finding("proportions_miss_one")
+            yield problem.finding("proportions_do_not_sum")
 
 
 def _misnamed(inputs: DiscardInputs) -> Iterator[Finding]:
@@ -159,4 +159,4 @@ def _misnamed(inputs: DiscardInputs) -> Iterator[Finding]:
     read = {table.file for table in vars(inputs).values() if table is not None}
     for path, cause in misnamed_files(inputs.observer.file.parent, absent, 0.85).items():
         if path not in read:
-            yield Problem(cause, path).finding("table_misnamed")
+            yield Problem(cause, path).finding("misnamed_file")

@@ -99,6 +99,7 @@ def _recruits(structure: Structure) -> data.Recruits[np.ndarray]:
 
 def _management(structure: Structure) -> data.Management[np.ndarray]:
     tier4, state = structure.settings.tier4, structure.settings.harvest_guideline
+    stated = (getattr(state, name) for name in data.StateRule._fields)
     years, b_msy = structure.all_years, structure.b_msy_span
     if not b_msy.holds(years).any():
         cause = f"{b_msy} has none of the model's years, {years[0]}-{structure.years[-1]}"
@@ -107,7 +108,7 @@ def _management(structure: Structure) -> data.Management[np.ndarray]:
         average_f_years=structure.average_f_span.holds(years),
         b_msy_years=b_msy.holds(years),
         current=len(structure.years) - 1,
-        guideline=state and data.StateRule(**{k: np.array(v) for k, v in vars(state).items()}),
+        guideline=data.StateRule(*map(np.array, stated)) if state else None,
         length_dependent_f=tier4.length_dependent_f,
         rule=data.Rule(*(getattr(tier4, name) for name in data.Rule._fields)),
     )
