@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import asapjax
 from asapjax.engine.estimate import Estimate
@@ -256,7 +257,7 @@ def _parameter_name(name: str) -> str:
     return PARAMETERS.get(name) or f"log_q[{name.removeprefix('log_q_cpue_')}]"
 
 
-def _largest(differences: Any) -> float:
+def _largest(differences: ArrayLike) -> float:
     return float(np.max(np.abs(np.asarray(differences, dtype=float))))
 
 

@@ -31,7 +31,7 @@ def input_findings(structure: Structure, fitted: Fitted, run_file: Table) -> lis
 
 
 def fit_findings(
-    structure: Structure, data: Data, table: Parameters, evaluation: Evaluation
+    structure: Structure, data: Data[np.ndarray], table: Parameters, evaluation: Evaluation
 ) -> list[Finding]:
     return [*_solution(data, evaluation), *_priors(structure, data, table, evaluation)]
 
@@ -88,14 +88,12 @@ def _idle_keys(structure: Structure) -> Iterator[tuple[Key, str]]:
     """Keys that act only with another's value."""
     settings, penalties = structure.settings, structure.settings.penalties
     own_blocks = all(each.settings.block_ends is not None for each in structure.sources)
-    needs = {
-        "benchmarks.average_years": ('recruits = "average"', settings.benchmarks.recruits),
-        "natural_mortality.data_level": ('shape = "data"', settings.natural_mortality.shape),
-        "spawning.fecundity": ('output = "eggs"', settings.spawning.output),
-    }
-    for key, (needed, found) in needs.items():
-        if f'"{found}"' not in needed:
-            yield tuple(key.split(".")), f"has no effect without {needed}"
+    if settings.benchmarks.recruits != "average":
+        yield ("benchmarks", "average_years"), 'has no effect without recruits = "average"'
+    if settings.natural_mortality.shape != "data":
+        yield ("natural_mortality", "data_level"), 'has no effect without shape = "data"'
+    if settings.spawning.output != "eggs":
+        yield ("spawning", "fecundity"), 'has no effect without output = "eggs"'
     for name, weight in PENALTY_WEIGHTS.items():
         if name != "tuning_year" and not getattr(penalties, weight):
             yield ("penalties", name), f"has no effect while {weight} is 0"
@@ -143,7 +141,7 @@ def _idle_declarations(structure: Structure) -> Iterator[tuple[Key, str]]:
             yield ("selectivity", name), "is used by no fleet or index"
 
 
-def _solution(data: Data, evaluation: Evaluation) -> Iterator[Finding]:
+def _solution(data: Data[np.ndarray], evaluation: Evaluation) -> Iterator[Finding]:
     quantities, predictions = evaluation.quantities, evaluation.predictions
     start = quantities["recruits"][0] / np.exp(evaluation.values["recruitment_deviation"][0])
     if np.isclose(start, FEWEST_INITIAL_RECRUITS):
@@ -170,7 +168,7 @@ def _solution(data: Data, evaluation: Evaluation) -> Iterator[Finding]:
 
 
 def _priors(
-    structure: Structure, data: Data, table: Parameters, evaluation: Evaluation
+    structure: Structure, data: Data[np.ndarray], table: Parameters, evaluation: Evaluation
 ) -> Iterator[Finding]:
     _, _, _, is_lognormal, alpha, beta = data.priors.terms
     names = [name for block in PRIOR_BLOCKS for name in table.names[table.slices[block]]]

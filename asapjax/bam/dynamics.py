@@ -7,17 +7,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from asapjax.advice.stock import BEVERTON_HOLT, MEAN, RICKER, Stock
 from asapjax.bam.arrays.data import Biology, Blocks, Curves, Data, Mortality, Rows
 from asapjax.bam.settings import FEWEST_INITIAL_RECRUITS
-from asapjax.primitives.equilibrium import expected_recruits, replacement_recruits
+from asapjax.primitives.equilibrium import expected_recruits, replacement_recruits, with_steepness
 from asapjax.primitives.growth import age_length_key, von_bertalanffy
 from asapjax.primitives.likelihoods import proportions
 from asapjax.primitives.mortality import charnov, lorenzen, mean_survival
 from asapjax.primitives.per_recruit import per_recruit
 from asapjax.primitives.population import numbers_at_age, numbers_from_recruits
-from asapjax.primitives.recruitment import beverton_holt_coefficients
-from asapjax.primitives.selectivity import logistic, scaled_to_rounded_peak
+from asapjax.primitives.recruitment import batch_fecundity
+from asapjax.primitives.selectivity import flat_topped, held_after, logistic, scaled_to_rounded_peak
+from asapjax.primitives.stock import BEVERTON_HOLT, MEAN, RICKER, Stock
 
 Arrays = dict[str, Array]
 CURVES = {"beverton_holt": BEVERTON_HOLT, "ricker": RICKER, "mean": MEAN}
@@ -71,14 +71,14 @@ def population(curve: str, values: Arrays, data: Data) -> Population:
     f_by_block = blocks.years * (blocks.series.T @ (data.fished * jnp.exp(log_f)))
     selectivity = blocks.curve @ curves
     fishing = f_by_block.T @ selectivity
-    mortality = life.natural_mortality + fishing
+    mortality = life.natural_mortality[None] + fishing
 
     stock, bias_correction = _starting_stock(curve, values, data, life, curves)
     # BAM takes the first year's spawners and mid-year numbers under the initial mortality.
     initial_mortality = life.natural_mortality + values["initial_f"] * stock.landed_selectivity
     is_first = jnp.arange(len(mortality))[:, None] == 0
     seasonal = jnp.where(is_first, initial_mortality, mortality)
-    output = life.spawning_output * jnp.exp(-data.biology.spawning_time * seasonal)
+    output = life.spawning_output[None] * jnp.exp(-data.biology.spawning_time * seasonal)
     numbers = _numbers(stock, bias_correction, values, data, mortality, output)
 
     exposed, midyear = numbers * mean_survival(mortality), numbers * jnp.exp(-0.5 * seasonal)
@@ -109,10 +109,7 @@ def life_history(values: Arrays, biology: Biology, natural: Mortality) -> Life:
     level = jnp.where(natural.given_level > 0, natural.given_level, natural.level_weights @ shape)
     target = natural.scale * jnp.where(natural.target_level > 0, natural.target_level, level)
 
-    intercept, coefficient, exponent, small_length, small_batch = biology.fecundity
-    batch = jnp.where(
-        length < small_length, small_batch, intercept + coefficient * length**exponent
-    )
+    batch = batch_fecundity(length, *biology.fecundity)
     output = biology.spawning_share * jnp.where(biology.is_eggs, batch, weight / 1000)
     return Life(lengths, weights, shape * (target / level), target, output)
 
@@ -124,11 +121,8 @@ def selectivity_curves(values: Arrays, curves: Curves, ages: Array) -> Array:
     a50, slope, offset, falling_slope = jnp.split(own, len(names), axis=1)
     rising = logistic(ages, a50, slope)
     dome = scaled_to_rounded_peak(rising * logistic(ages, a50 + offset, -falling_slope))
-    shaped = jnp.where(curves.is_dome, dome, rising)
-    held = jnp.sum(jnp.where(ages == curves.hold_age, shaped, 0.0), axis=1, keepdims=True)
-    shaped = jnp.where(ages > curves.hold_age, held, shaped)
-    is_past_peak = jnp.arange(len(ages)) >= jnp.argmax(shaped, axis=1, keepdims=True)
-    return jnp.where(curves.is_flat_topped & is_past_peak, 1.0, shaped)
+    shaped = held_after(ages, curves.hold_age, jnp.where(curves.is_dome, dome, rising))
+    return jnp.where(curves.is_flat_topped, flat_topped(shaped), shaped)
 
 
 def _starting_stock(
@@ -151,19 +145,14 @@ def _starting_stock(
         stock_weight=tonnes,
         curve=CURVES[curve],
         alpha=jnp.exp(values["log_r0"]),
-        beta=0.0,
+        beta=jnp.zeros(()),
         numbers=zero,
-        ssb=0.0,
+        ssb=jnp.zeros(()),
         deviation_mean=-jnp.log(bias_correction),
         deviation_sd=sd,
     )
-    r0, steepness, unfished = stock.alpha, values["steepness"], per_recruit(stock, 0.0).ssb
-    alpha, beta = r0, jnp.zeros(())
-    if curve == "beverton_holt":
-        alpha, beta = beverton_holt_coefficients(steepness, r0, r0 * unfished)
-    elif curve == "ricker":
-        alpha, beta = jnp.exp(steepness) / unfished, steepness / (r0 * unfished)
-    return stock._replace(alpha=bias_correction * alpha, beta=beta), bias_correction
+    stock = with_steepness(stock, values["steepness"])
+    return stock._replace(alpha=bias_correction * stock.alpha), bias_correction
 
 
 def _numbers(
@@ -182,7 +171,8 @@ def _numbers(
         alpha=stock.alpha / jnp.where(has_deviation[0], bias_correction, 1)
     )
     recruits = jnp.maximum(replacement_recruits(uncorrected, start.ssb), FEWEST_INITIAL_RECRUITS)
-    departures = jnp.concatenate([deviations[:1] * has_deviation[0], values["initial_deviation"]])
+    first = jnp.where(has_deviation[0], deviations[:1], 0.0)
+    departures = jnp.concatenate([first, values["initial_deviation"]])
     first_year = recruits * start.numbers * jnp.exp(departures)
     if stock.curve == MEAN:
         return numbers_from_recruits(first_year, stock.alpha * multipliers, mortality)

@@ -1,14 +1,16 @@
 """Titles, units and axes of the results, and what `check` prints."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from asapjax.bam.arrays.structure import Source, Structure
+from asapjax.bam.arrays.structure import Points, Source, Structure
 from asapjax.engine.model import Quantity
 
 CURVE_POINTS = 101
 RATE = "per year"
+AT_REFERENCE = (
+    *("biomass", "recruits", "landed_numbers", "discards", "discarded_numbers", "exploitation"),
+)
+"""What is reported at the reference point alone, as `biomass_f30` and so on."""
 
 
 def describe(structure: Structure) -> dict[str, Quantity]:
@@ -75,8 +77,18 @@ def rate_name(point: str) -> str:
     return "fmsy" if point == "msy" else point
 
 
-def yield_name(point: str) -> str:
-    return "msy" if point == "msy" else f"landings_{point}"
+def benchmark_names(points: Points) -> dict[str, tuple[str, int]]:
+    """By result name, what it measures and at which rate: the points, then the percentages."""
+    names: dict[str, tuple[str, int]] = {}
+    for rate, point in enumerate(points.names):
+        landings = "msy" if point == "msy" else f"landings_{point}"
+        names |= {rate_name(point): ("f", rate), f"ssb_{point}": ("ssb", rate)}
+        names[landings] = ("landings", rate)
+    reference = points.names.index(points.reference)
+    names |= {f"{level}_{points.reference}": (level, reference) for level in AT_REFERENCE}
+    for rate, percent in enumerate(points.yield_percents, start=len(points.names)):
+        names |= {f"{level}_{percent}_percent": (level, rate) for level in ("f", "landings")}
+    return names
 
 
 def _label(point: str) -> str:
@@ -88,22 +100,22 @@ def _benchmarks(structure: Structure) -> dict[str, Quantity]:
     weight, numbers, ssb = settings.units.weight, settings.units.numbers, ssb_units(structure)
     own, first = points.reference, last - settings.benchmarks.current_years + 1
     at, span = _label(own), f"{first}-{last}" if first < last else str(last)
-    grouped = {}
-    for point in points.names:
-        grouped[rate_name(point)] = (_label(point), RATE)
-        grouped[f"ssb_{point}"] = (f"SSB at {_label(point)}", ssb)
-        grouped[yield_name(point)] = (f"Landings at {_label(point)}", weight)
-    grouped |= {
-        f"biomass_{own}": (f"Biomass at {at}", "t"),
-        f"recruits_{own}": (f"Recruits at {at}", "fish"),
-        f"landed_numbers_{own}": (f"Landings in numbers at {at}", numbers),
-        f"discards_{own}": (f"Dead discards at {at}", weight),
-        f"discarded_numbers_{own}": (f"Dead discards in numbers at {at}", numbers),
-        f"exploitation_{own}": (f"Exploitation rate at {at}", ""),
+    rates = [*map(_label, points.names), *(f"{each}% of {at}" for each in points.yield_percents)]
+    levels = {
+        "f": ("", RATE),
+        "ssb": ("SSB at ", ssb),
+        "landings": ("Landings at ", weight),
+        "biomass": ("Biomass at ", "t"),
+        "recruits": ("Recruits at ", "fish"),
+        "landed_numbers": ("Landings in numbers at ", numbers),
+        "discards": ("Dead discards at ", weight),
+        "discarded_numbers": ("Dead discards in numbers at ", numbers),
+        "exploitation": ("Exploitation rate at ", ""),
     }
-    for percent in points.yield_percents:
-        grouped[f"f_{percent}_percent"] = (f"{percent}% of {at}", RATE)
-        grouped[f"landings_{percent}_percent"] = (f"Landings at {percent}% of {at}", weight)
+    listed = {
+        name: Quantity(levels[level][0] + rates[rate], levels[level][1], group="reference_points")
+        for name, (level, rate) in benchmark_names(points).items()
+    }
     others = {
         "terminal_ssb": (f"SSB in {last}", ssb),
         "terminal_f": (f"Apical F in {last}", RATE),
@@ -122,7 +134,6 @@ def _benchmarks(structure: Structure) -> dict[str, Quantity]:
     for point in ("f30", "msy", own):
         others[f"f_over_{rate_name(point)}"] = (f"Mean F of {span} over {_label(point)}", "")
         others[f"ssb_over_ssb_{point}"] = (f"SSB in {last} over SSB at {_label(point)}", "")
-    listed = {name: Quantity(*text, group="reference_points") for name, text in grouped.items()}
     return listed | {name: Quantity(*text) for name, text in others.items()}
 
 

@@ -37,9 +37,9 @@ def _composition_term(kind: str, rows: Rows, predicted: Array, size: Array, thet
             column * observed, size, total[:, None] * chances, total
         )
     if kind == "robust_multinomial":
-        bins = jnp.sum(rows.is_bin, axis=1, keepdims=True)
+        bins = jnp.sum(rows.is_bin, axis=1, keepdims=True, dtype=float)
         terms = likelihoods.robust_multinomial(observed, predicted, column, bins)
-        return jnp.sum(rows.is_bin * terms, axis=1)
+        return jnp.sum(jnp.where(rows.is_bin, terms, 0.0), axis=1)
     padded = observed + MULTINOMIAL_CONSTANT
     ratios = (predicted + MULTINOMIAL_CONSTANT) / padded
     return likelihoods.multinomial(column * padded, ratios)
@@ -67,11 +67,5 @@ def process_terms(values: Arrays, process: Process, state: Population, stage: St
 
 
 def prior_term(values: Arrays, priors: Priors) -> Array:
-    """Normal, lognormal and beta priors at once. Each is neutral where it does not apply."""
-    centre, variance, is_normal, is_lognormal, alpha, beta = priors.terms
     value = jnp.concatenate([values[name].ravel() for name in PRIOR_BLOCKS])
-    logarithm = jnp.log(jnp.where((is_lognormal > 0) | (alpha != 1), value, 1.0))
-    complement = jnp.log1p(-jnp.where(beta != 1, value, 0.0))
-    residual = is_normal * value + is_lognormal * logarithm - centre
-    shape = (1 - alpha) * logarithm + (1 - beta) * complement
-    return jnp.sum(likelihoods.normal(residual, variance) + shape) + priors.constant
+    return jnp.sum(likelihoods.prior(value, priors.terms)) + priors.constant

@@ -12,7 +12,7 @@ from asapjax.bam.arrays.fitted import fitted_observations
 from asapjax.bam.arrays.structure import resolve
 from asapjax.bam.inputs import READING_KEYS, read_inputs
 from asapjax.bam.inputs.record import BamInputs
-from asapjax.bam.observations import bootstrap, observations, simulate_samples
+from asapjax.bam.observations import bootstrap, observations, simulate
 from asapjax.bam.parameters import parameter_settings, parameter_table
 from asapjax.bam.settings import Settings
 from asapjax.engine.errors import SettingError
@@ -80,17 +80,9 @@ class BamModel(StockModel):
         return observations(self.structure, self.fitted, evaluation)
 
     def simulate(self, truth: Evaluation, generator: np.random.Generator) -> Self:
-        """Each series is drawn from its own likelihood, the Dirichlet-multinomial included."""
-        found = {each.name: each for each in self.observations(truth)}
-        drawn = {name: each.draw(generator, each.predicted) for name, each in found.items()}
-        for each, theta in zip(self.fitted.samples, np.exp(truth.values["log_theta"]), strict=True):
-            name = each.sampled.name
-            if name in drawn and each.sampled.likelihood == "dirichlet_multinomial":
-                drawn[name] = simulate_samples(each, found[name].predicted, theta, generator)
-        return self.with_observations(drawn)
+        return self.with_observations(simulate(self.structure, self.fitted, truth, generator))
 
     def resample(self, base: Evaluation, generator: np.random.Generator) -> Self:
-        """The bootstrap of BAM's Monte Carlo/bootstrap ensemble, which needs no fit."""
         return self.with_observations(bootstrap(self.fitted, generator))
 
     def review(self, evaluation: Evaluation) -> list[Finding]:

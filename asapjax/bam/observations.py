@@ -44,19 +44,16 @@ def _composition(
     if sampled.likelihood == "dirichlet_multinomial":
         size = (size > 0) * (1 + theta * size) / (1 + theta)
     bins = structure.inputs.ages if sampled.axis == "age" else structure.inputs.lengths
+    source, years = sampled.source, sampled.samples.years[kept]
     return Composition(
-        *(sampled.name, sampled.source.kind, sampled.source.title, sampled.samples.years[kept]),
-        *(
-            sampled.axis,
-            bins[: predicted.shape[1]],
-            fitted.proportions[kept],
-            predicted[kept],
-            size,
-        ),
+        *(sampled.name, source.kind, source.title, years, sampled.axis),
+        *(bins[: predicted.shape[1]], fitted.proportions[kept], predicted[kept]),
+        sample_size=size,
     )
 
 
 def bootstrap(fitted: Fitted, generator: np.random.Generator) -> dict[str, np.ndarray]:
+    """The bootstrap of BAM's Monte Carlo/bootstrap ensemble, which needs no fit."""
     drawn = {each.source.name: _bootstrap_totals(each, generator) for each in fitted.totals}
     return drawn | {x.sampled.name: _bootstrap_samples(x, generator) for x in fitted.samples}
 
@@ -79,14 +76,18 @@ def _bootstrap_samples(fitted: FittedSamples, generator: np.random.Generator) ->
     return drawn
 
 
-def simulate_samples(
-    fitted: FittedSamples, predicted: np.ndarray, theta: float, generator: np.random.Generator
-) -> np.ndarray:
-    """Dirichlet-multinomial samples about `predicted` (row, bin)."""
-    drawn, size = fitted.proportions[fitted.kept], fitted.size[fitted.kept]
-    for row in np.flatnonzero(size > 0):
-        chances = generator.dirichlet(size[row] * theta * predicted[row] + 1e-50)
-        drawn[row] = _sample(generator, size[row], chances)
+def simulate(
+    structure: Structure, fitted: Fitted, truth: Evaluation, generator: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Each series is drawn from its own likelihood, the Dirichlet-multinomial included."""
+    found = {each.name: each for each in observations(structure, fitted, truth)}
+    drawn = {name: each.draw(generator, each.predicted) for name, each in found.items()}
+    for each, theta in zip(fitted.samples, np.exp(truth.values["log_theta"]), strict=True):
+        name, size = each.sampled.name, each.size[each.kept]
+        if each.sampled.likelihood == "dirichlet_multinomial":
+            for row in np.flatnonzero(size > 0):
+                weights = size[row] * theta * found[name].predicted[row] + 1e-50
+                drawn[name][row] = _sample(generator, size[row], generator.dirichlet(weights))
     return drawn
 
 

@@ -4,9 +4,6 @@ Defaults give way to the rows of a `.dat` file, those to the starts in `[growth]
 `[selectivity]`, and all of them to `[parameters]`.
 """
 
-from __future__ import annotations
-
-import dataclasses
 import math
 
 import numpy as np
@@ -24,7 +21,9 @@ from asapjax.formats.errors import InputError
 ALIASES = {"initial_f": "F_init"}
 
 
-def parameter_table(structure: Structure, fitted: Fitted) -> tuple[list[Parameter], Priors]:
+def parameter_table(
+    structure: Structure, fitted: Fitted
+) -> tuple[list[Parameter], Priors[np.ndarray]]:
     """The blocks, with any parameter that neither data nor a prior informs held at its start."""
     table = _Table(structure)
     _add_growth(table, fitted)
@@ -67,9 +66,9 @@ class _Table:
         self.names.append(name)
         return self.unused.pop(name, default)
 
-    def scalar(self, name: str, row: ParameterRow, present: bool = True) -> None:
-        fields = (row.start, row.lower, row.upper, row.phase)
-        self.blocks.append(Parameter(name, *fields, present=present, alias=ALIASES.get(name)))
+    def scalar(self, name: str, default: ParameterRow, present: bool = True) -> None:
+        row = self.row(name, default)
+        self.blocks.append(Parameter(name, *row[:4], present=present, alias=ALIASES.get(name)))
 
     def vector(
         self,
@@ -79,8 +78,7 @@ class _Table:
         present: ArrayLike = True,
         informed: ArrayLike = True,
     ) -> None:
-        limits = [(row.start, row.lower, row.upper, row.phase) for row in rows.values()]
-        start, lower, upper, phase = np.reshape(limits, (-1, 4)).T
+        start, lower, upper, phase = np.array([x[:4] for x in rows.values()]).reshape(-1, 4).T
         self.blocks.append(Parameter(name, start, lower, upper, phase, {axis: [*rows]}, present))
         self.informed[name] = np.array(informed, dtype=bool)
 
@@ -93,7 +91,7 @@ class _Table:
         if given is not None and row.phase >= 0 and not row.lower <= given <= row.upper:
             cause = f"is outside {row.lower:g} to {row.upper:g}; set start and bounds together"
             raise SettingError((table, curve, name), f"{cause} under [parameters]")
-        return row if given is None else dataclasses.replace(row, start=given)
+        return row if given is None else row._replace(start=given)
 
 
 def _add_growth(table: _Table, fitted: Fitted) -> None:
@@ -113,20 +111,18 @@ def _add_growth(table: _Table, fitted: Fitted) -> None:
 
 def _add_recruitment(table: _Table) -> float:
     """Returns the starting ln R0."""
-    structure = table.structure
+    structure, ages = table.structure, table.structure.inputs.ages
     chosen = structure.settings.recruitment
     row = table.row("log_r0", ParameterRow(np.nan, 0.0, 30.0, 1))
     log_r0 = float(row.start) if chosen.r0 is None else math.log(chosen.r0)
     if not row.lower <= log_r0 <= row.upper and (row.phase >= 0 or math.isnan(log_r0)):
         cause = f"give a starting number of recruits, with a log of {row.lower:g} to {row.upper:g}"
         raise SettingError("recruitment.r0", cause)
-    table.scalar("log_r0", dataclasses.replace(row, start=log_r0))
+    table.blocks.append(Parameter("log_r0", log_r0, row.lower, row.upper, row.phase))
     limits = (0.01, 10.0) if chosen.curve == "ricker" else (0.21, 0.999)
-    steepness = table.row("steepness", ParameterRow(0.8, *limits, -3))
-    table.scalar("steepness", steepness, present=chosen.curve != "mean")
-    table.scalar("recruitment_sd", table.row("recruitment_sd", ParameterRow(0.6, 0.05, 2.0, -3)))
-    correlation = table.row("autocorrelation", ParameterRow(0.0, -1.0, 1.0, -3))
-    table.scalar("autocorrelation", correlation)
+    table.scalar("steepness", ParameterRow(0.8, *limits, -3), present=chosen.curve != "mean")
+    table.scalar("recruitment_sd", ParameterRow(0.6, 0.05, 2.0, -3))
+    table.scalar("autocorrelation", ParameterRow(0.0, -1.0, 1.0, -3))
 
     row = table.row("recruitment_deviation", ParameterRow(0.0, -5.0, 5.0, 2))
     start, years = np.zeros(len(structure.years)), structure.deviation_years(is_peeled=False)
@@ -136,18 +132,16 @@ def _add_recruitment(table: _Table) -> float:
     fields = (start * present, row.lower, row.upper, row.phase)
     table.blocks.append(Parameter("recruitment_deviation", *fields, axes, present, True))
     row = table.row("initial_deviation", ParameterRow(0.0, -5.0, 5.0, -3))
-    fields = (np.asarray(row.start), row.lower, row.upper, row.phase)
-    table.blocks.append(Parameter("initial_deviation", *fields, {"age": structure.inputs.ages[1:]}))
+    table.blocks.append(Parameter("initial_deviation", *row[:4], {"age": ages[1:]}))
     return log_r0
 
 
 def _add_selectivity(table: _Table, fitted: Fitted) -> None:
-    structure, totals, samples = table.structure, fitted.totals, fitted.samples
+    structure = table.structure
     ages, first, names = structure.inputs.ages, structure.years[0], structure.shaped_curves
-    seen = [t.source.selectivity[t.source.totals.years[t.precision > 0] - first] for t in totals]
-    seen += [
-        s.sampled.source.selectivity[s.sampled.samples.years[s.size > 0] - first] for s in samples
-    ]
+    counted = [(x.source, x.source.totals.years[x.precision > 0]) for x in fitted.totals]
+    counted += [(x.sampled.source, x.sampled.samples.years[x.size > 0]) for x in fitted.samples]
+    seen = [source.selectivity[years - first] for source, years in counted]
     originals = [curve.mirror or name for name, curve in structure.curves.items()]
     used = {originals[number] for number in np.unique(np.concatenate(seen))}
     defaults = {
@@ -182,18 +176,15 @@ def _add_observation(table: _Table, fitted: Fitted, log_r0: float) -> None:
 
 
 def _add_fishing(table: _Table) -> None:
-    structure = table.structure
-    table.scalar("initial_f", table.row("initial_f", ParameterRow(0.0, 0.0, 3.0, -3)))
-    names = [removal.name for removal in structure.removals]
-    fished = np.array([structure.fished(removal) for removal in structure.removals])
+    structure, removals = table.structure, table.structure.removals
+    table.scalar("initial_f", ParameterRow(0.0, 0.0, 3.0, -3))
+    names, fished = [removal.name for removal in removals], structure.fished
     default = ParameterRow(-3.0, -15.0, 2.0, 1)
     rows = {name: table.row(f"log_mean_f[{name}]", default) for name in names}
     table.vector("log_mean_f", "series", rows, fished.any(axis=1))
     default = ParameterRow(0.0, -15.0, 10.0, 2)
     each = [table.row(f"log_f_deviation[{name}]", default) for name in names]
-    start = [
-        structure.by_year(s, row.start) for s, row in zip(structure.removals, each, strict=True)
-    ]
+    start = [structure.by_year(x, row.start) for x, row in zip(removals, each, strict=True)]
     lower, upper, phase = np.transpose([[[row.lower, row.upper, row.phase] for row in each]])
     axes: Axes = {"series": names, "year": structure.years}
     fields = (start * fished, lower, upper, phase)
@@ -221,7 +212,7 @@ def _chosen_priors(structure: Structure, parameters: Parameters) -> list[Prior |
     return [each if there else None for each, there in zip(priors, parameters.present, strict=True)]
 
 
-def _prior_arrays(priors: list[Prior | None]) -> Priors:
+def _prior_arrays(priors: list[Prior | None]) -> Priors[np.ndarray]:
     terms = np.zeros((6, len(priors)))
     centre, variance, is_normal, is_lognormal, alpha, beta = terms
     variance[:] = alpha[:] = beta[:] = 1.0

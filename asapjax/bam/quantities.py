@@ -7,21 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from asapjax.advice.stock import Stock, as_predictions
 from asapjax.bam.arrays.data import Blocks, Data, Reporting
 from asapjax.bam.arrays.structure import Points
 from asapjax.bam.dynamics import CURVES, Arrays, Population, population
-from asapjax.bam.labels import CURVE_POINTS, rate_name, yield_name
-from asapjax.primitives.equilibrium import expected_recruits, replacement_recruits
+from asapjax.bam.labels import CURVE_POINTS, benchmark_names, rate_name
+from asapjax.primitives.equilibrium import benchmarks, expected_recruits, terminal_stock
 from asapjax.primitives.likelihoods import proportions
+from asapjax.primitives.mortality import recent_mean
 from asapjax.primitives.per_recruit import per_recruit, unfished_spawners_per_recruit
-from asapjax.primitives.population import next_year
 from asapjax.primitives.reference_points import FIRST_RATIO, FMSY, on_grid, reference_rates
-
-AT_REFERENCE = (
-    *("biomass", "recruits", "landed_numbers", "discards", "discarded_numbers", "exploitation"),
-)
-"""What is reported at the reference point alone, as `biomass_f30` and so on."""
+from asapjax.primitives.stock import Stock, as_predictions
 
 
 @partial(jax.jit, static_argnums=(0, 1))
@@ -33,15 +28,15 @@ def results(curve: str, points: Points, values: Arrays, data: Data) -> tuple[Arr
     selectivity = _by_year(data.removals, data.removals.curve @ state.curves)
     weights = _by_year(data.removals, data.removals.growth @ state.life.weights)
     weights *= reporting.per_kilogram
-    recent_f = _recent_f(state, data)
+    recent_f = recent_mean(state.log_f, data.fished, reporting.current_years)
     stock, f_current = _current_stock(state, reporting, recent_f, selectivity, weights)
 
     series = _time_series(state, stock, reporting, f_by_fleet[..., None] * selectivity, weights)
     fixed_recruits = reporting.average_years @ series["recruits"]
     fixed_recruits += reporting.uses_r0 * state.bias_correction * jnp.exp(values["log_r0"])
-    benchmarks = _benchmarks(stock, points, reporting, fixed_recruits)
+    levels = _benchmarks(stock, points, reporting, fixed_recruits)
     unfished_ssb = jnp.exp(values["log_r0"]) * unfished_spawners_per_recruit(stock)
-    quantities = series | benchmarks | _status(series, benchmarks, points, reporting)
+    quantities = series | levels | _status(series, levels, points, reporting)
     quantities |= {
         "depletion": stock.ssb / unfished_ssb,
         "unfished_ssb": unfished_ssb,
@@ -74,18 +69,7 @@ def results(curve: str, points: Points, values: Arrays, data: Data) -> tuple[Arr
 
 def _by_year(blocks: Blocks, at_age: Array) -> Array:
     """(series, year, age) from (block, age)."""
-    return (blocks.series[:, None] * blocks.years.T) @ at_age
-
-
-def _recent_f(state: Population, data: Data) -> Array:
-    """(removal,) the geometric mean F of the current years fished, times their share of them."""
-    return _recent_mean(state.log_f, data.fished, data.reporting)
-
-
-def _recent_mean(logs: Array, fished: Array, reporting: Reporting) -> Array:
-    """One closed year would make a plain geometric mean zero, however high F was in the rest."""
-    weights = fished * reporting.current_years
-    return weights.sum(axis=1) * jnp.exp(jnp.sum(proportions(weights) * logs, axis=1))
+    return (blocks.series[:, None] * blocks.years.T[None]) @ at_age
 
 
 def _current_stock(
@@ -93,30 +77,25 @@ def _current_stock(
 ) -> tuple[Stock, Array]:
     """The stock under the recent mix of fleets, and that mix's apical F."""
     last = reporting.last
-    by_fate = recent_f * jnp.stack([reporting.is_landed, 1 - reporting.is_landed])
-    fishing = by_fate @ selectivity[:, last]
-    apical = jnp.max(fishing.sum(axis=0))
-    landed, discarded = fishing / jnp.where(apical > 0, apical, 1.0)
+    by_fate = recent_f[None] * reporting.fates
+    landed, discarded = by_fate @ selectivity[:, last]
     landed_weight, discard_weight = proportions(by_fate) @ weights[:, last]
-    ssb = state.spawners[last].sum()
-    survivors = state.numbers[last] * jnp.exp(-state.mortality[last])
-    stock = state.stock._replace(
+    last_year = state.stock._replace(
         landed_selectivity=landed,
         discard_selectivity=discarded,
         landed_weight=landed_weight,
         discard_weight=discard_weight,
-        numbers=next_year(survivors, expected_recruits(state.stock, ssb)),
-        ssb=ssb,
+        ssb=state.spawners[last].sum(),
     )
-    return stock, apical
+    survivors = state.numbers[last] * jnp.exp(-state.mortality[last])
+    return terminal_stock(last_year, survivors, apical_discards=True)
 
 
 def _time_series(
     state: Population, stock: Stock, reporting: Reporting, fishing: Array, weights: Array
 ) -> Arrays:
     """`fishing` and `weights` are (removal, year, age)."""
-    by_fate = jnp.stack([reporting.is_landed, 1 - reporting.is_landed])
-    killed = fishing * state.exposed
+    killed, by_fate = fishing * state.exposed[None], reporting.fates
     landings, discards = by_fate @ jnp.sum(killed * weights, axis=-1)
     landed, discarded = reporting.per_fish * by_fate @ jnp.sum(killed, axis=-1)
     ssb, ages = state.spawners.sum(axis=1), reporting.exploited_ages
@@ -148,44 +127,30 @@ def _benchmarks(
     rates = reference_rates(stock, np.array(points.spr) / 100)
     found = np.array([FMSY, *range(FIRST_RATIO, len(rates.f))])
     reference, count = points.names.index(points.reference), len(found)
-    origin = np.array([*range(count), *[reference] * len(points.yield_percents)])
-    shares = jnp.array([100] * count + [*points.yield_percents]) / 100
+    origin = np.array([*range(count), *(reference for _ in points.yield_percents)])
+    shares = np.append(np.full(count, 100), points.yield_percents) / 100
     f = on_grid(shares * on_grid(rates.f[found[origin]], reporting.f_step), reporting.f_step)
 
-    each, ages = per_recruit(stock, f), reporting.exploited_ages
-    is_fixed = (origin > 0) & (fixed_recruits > 0)
-    recruits = jnp.where(is_fixed, fixed_recruits, replacement_recruits(stock, each.ssb))
-    levels = {
+    level = benchmarks(stock, f, jnp.where(origin > 0, fixed_recruits, 0.0))
+    each, ages = level.each, reporting.exploited_ages
+    levels = {name: getattr(level, name) for name in level._fields if name != "each"} | {
         "f": f,
-        "ssb": recruits * each.ssb,
-        "landings": recruits * each.landings,
-        "biomass": recruits * each.biomass,
-        "recruits": recruits,
-        "landed_numbers": reporting.per_fish * recruits * each.landed.sum(axis=-1),
-        "discards": recruits * each.discards,
-        "discarded_numbers": reporting.per_fish * recruits * each.discarded.sum(axis=-1),
+        "landed_numbers": reporting.per_fish * level.recruits * each.landed.sum(axis=-1),
+        "discarded_numbers": reporting.per_fish * level.recruits * each.discarded.sum(axis=-1),
         "exploitation": (each.landed + each.discarded) @ ages / (each.numbers @ ages),
     }
     exists = rates.exists[found[origin]]
-    at = {name: jnp.where(exists, level, jnp.nan) for name, level in levels.items()}
-    named = {f"{name}_{points.reference}": at[name][reference] for name in AT_REFERENCE}
-    for number, point in enumerate(points.names):
-        named[rate_name(point)] = at["f"][number]
-        named[f"ssb_{point}"] = at["ssb"][number]
-        named[yield_name(point)] = at["landings"][number]
-    for number, percent in enumerate(points.yield_percents, start=count):
-        named[f"f_{percent}_percent"] = at["f"][number]
-        named[f"landings_{percent}_percent"] = at["landings"][number]
-    return named
+    at = {name: jnp.where(exists, value, jnp.nan) for name, value in levels.items()}
+    return {name: at[level][rate] for name, (level, rate) in benchmark_names(points).items()}
 
 
-def _status(series: Arrays, benchmarks: Arrays, points: Points, reporting: Reporting) -> Arrays:
+def _status(series: Arrays, levels: Arrays, points: Points, reporting: Reporting) -> Arrays:
     """Fishing is judged by its geometric mean over the current years, and SSB by the last year."""
     intensity = jnp.stack([series["f"], series["exploitation"]])
     logs = jnp.log(jnp.where(intensity > 0, intensity, 1.0))
-    f_current, exploitation = _recent_mean(logs, intensity > 0, reporting)
+    f_current, exploitation = recent_mean(logs, intensity > 0, reporting.current_years)
     ssb, point = series["ssb"][reporting.last], points.reference
-    f_reference, ssb_reference = benchmarks[rate_name(point)], benchmarks[f"ssb_{point}"]
+    f_reference, ssb_reference = levels[rate_name(point)], levels[f"ssb_{point}"]
     limit = reporting.msst_fraction * ssb_reference
     status = {
         "terminal_ssb": ssb,
@@ -198,26 +163,25 @@ def _status(series: Arrays, benchmarks: Arrays, points: Points, reporting: Repor
         "fishing_status": series["f"] / f_reference,
         "current_stock_status": ssb / ssb_reference,
         "current_fishing_status": f_current / f_reference,
-        "current_exploitation_status": exploitation / benchmarks[f"exploitation_{point}"],
+        "current_exploitation_status": exploitation / levels[f"exploitation_{point}"],
         "ssb_over_msst": ssb / limit,
     }
     for each in dict.fromkeys(["f30", "msy", point]):
-        status[f"f_over_{rate_name(each)}"] = f_current / benchmarks[rate_name(each)]
-        status[f"ssb_over_ssb_{each}"] = ssb / benchmarks[f"ssb_{each}"]
+        status[f"f_over_{rate_name(each)}"] = f_current / levels[rate_name(each)]
+        status[f"ssb_over_ssb_{each}"] = ssb / levels[f"ssb_{each}"]
     return status
 
 
 def _curves(stock: Stock, reporting: Reporting, ssb: Array, unfished_ssb: Array) -> Arrays:
     steps = jnp.arange(CURVE_POINTS) / (CURVE_POINTS - 1)
-    each = per_recruit(stock, reporting.maximum_f * steps)
-    recruits = replacement_recruits(stock, each.ssb)
-    spawners = steps * jnp.maximum(unfished_ssb, jnp.max(ssb * reporting.kept_years))
+    level = benchmarks(stock, reporting.maximum_f * steps)
+    spawners = steps * jnp.maximum(unfished_ssb, jnp.where(reporting.kept_years, ssb, 0).max())
     return {
         "equilibrium_f": reporting.maximum_f * steps,
-        "yield_per_recruit": each.landings,
-        "spawners_per_recruit": each.ssb,
-        "equilibrium_yield": recruits * each.landings,
-        "equilibrium_ssb": recruits * each.ssb,
+        "yield_per_recruit": level.each.landings,
+        "spawners_per_recruit": level.each.ssb,
+        "equilibrium_yield": level.landings,
+        "equilibrium_ssb": level.ssb,
         "recruitment_curve_ssb": spawners,
         "recruitment_curve": expected_recruits(stock, spawners),
     }

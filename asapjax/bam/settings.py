@@ -1,7 +1,5 @@
 """The run-file keys that declare a stock. docs/bam.md explains each."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from typing import Annotated, Literal

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from asapjax.primitives.arrays import Array
 from asapjax.primitives.per_recruit import Outcome, per_recruit
 from asapjax.primitives.population import next_year
-from asapjax.primitives.recruitment import beverton_holt, ricker
+from asapjax.primitives.recruitment import beverton_holt, beverton_holt_coefficients, ricker
 from asapjax.primitives.stock import BEVERTON_HOLT, RICKER, Stock
 
 
@@ -58,6 +58,20 @@ def terminal_stock(
         numbers=next_year(survivors, expected_recruits(last_year, last_year.ssb)),
     )
     return stock, current
+
+
+def with_steepness(stock: Stock, steepness: Array) -> Stock:
+    """The stock with its curve's coefficients, from R0 given in place of `alpha`.
+
+    `curve` must be a Python int. A Ricker's steepness is the log of its compensation ratio.
+    """
+    r0, unfished = stock.alpha, per_recruit(stock, 0.0).ssb
+    if stock.curve == RICKER:
+        return stock._replace(alpha=jnp.exp(steepness) / unfished, beta=steepness / (r0 * unfished))
+    if stock.curve == BEVERTON_HOLT:
+        alpha, beta = beverton_holt_coefficients(steepness, r0, r0 * unfished)
+        return stock._replace(alpha=alpha, beta=beta)
+    return stock
 
 
 def expected_recruits(stock: Stock, ssb: Array) -> Array:

@@ -41,3 +41,16 @@ def robust_multinomial(observed: Array, predicted: Array, size: Array, bins: Arr
     spread = observed * (1 - observed) + 0.1 / bins
     density = jnp.exp(-size * normal(observed - predicted, spread))
     return 0.5 * jnp.log(spread) - jnp.log(density + 1e-5)
+
+
+def prior(value: Array, terms: Array) -> Array:
+    """A normal, lognormal or beta prior on each of `value` (parameter,), less its constant.
+
+    `terms` is (6, parameter): the centre, the variance, whether it is normal, whether lognormal,
+    and the beta's two shapes. A kind that does not apply has flags of 0, or shapes of 1.
+    """
+    centre, variance, is_normal, is_lognormal, alpha, beta = terms
+    logarithm = jnp.log(jnp.where((is_lognormal > 0) | (alpha != 1), value, 1.0))
+    complement = jnp.log1p(-jnp.where(beta != 1, value, 0.0))
+    residual = is_normal * value + is_lognormal * logarithm - centre
+    return normal(residual, variance) + ((1 - alpha) * logarithm + (1 - beta) * complement)

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from asapjax.primitives.arrays import Array, aligned, times
+from asapjax.primitives.likelihoods import proportions
 
 
 def mean_survival(total_mortality: Array) -> Array:
@@ -42,3 +43,13 @@ def charnov(length: Array, linf: Array, k: Array) -> Array:
     """Natural mortality from length and growth (Charnov et al. 2013)."""
     length, linf, k = aligned(length, linf, k)
     return k * (length / linf) ** -1.5
+
+
+def recent_mean(log_rates: Array, fished: Array, weights: Array) -> Array:
+    """(...,) the geometric mean of the rates in the years fished, times their share of the years.
+
+    One closed year would make a plain geometric mean zero, however high F was in the rest.
+    `log_rates` and the mask `fished` are (..., year), and `weights` (year,) sum to 1.
+    """
+    weights = jnp.where(fished, weights, 0.0)
+    return weights.sum(axis=-1) * jnp.exp(jnp.sum(proportions(weights) * log_rates, axis=-1))

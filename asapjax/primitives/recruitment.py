@@ -23,3 +23,15 @@ def beverton_holt_coefficients(
 def ricker(spawners: Array, alpha: Array, beta: Array) -> Array:
     """Recruits = alpha S exp(-beta S)."""
     return alpha * spawners * jnp.exp(-beta * spawners)
+
+
+def batch_fecundity(
+    length: Array,
+    intercept: Array,
+    coefficient: Array,
+    exponent: Array,
+    small_length: Array,
+    small_batch: Array,
+) -> Array:
+    """Eggs in a batch: a power of length, or `small_batch` below `small_length`."""
+    return jnp.where(length < small_length, small_batch, intercept + coefficient * length**exponent)

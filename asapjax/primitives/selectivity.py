@@ -26,3 +26,17 @@ def scaled_to_rounded_peak(selectivity: Array, width: float = 1e-4) -> Array:
     scaled = scaled_to_peak(selectivity)
     nearness = jnp.maximum(1 - (1 - scaled) / width, 0.0)
     return scaled / (1 + width / 6 * (jnp.sum(nearness**3, axis=-1, keepdims=True) - 1))
+
+
+def held_after(ages: Array, last_age: Array, selectivity: Array) -> Array:
+    """(curve, age) with the ages above each `last_age` (curve, 1) taking its value."""
+    ages, last_age = aligned(ages, last_age)
+    held = jnp.sum(jnp.where(ages == last_age, selectivity, 0.0), axis=-1, keepdims=True)
+    return jnp.where(ages > last_age, held, selectivity)
+
+
+def flat_topped(selectivity: Array) -> Array:
+    """Each curve set to 1 from its peak on."""
+    peak = jnp.argmax(selectivity, axis=-1, keepdims=True)
+    age, peak = aligned(jnp.arange(selectivity.shape[-1]), peak)
+    return jnp.where(age >= peak, 1.0, selectivity)

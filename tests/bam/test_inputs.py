@@ -223,6 +223,9 @@ def test_a_plus_age_sums_the_older_bins(reef):
         ("selectivity.survey.falling_slope=1", "a flat curve has no such value"),
         ("selectivity.copy={mirror='nothing'}", "'nothing' is not declared"),
         ("natural_mortality.shape=data", "the data have no natural_mortality"),
+        ("M=estimated", "BAM does not estimate M"),
+        ("M=[0.3,0.2]", "one number, or 12 above 0"),
+        ("discard_scale.longline=2", "no such fleet or key"),
         ("spawning.output=eggs", "fecundity: missing"),
         ("recruitment.first_year=1900", "must be from 1994 to 2023"),
         ("priors.recruitment_deviation={sd=1}", "deviations take no prior"),
@@ -302,3 +305,25 @@ def test_a_doubtful_setting_is_pointed_out(assignment, message):
 
 def test_a_peel_casts_no_doubt_on_the_years_it_removes(reef):
     assert reef.model.peel(18).warnings == ()
+
+
+def test_a_scale_may_name_fleets_and_years(reef):
+    scale = {"value": 2, "charter": 3, "first_year": 2020}
+    before, after = (
+        x.fitted.totals for x in (reef.model, reef.model.override({"catch_scale": scale}))
+    )
+    for old, new in zip(before, after, strict=True):
+        factor = {"catch_longline": 2, "catch_charter": 3}.get(old.source.name, 1)
+        expected = np.where(old.source.totals.years >= 2020, factor, 1)
+        np.testing.assert_allclose(new.values / old.values, expected)
+
+
+def test_a_bare_m_is_its_value_and_keeps_the_files_other_keys(tiny):
+    model = tiny('data = "tiny.dat"', 'data = "tiny.dat"\nnatural_mortality = 0.25')
+    assert model.data.mortality.target_level == 0.25
+    assert model.data.mortality.given.tolist() == [0.4, 0.3, 0.2]
+
+
+def test_a_scale_of_discards_that_there_are_none_of_is_pointed_out(tiny):
+    [found] = tiny(overrides={"discard_scale": 2}).findings
+    assert (found.code, found.subject) == ("setting_unused", "discard_scale")

@@ -197,6 +197,13 @@ def test_natural_mortality_has_its_shape_and_level(reef, simulator, true_vector,
     assert (found[2:].sum() + 16 * found[-1]) / 26 == pytest.approx(0.3)
 
 
+def test_m_may_be_listed_by_age(reef, true_vector):
+    listed = np.linspace(0.5, 0.2, 12)
+    model = reef.model.override({"natural_mortality": {"value": listed.tolist(), "scale": 2}})
+    found = evaluate(model, true_vector).predictions["natural_mortality_at_age"]
+    np.testing.assert_allclose(found, 2 * listed)
+
+
 def test_scales_and_discard_mortality_reach_the_observations(reef):
     discards = {"mortality_shift": 0.1, "scale": {"value": 3.0, "last_year": 2005}}
     changes = {"catch_scale": 2, "discard_scale": {"value": 0.5, "first_year": 2020}}

@@ -1,29 +1,23 @@
 """Turning a structure and its observations into the arrays of `data.py`."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from asapjax.bam.arrays import data
 from asapjax.bam.arrays.fitted import Fitted, FittedSamples
-from asapjax.bam.arrays.structure import (
-    Source,
-    Structure,
-    discard_mortality,
-    position,
-    require_within,
-)
+from asapjax.bam.arrays.structure import Source, Structure, position, require_within
 from asapjax.bam.settings import NUMBER_UNITS, WEIGHT_UNITS, Fecundity
 from asapjax.engine.errors import SettingError
 
 
-def assemble(structure: Structure, fitted: Fitted, priors: data.Priors) -> data.Data:
-    totals, samples = fitted.totals, fitted.samples
+def assemble(
+    structure: Structure, fitted: Fitted, priors: data.Priors[np.ndarray]
+) -> data.Data[np.ndarray]:
+    totals, samples = fitted
     inputs, constant = structure.inputs, structure.settings.likelihood.lognormal_constant
     observed = np.array([structure.by_year(each.source, each.values) for each in totals])
     inner_edges = inputs.lengths[:-1] + inputs.length_width / 2
     compositions = {
-        axis: _rows(structure, samples, axis)
+        axis: _rows(structure, fitted, axis)
         for axis in ("age", "length")
         if any(each.sampled.axis == axis and len(each.size) for each in samples)
     }
@@ -33,7 +27,7 @@ def assemble(structure: Structure, fitted: Fitted, priors: data.Priors) -> data.
         curves=_curves(structure),
         removals=_blocks(structure, structure.removals),
         indices=_blocks(structure, structure.indices),
-        fished=np.array([structure.fished(each) for each in structure.removals], dtype=float),
+        fished=structure.fished.astype(float),
         log_observed=np.log(observed + constant),
         precision=np.array([structure.by_year(each.source, each.precision) for each in totals]),
         lognormal_constant=constant,
@@ -49,7 +43,7 @@ def _one_hot(positions: np.ndarray | list[int] | int, count: int) -> np.ndarray:
     return (np.asarray(positions)[..., None] == np.arange(count)).astype(float)
 
 
-def _biology(structure: Structure) -> data.Biology:
+def _biology(structure: Structure) -> data.Biology[np.ndarray]:
     settings, ages, at_age = structure.settings, structure.inputs.ages, structure.inputs.at_age
     population, spawning = settings.population, settings.spawning
     if "maturity" not in at_age or not np.any(at_age["maturity"] * at_age.get("female", 1.0)):
@@ -58,20 +52,19 @@ def _biology(structure: Structure) -> data.Biology:
     eggs = spawning.fecundity or Fecundity(1.0, 1.0)
     if spawning.output == "eggs":
         share = share * at_age.get("batches", 1.0) / eggs.unit
+    batch = [eggs.intercept, eggs.coefficient, eggs.exponent, eggs.small_length, eggs.small_batch]
     return data.Biology(
         ages=ages.astype(float),
         population_curve=np.array([name == population.growth for name in settings.growth], float),
         weight_at_length=np.array([population.weight_coefficient, population.weight_exponent]),
         spawning_time=spawning.time,
         spawning_share=share,
-        is_eggs=np.bool_(spawning.output == "eggs"),
-        fecundity=np.array(
-            [eggs.intercept, eggs.coefficient, eggs.exponent, eggs.small_length, eggs.small_batch]
-        ),
+        is_eggs=spawning.output == "eggs",
+        fecundity=np.array(batch),
     )
 
 
-def _mortality(structure: Structure) -> data.Mortality:
+def _mortality(structure: Structure) -> data.Mortality[np.ndarray]:
     chosen, inputs = structure.settings.natural_mortality, structure.inputs
     shape, level, given, given_level = chosen.shape, chosen.value, np.ones(len(inputs.ages)), None
     if isinstance(level, list):
@@ -88,9 +81,7 @@ def _mortality(structure: Structure) -> data.Mortality:
         given, given_level = inputs.at_age["natural_mortality"], chosen.data_level
     if isinstance(level, str):
         level = chosen.coefficient * (chosen.maximum_age or 1.0) ** chosen.exponent
-    picks = np.array(
-        [shape in ("data", "constant"), shape == "lorenzen", shape == "charnov"], float
-    )
+    picks = _one_hot({"data": 0, "constant": 0, "lorenzen": 1, "charnov": 2}[shape], 3)
     weights = _level_weights(structure)
     return data.Mortality(picks, given, weights, given_level or 0.0, level or 0.0, chosen.scale)
 
@@ -107,7 +98,7 @@ def _level_weights(structure: Structure) -> np.ndarray:
     return spans / spans.sum()
 
 
-def _curves(structure: Structure) -> data.Curves:
+def _curves(structure: Structure) -> data.Curves[np.ndarray]:
     shaped, curves, oldest = structure.shaped_curves, structure.curves, structure.inputs.ages[-1]
     originals = [curve.mirror or name for name, curve in curves.items()]
     held = [oldest if curve.hold_age is None else curve.hold_age for curve in curves.values()]
@@ -119,16 +110,14 @@ def _curves(structure: Structure) -> data.Curves:
     )
 
 
-def _blocks(structure: Structure, sources: list[Source]) -> data.Blocks:
+def _blocks(structure: Structure, sources: list[Source]) -> data.Blocks[np.ndarray]:
     settings = structure.settings
-    blocks = [
-        (number, *pair)
+    blocks = dict.fromkeys(
+        (number, curve, growth)
         for number, source in enumerate(sources)
-        for pair in dict.fromkeys(
-            zip(source.selectivity.tolist(), source.growth.tolist(), strict=True)
-        )
-    ]
-    series, curve, growth = np.array(blocks, dtype=int).reshape(-1, 3).T
+        for curve, growth in zip(source.selectivity.tolist(), source.growth.tolist(), strict=True)
+    )
+    series, curve, growth = np.array([*blocks], dtype=int).reshape(-1, 3).T
     years = [(sources[s].selectivity == c) & (sources[s].growth == g) for s, c, g in blocks]
     weighs = np.array([sources[s].settings.units == "weight" for s in series], dtype=bool)[:, None]
     counts = [1.0 if s.kind == "index" else NUMBER_UNITS[settings.units.numbers] for s in sources]
@@ -142,8 +131,9 @@ def _blocks(structure: Structure, sources: list[Source]) -> data.Blocks:
     )
 
 
-def _rows(structure: Structure, everything: list[FittedSamples], axis: str) -> data.Rows:
-    chosen = [each for each in everything if each.sampled.axis == axis]
+def _rows(structure: Structure, fitted: Fitted, axis: str) -> data.Rows[np.ndarray]:
+    numbers = [i for i, each in enumerate(structure.compositions) if each.axis == axis]
+    chosen = [fitted.samples[i] for i in numbers]
     counts = [len(each.size) for each in chosen]
     widths = np.repeat([each.proportions.shape[1] for each in chosen], counts)
     is_bin = np.arange(widths.max()) < widths[:, None]
@@ -156,13 +146,12 @@ def _rows(structure: Structure, everything: list[FittedSamples], axis: str) -> d
         curves, key = np.unique(growth, return_inverse=True)
         keys = _one_hot(curves, len(structure.settings.growth))
         key_choice = _one_hot(key, len(curves))[..., None] * is_bin[:, None]
-    series = np.repeat([everything.index(each) for each in chosen], counts)
     kinds = np.repeat([data.LIKELIHOODS.index(e.sampled.likelihood) for e in chosen], counts)
     return data.Rows(
-        **_members(structure, chosen),
+        *_members(structure, chosen),
         keys=keys,
         key_choice=key_choice,
-        series=_one_hot(series, len(everything)).T.copy(),
+        series=_one_hot(np.repeat(numbers, counts), len(fitted.samples)).T.copy(),
         likelihood=_one_hot(kinds, len(data.LIKELIHOODS)).T.copy(),
         observed=observed,
         is_bin=is_bin,
@@ -180,7 +169,9 @@ def _age_keys(structure: Structure, widths: np.ndarray) -> tuple[np.ndarray, np.
     return np.stack([read, or_older], axis=1)[..., bins], choice.astype(float)
 
 
-def _members(structure: Structure, chosen: list[FittedSamples]) -> dict[str, np.ndarray | None]:
+def _members(
+    structure: Structure, chosen: list[FittedSamples]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
     """The years that the rows are predicted from, their curves, and their weights in each row."""
     members: list[tuple[int, int, bool, int, float]] = []
     row, first, count = 0, int(structure.years[0]), len(structure.years)
@@ -198,15 +189,11 @@ def _members(structure: Structure, chosen: list[FittedSamples]) -> dict[str, np.
         (_one_hot(years, count) * mask[:, None])[:, years[mask].min(initial=count) :].copy()
         for mask in (~is_index, is_index)
     )
-    return {
-        "catch_year": catch_year,
-        "index_year": index_year,
-        "member_curve": _one_hot(curves, len(structure.curves)),
-        "pool": (pool / pool.sum(axis=1, keepdims=True)).copy() if len(members) > row else None,
-    }
+    shares = (pool / pool.sum(axis=1, keepdims=True)).copy() if len(members) > row else None
+    return catch_year, index_year, _one_hot(curves, len(structure.curves)), shares
 
 
-def _process(structure: Structure) -> data.Process:
+def _process(structure: Structure) -> data.Process[np.ndarray]:
     settings, years, own = structure.settings, structure.years, structure.settings.penalties
     deviations, unpeeled = structure.deviation_years(), structure.deviation_years(is_peeled=False)
     if own.tuning_f:
@@ -228,21 +215,21 @@ def _process(structure: Structure) -> data.Process:
 def _initial_curves(structure: Structure) -> np.ndarray:
     """The initial F is shared equally: by default, by the fleets that land in the first year."""
     landings = {each.owner: each for each in structure.removals if each.kind == "catch"}
-    names = structure.settings.initial_fleets
+    names, first = structure.settings.initial_fleets, structure.years[0]
     for name in names or ():
         position(("initial_fleets",), name, landings)
-    names = names or [name for name, each in landings.items() if structure.fished(each)[0]]
+    names = names or [name for name, each in landings.items() if first in each.totals.years]
     curves = [landings[name].selectivity[0] for name in names or landings]
     return _one_hot(curves, len(structure.curves)).mean(axis=0)
 
 
-def _reporting(structure: Structure) -> data.Reporting:
+def _reporting(structure: Structure) -> data.Reporting[np.ndarray]:
     settings, years, ages = structure.settings, structure.years, structure.inputs.ages
     own, last = settings.benchmarks, structure.last_year - int(years[0])
     require_within(("benchmarks", "current_years"), own.current_years, np.array([1, last + 1]))
     require_within(("benchmarks", "exploitation_age"), own.exploitation_age, ages)
     kept = years <= structure.last_year
-    average = np.zeros_like(kept)
+    current, average = kept & (years > years[last] - own.current_years), np.zeros_like(kept)
     if own.recruits == "average":
         first, end = own.average_years or (years[0], years[-1])
         average = kept & (years >= first) & (years <= end)
@@ -252,18 +239,17 @@ def _reporting(structure: Structure) -> data.Reporting:
     return data.Reporting(
         last=last,
         kept_years=kept,
-        current_years=(kept & (years > structure.last_year - own.current_years))
-        / own.current_years,
+        current_years=current / own.current_years,
         average_years=average / max(average.sum(), 1),
         uses_r0=float(own.recruits == "r0"),
-        is_landed=np.array([removal.kind == "catch" for removal in structure.removals], float),
+        fates=_one_hot([removal.kind != "catch" for removal in structure.removals], 2).T.copy(),
         discard_rates=_discard_rates(structure, last),
         exploited_ages=(ages >= (own.exploitation_age or 0)).astype(float),
         per_kilogram=WEIGHT_UNITS[settings.units.weight],
         per_fish=NUMBER_UNITS[settings.units.numbers],
         msst_fraction=own.msst_fraction,
         maximum_f=own.maximum_f,
-        f_step=own.maximum_f / (own.grid_points - 1) if own.grid_points else 0.0,
+        f_step=np.array(own.maximum_f / (own.grid_points - 1) if own.grid_points else 0.0),
     )
 
 
@@ -275,7 +261,7 @@ def _discard_rates(structure: Structure, last: int) -> np.ndarray:
     both = np.zeros((2, len(structure.removals)))
     for number, removal in enumerate(structure.removals):
         if removal.kind == "discards":
-            rates, future = discard_mortality(removal, structure.years)
+            rates, future = removal.discard_mortality(structure.years)
             both[:, number] = rates[last], rates[last] if future is None else future
             if structure.settings.discard_averaging == "ratios":
                 both[:, number] /= rates[last]

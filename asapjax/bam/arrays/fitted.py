@@ -1,19 +1,16 @@
 """The observations as they are fitted: scaled, weighted, peeled, or replaced by a simulation."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from asapjax.bam.arrays.structure import Sampled, Source, Structure, discard_mortality
+from asapjax.bam.arrays.structure import Sampled, Source, Structure
 from asapjax.bam.settings import Index, Landings
 from asapjax.engine.model import Model
 from asapjax.settings.shared import multipliers
 
 
-@dataclass(frozen=True, eq=False)
-class FittedTotals:
+class FittedTotals(NamedTuple):
     """A series, in (row,) arrays. `kept` marks the rows that a peel leaves.
 
     `values` of discards are dead fish. `precision` is the weight over the variance of the log.
@@ -25,8 +22,7 @@ class FittedTotals:
     precision: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
-class FittedSamples:
+class FittedSamples(NamedTuple):
     """Compositions. `size` (row,) is trips times weight, and zero where a row does not count."""
 
     sampled: Sampled
@@ -35,8 +31,7 @@ class FittedSamples:
     size: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
-class Fitted:
+class Fitted(NamedTuple):
     """In the order of the structure's `sources` and `compositions`."""
 
     totals: list[FittedTotals]
@@ -58,15 +53,14 @@ def _totals(model: Model, structure: Structure, source: Source) -> FittedTotals:
         assert isinstance(own, Landings)
         key = "catch_scale" if source.kind == "catch" else "discard_scale"
         fleets = [each.owner for each in structure.removals if each.kind == source.kind]
+        by_fleet = multipliers((key,), getattr(settings, key), fleets, years)
         scale = multipliers((*source.key, "scale"), own.scale, [source.owner], years)[0]
-        scale *= multipliers((key,), getattr(settings, key), fleets, years)[
-            fleets.index(source.owner)
-        ]
+        scale *= by_fleet[fleets.index(source.owner)]
         if source.kind == "catch":
             divisor = settings.likelihood.landings_cv_divisor
         else:
             divisor = settings.likelihood.discards_cv_divisor
-            scale *= discard_mortality(source, years)[0]
+            scale *= source.discard_mortality(years)[0]
         values *= scale[rows]
     values[kept] = model.observed(source.name, values[kept])
     weights = weight * model.weights(source.name, totals.years) * kept

@@ -1,7 +1,5 @@
 """The run file's fleets, indices and curves, matched to the data and resolved year by year."""
 
-from __future__ import annotations
-
 import dataclasses
 import re
 from collections.abc import Collection
@@ -50,6 +48,23 @@ class Source:
     def title(self) -> str:
         """The fleet or survey as results and figures show it."""
         return self.settings.title or self.owner
+
+    def discard_mortality(self, years: np.ndarray) -> tuple[np.ndarray, float | None]:
+        """(year,) the share of released fish that die, and any other share in forecasts."""
+        own = self.settings
+        assert isinstance(own, Discards)
+        rates = np.atleast_1d(own.mortality) + own.mortality_shift
+        ends = own.mortality_ends
+        if len(rates) != len(ends) + 1:
+            cause = f"expected {len(ends) + 1} rates for these mortality_ends, found {len(rates)}"
+            raise SettingError((*self.key, "mortality"), cause)
+        future = (
+            None if own.future_mortality is None else own.future_mortality + own.mortality_shift
+        )
+        if not (np.all((rates > 0) & (rates <= 1)) and 0 <= (future or 0) <= 1):
+            name = "mortality_shift" if own.mortality_shift else "mortality"
+            raise SettingError((*self.key, name), "discard mortality must be above 0 and at most 1")
+        return rates[_block_of((*self.key, "mortality_ends"), ends, years)], future
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +126,11 @@ class Structure:
         spr, percents = sorted({30, 40, *own, *chosen.spr}), sorted(set(chosen.yield_percents))
         return Points(f"f{own[0]}" if own else "msy", tuple(spr), tuple(percents))
 
-    def fished(self, removal: Source) -> np.ndarray:
-        """(year,) mask of the years in which a removal has an F."""
-        return self.by_year(removal, 1.0) * (self.years <= self.last_year) > 0
+    @property
+    def fished(self) -> np.ndarray:
+        """(removal, year) mask of the years in which each has an F."""
+        has_value = np.array([self.by_year(each, 1.0) > 0 for each in self.removals])
+        return has_value & (self.years <= self.last_year)
 
     def by_year(self, source: Source, values: np.ndarray | float) -> np.ndarray:
         """(year,) a series' (row,) values, with zero in the years that it lacks."""
@@ -178,22 +195,6 @@ def require_within(key: Key, value: int | None, allowed: np.ndarray) -> None:
         raise SettingError(key, f"must be from {allowed[0]} to {allowed[-1]}, found {value}")
 
 
-def discard_mortality(source: Source, years: np.ndarray) -> tuple[np.ndarray, float | None]:
-    """(year,) the share of released fish that die, and that share in forecasts, if it changes."""
-    own = source.settings
-    assert isinstance(own, Discards)
-    rates = np.atleast_1d(own.mortality) + own.mortality_shift
-    ends = own.mortality_ends
-    if len(rates) != len(ends) + 1:
-        cause = f"expected {len(ends) + 1} rates for these mortality_ends, found {len(rates)}"
-        raise SettingError((*source.key, "mortality"), cause)
-    future = None if own.future_mortality is None else own.future_mortality + own.mortality_shift
-    if not (np.all((rates > 0) & (rates <= 1)) and 0 <= (future or 0) <= 1):
-        name = "mortality_shift" if own.mortality_shift else "mortality"
-        raise SettingError((*source.key, name), "discard mortality must be above 0 and at most 1")
-    return rates[_block_of((*source.key, "mortality_ends"), ends, years)], future
-
-
 def _block_of(key: Key, ends: list[int], years: np.ndarray) -> np.ndarray:
     if sorted(ends) != ends or (ends and ends[0] < years[0] - 1):
         raise SettingError(key, f"expected years in order from {years[0]} on, found {ends}")
@@ -251,11 +252,7 @@ def _compositions(inputs: BamInputs, settings: Settings, sources: list[Source]) 
         if name not in inputs.samples:
             cause = f"the data have no such compositions; {suggestion(name, inputs.samples)}"
             raise SettingError(("compositions", name), cause)
-    return [
-        _sampled(inputs, settings, name, *possible[name])
-        for name in possible
-        if name in inputs.samples
-    ]
+    return [_sampled(inputs, settings, x, *possible[x]) for x in possible if x in inputs.samples]
 
 
 def _sampled(

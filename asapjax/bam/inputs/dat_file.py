@@ -3,9 +3,6 @@
 Each entry of a layout is a word that names a method of `_Reader`, followed by its arguments.
 """
 
-from __future__ import annotations
-
-import dataclasses
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn, TypeVar
@@ -30,11 +27,6 @@ from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.tokens import TokenStream, read_tokens
 from asapjax.settings.shared import merge_settings
 
-ENTRIES = (
-    *("years", "ages", "length_bins", "count", "age_bins", "series", "pool", "composition"),
-    *("parameter", "parameter_without_prior", "bounds", "starts", "at_age", "ageing_error"),
-    *("setting", "switch", "off", "skip", "end"),
-)
 PRIOR_KINDS: tuple[PriorKind, ...] = ("none", "lognormal", "normal", "beta")
 END_FLAG = 999
 Entry = TypeVar("Entry")
@@ -47,11 +39,12 @@ class _LayoutError(Exception):
 def read_dat(path: Path, layout: Sequence[str]) -> BamInputs:
     """The inputs in a `.dat` file. Raises InputError at the first value that cannot be right."""
     reader = _Reader(TokenStream(read_tokens(path)))
+    words = [name.removeprefix("read_") for name in vars(_Reader) if name.startswith("read_")]
     for number, entry in enumerate(layout, start=1):
         word, *arguments = entry.split() or [""]
         try:
-            if word not in ENTRIES:
-                raise _LayoutError(suggestion(word, ENTRIES))
+            if word not in words:
+                raise _LayoutError(suggestion(word, words))
             getattr(reader, f"read_{word}")(arguments)
         except _LayoutError as error:
             raise SettingError("layout", f"entry {number}, {entry!r}: {error}") from None
@@ -141,7 +134,7 @@ class _Reader:
             start, lower, upper, phase, mean, variance, code = self.numbers(name, 7).tolist()
             row = self.bounded(start, lower, upper, phase)
             prior = self.prior(mean, variance, code, with_prior)
-            self.parameters[name] = dataclasses.replace(row, prior=prior)
+            self.parameters[name] = row._replace(prior=prior)
 
     def read_parameter_without_prior(self, arguments: list[str]) -> None:
         self.read_parameter(arguments, with_prior=False)
@@ -155,7 +148,7 @@ class _Reader:
         for name in arguments:
             row = _earlier(self.parameters, name, "bounds")
             start = self.numbers(f"{name}, starts", self.vector_length(name), row.lower, row.upper)
-            self.parameters[name] = dataclasses.replace(row, start=start)
+            self.parameters[name] = row._replace(start=start)
 
     def read_at_age(self, arguments: list[str]) -> None:
         for name in arguments:
@@ -282,7 +275,7 @@ class _Reader:
         count: int,
         least: float = -np.inf,
         most: float = np.inf,
-        read: Callable[..., np.ndarray] | None = None,
+        read: Callable[[str, int], np.ndarray] | None = None,
     ) -> np.ndarray:
         """The next values, which must lie within the limits."""
         stream, start = self.stream, self.stream.position
@@ -303,10 +296,8 @@ class _Reader:
     def note_if_ragged(self, start: int, field: str) -> None:
         """Remember the first vector that ends within a line: a later error probably began there."""
         end, tokens = self.stream.position, self.stream.tokens
-        is_ragged = (
-            end - start > 2 and end < len(tokens) and tokens.line(end - 1) == tokens.line(end)
-        )
-        if is_ragged and not self.ragged:
+        is_inside = end < len(tokens) and tokens.line(end - 1) == tokens.line(end)
+        if end - start > 2 and is_inside and not self.ragged:
             cause = f"its {end - start} values end within a line; is one missing or added here?"
             self.ragged = tokens.problem(start, field, cause)
 

@@ -1,10 +1,9 @@
 """A stock's data, in the same records whether they came from tables or from a `.dat` file."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,9 +61,11 @@ class Samples:
     place: Place = Place()
 
 
-@dataclass(frozen=True, eq=False)
-class ParameterRow:
-    """What a `.dat` file says about a parameter or a vector of deviations."""
+class ParameterRow(NamedTuple):
+    """What a `.dat` file says about a parameter or a vector of deviations.
+
+    The first four fields are in the order of a `Parameter`'s.
+    """
 
     start: float | np.ndarray
     lower: float

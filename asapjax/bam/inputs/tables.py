@@ -1,7 +1,6 @@
 """Reading a stock from a folder of tidy tables."""
 
-from __future__ import annotations
-
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -33,31 +32,19 @@ _BIOLOGY = [
         aliases=_ALIASES.get(name, ()),
     )
     for name, most in AT_AGE.items()
-]
+] + [Column("*", "text", blanks=True, required=False)]
 _REMARKS = ("note", "comment", "source")
+_VALUE = Column("value", minimum=0)
+_SIZE = partial(Column, minimum=0, maximum=1e9)
+_WHOLE = partial(Column, kind="integer")
 TABLES = {
-    "biology": (
-        [Column("age", "integer", minimum=0, maximum=200)],
-        [*_BIOLOGY, Column("*", "text", blanks=True, required=False)],
-    ),
-    "series": (
-        [_SERIES, _YEAR],
-        [Column("value", minimum=0), Column("cv", minimum=1e-6, maximum=100)],
-    ),
-    "samples": (
-        [_SERIES, _YEAR],
-        [
-            Column("trips", minimum=0, maximum=1e9),
-            Column("fish", "integer", minimum=0, maximum=1e9),
-        ],
-    ),
-    "compositions": ([_SERIES, _YEAR, Column("bin", minimum=0)], [Column("value", minimum=0)]),
-    "pools": (
-        [_SERIES, _YEAR, Column("pooled_year", "integer")],
-        [Column("weight", positive=True)],
-    ),
+    "biology": ([_WHOLE("age", minimum=0, maximum=200)], _BIOLOGY),
+    "series": ([_SERIES, _YEAR], [_VALUE, Column("cv", minimum=1e-6, maximum=100)]),
+    "samples": ([_SERIES, _YEAR], [_SIZE("trips"), _SIZE("fish", "integer")]),
+    "compositions": ([_SERIES, _YEAR, Column("bin", minimum=0)], [_VALUE]),
+    "pools": ([_SERIES, _YEAR, _WHOLE("pooled_year")], [Column("weight", positive=True)]),
     "ageing_error": (
-        [Column("true_age", "integer"), Column("read_age", "integer")],
+        [_WHOLE("true_age"), _WHOLE("read_age")],
         [Column("probability", minimum=0, maximum=1)],
     ),
 }
@@ -119,13 +106,10 @@ def _misnamed(folder: Path, tables: dict[str, Table]) -> list[Finding]:
 
 def _unread(biology: Table) -> list[Finding]:
     """A misspelt optional column, or weights at age, would otherwise seem to have been used."""
-    return [
-        biology.problem(None, name, f"is not read; {suggestion(name, AT_AGE)}").finding(
-            "column_not_read"
-        )
-        for name in biology.columns
-        if name not in ("age", *AT_AGE) and not name.startswith(_REMARKS)
-    ]
+    others = [name for name in biology.columns if name not in ("age", *AT_AGE)]
+    unread = [name for name in others if not name.startswith(_REMARKS)]
+    found = [biology.problem(None, x, f"is not read; {suggestion(x, AT_AGE)}") for x in unread]
+    return [each.finding("column_not_read") for each in found]
 
 
 def _totals(table: Table) -> tuple[np.ndarray, dict[str, Totals], list[Finding]]:
@@ -176,17 +160,14 @@ def _samples(
     samples, cells_of = {}, _by_series(cells)
     for name, rows in _by_series(sizes).items():
         own = cells_of[name]
-        bins = (
-            lengths if name.endswith("_lengths") else ages[ages <= max(own["bin"].max(), ages[1])]
-        )
+        oldest = max(own["bin"].max(), ages[1])
+        bins = lengths if name.endswith("_lengths") else ages[ages <= oldest]
         pooled = {}
         for row, year in enumerate(rows["year"] if name in pools else ()):
             if len(pool := pools[name].take(pools[name]["year"] == year)):
                 pooled[row] = (pool["pooled_year"], pool["weight"])
-        proportions = _proportions(own, rows, bins)
-        samples[name] = Samples(
-            rows["year"], rows["trips"], rows["fish"], proportions, pooled, _place(rows)
-        )
+        columns = (rows["year"], rows["trips"], rows["fish"])
+        samples[name] = Samples(*columns, _proportions(own, rows, bins), pooled, _place(rows))
     return samples
 
 
@@ -231,9 +212,8 @@ def _place(rows: Table) -> Place:
 def _refuse_unmatched(table: Table, other: Table) -> None:
     known = set(zip(other["series"], other["year"], strict=True))
     missing = [pair not in known for pair in zip(table["series"], table["year"], strict=True)]
-    _refuse(
-        table, np.array(missing), "series", f"this series and year are not in {other.file.name}"
-    )
+    cause = f"this series and year are not in {other.file.name}"
+    _refuse(table, np.array(missing), "series", cause)
 
 
 def _refuse_other_years(table: Table, column: str, years: np.ndarray) -> None:
