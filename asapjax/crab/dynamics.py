@@ -12,7 +12,7 @@ from jax import Array, lax
 from asapjax.crab.arrays import Data
 from asapjax.crab.arrays.data import Recruits
 from asapjax.primitives.bounds import shortfall, soft_floor
-from asapjax.primitives.growth import growth_matrix
+from asapjax.primitives.growth import growth_matrix, size_shares
 from asapjax.primitives.selectivity import logistic
 
 Arrays = dict[str, Array]
@@ -123,8 +123,8 @@ def history(values: Arrays, data: Data[Array]) -> History:
     rate, start = rates(values, data), data.summer.start
     classes = rate.mortality.size
     recruits = _recruits(values, data.recruitment)
-    arriving = jnp.outer(recruits, _shares(values["recruit_logits"], classes))
-    first = jnp.exp(values["log_initial_numbers"]) * _shares(values["initial_logits"], classes)
+    arriving = jnp.outer(recruits, size_shares(values["recruit_logits"], classes))
+    first = jnp.exp(values["log_initial_numbers"]) * size_shares(values["initial_logits"], classes)
 
     to_summer = jnp.exp(-start * rate.mortality)
     to_midpoint = jnp.exp(-jnp.outer(data.summer.midpoint, rate.mortality))
@@ -165,9 +165,3 @@ def _recruits(values: Arrays, years: Recruits[Array]) -> Array:
     """(year,) estimated where a later year's data can see them, and their recent mean after."""
     estimates = jnp.exp(values["log_mean_recruits"] + jnp.pad(values["recruit_deviations"], (0, 2)))
     return jnp.where(years.is_estimated, estimates, jnp.sum(years.recent * estimates))
-
-
-def _shares(logits: Array, classes: int) -> Array:
-    """(length,) softmax of the logits and a final zero, then nothing in the classes left over."""
-    amounts = jnp.concatenate([jnp.exp(logits), jnp.eye(1, classes - logits.size)[0]])
-    return amounts / jnp.sum(amounts)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from asapjax.crab.arrays.data import Abundances, Data, LengthRows, Prior, TagRows, TrawlRows
+from asapjax.crab.arrays.data import Abundances, Data, LengthRows, TagRows, TrawlRows
 from asapjax.crab.dynamics import Arrays, History, Rates, escapement
 from asapjax.crab.observations import COMPOSITION_TERMS, CPUE_OFFSET
-from asapjax.primitives.likelihoods import multinomial, normal, proportions
+from asapjax.primitives.likelihoods import lognormal_density, multinomial, normal, proportions
 
 EXCESS_PENALTY = 10.0
 
@@ -29,6 +29,7 @@ def components(values: Arrays, data: Data[Array], stock: History, fitted: Fitted
     residual = data.cpue.log_observed - jnp.log(fitted.cpue + CPUE_OFFSET)
     terms = data.lengths.term @ _composition(data.lengths, fitted.lengths + data.offset)
     deviations = jnp.where(data.recruitment.is_estimated[:-2], values["recruit_deviations"], 0.0)
+    prior = lognormal_density(values["M"], data.prior.log_median, data.prior.variance)
     return {
         "trawl_abundance": _lognormal(data.trawl, fitted.trawl),
         "discard_abundance": _lognormal(data.discards, fitted.discards),
@@ -36,7 +37,7 @@ def components(values: Arrays, data: Data[Array], stock: History, fitted: Fitted
         **dict(zip(COMPOSITION_TERMS, jnp.unstack(terms), strict=True)),
         "recruitment": jnp.sum(normal(deviations, data.recruitment.variance)),
         "tags": jnp.sum(_composition(data.tags, fitted.tags + data.offset)),
-        "natural_mortality_prior": _prior(data.prior, jnp.log(values["M"])),
+        "natural_mortality_prior": data.prior.weight * prior,
         "excess_catch": EXCESS_PENALTY * jnp.sum(stock.excess),
     }
 
@@ -93,9 +94,3 @@ def _lognormal(series: Abundances[Array] | TrawlRows[Array], predicted: Array) -
 def _composition(rows: LengthRows[Array] | TagRows[Array], predicted: Array) -> Array:
     """(row,) multinomial terms, each zero where the prediction equals the observation."""
     return multinomial(rows.counts, predicted) - rows.perfect_fit
-
-
-def _prior(prior: Prior, log_value: Array) -> Array:
-    """The negative log of a lognormal density, or zero if there is no prior."""
-    spread = normal(log_value - prior.log_median, prior.variance)
-    return prior.weight * (log_value + 0.5 * jnp.log(2 * jnp.pi * prior.variance) + spread)

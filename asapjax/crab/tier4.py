@@ -13,12 +13,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.core import Tracer
 from jax.typing import ArrayLike
 
-import asapjax.primitives.arrays  # noqa: F401  (turns on double precision)
 from asapjax.crab.settings import Tier4Rule
+from asapjax.primitives.arrays import Array, aligned
 
 __all__ = [
     *("Advice", "CatchLimit", "Stock", "Tier4Rule", "advise", "catch_limit", "control_rule"),
@@ -93,7 +92,7 @@ def control_rule(
     status: ArrayLike, natural_mortality: ArrayLike, rule: Tier4Rule = DEFAULT_RULE
 ) -> Array:
     """The directed fishery's F_OFL at `status`, which is B / B_MSY."""
-    ratio, mortality = _spread(status=status, natural_mortality=natural_mortality)
+    ratio, mortality = _checked(status=status, natural_mortality=natural_mortality)
     sloping = (jnp.minimum(ratio, 1.0) - rule.alpha) / (1 - rule.alpha)
     return rule.gamma * mortality * jnp.where(ratio <= rule.beta, 0.0, sloping)
 
@@ -113,7 +112,7 @@ def two_season_rate(
     With s the survival between them and p the winter share of the catch, a catch of u per crab
     leaves (1 - pu) s - (1 - p) u. Setting that to s exp(-f) gives u.
     """
-    mortality, fishing = _spread(natural_mortality=natural_mortality, f=f)
+    mortality, fishing = _checked(natural_mortality=natural_mortality, f=f)
     survival = jnp.exp(-rule.season_gap * mortality)
     return survival * -jnp.expm1(-fishing) / (1 - rule.winter_share * (1 - survival))
 
@@ -121,7 +120,7 @@ def two_season_rate(
 def catch_limit(stock: Stock, f: ArrayLike, rule: Tier4Rule = DEFAULT_RULE) -> CatchLimit:
     """The catch at `f`: the OFL at F_OFL, or an ABC at a long-term average F."""
     _check_lengths({name: jnp.asarray(x) for name, x in (*stock._asdict().items(), ("f", f))})
-    *fields, fishing = _spread(**stock._asdict(), f=f)
+    *fields, fishing = _checked(**stock._asdict(), f=f)
     numbers, weight, selectivity, retention, mortality, handling = fields
     caught = numbers * weight * selectivity * two_season_rate(fishing, mortality, rule)
     return CatchLimit(
@@ -145,7 +144,7 @@ def p_star_abc(ofl: float, error: float, p_star: float = 0.49, extra_log_sd: flo
 
 def empirical_f(deaths: ArrayLike, biomass: ArrayLike) -> Array:
     """The F of a short season that kills `deaths` of `biomass`. A year's seasons add up."""
-    killed, present = jnp.broadcast_arrays(jnp.asarray(deaths, float), jnp.asarray(biomass, float))
+    killed, present = aligned(jnp.asarray(deaths, float), jnp.asarray(biomass, float))
     return -jnp.log1p(-killed / present)
 
 
@@ -166,16 +165,16 @@ def guideline_harvest(
         raise ValueError("give a list of thresholds, and one rate for each")
     if not isinstance(steps, Tracer) and (np.diff(steps) <= 0).any():
         raise ValueError("each threshold must be above the one before")
-    passed = jnp.sum(jnp.greater(*jnp.broadcast_arrays(biomass[..., None], steps[1:])), axis=-1)
+    passed = jnp.sum(jnp.greater(*aligned(biomass[..., None], steps[1:])), axis=-1)
     rate = jnp.where(biomass < steps[0], 0.0, shares[passed])
     total = jnp.minimum(rate * biomass, cap)
     return total - total * winter, total * winter
 
 
-def _spread(**named: ArrayLike) -> list[Array]:
-    """The arguments, checked and broadcast to one shape."""
+def _checked(**named: ArrayLike) -> list[Array]:
+    """The arguments, checked and given one rank."""
     checked = (_within(name, x, 1 if name in _SHARES else math.inf) for name, x in named.items())
-    return list(jnp.broadcast_arrays(*checked))
+    return aligned(*checked)
 
 
 def _within(name: str, values: ArrayLike, most: float = math.inf) -> Array:

@@ -57,3 +57,9 @@ def age_length_key(edges: Array, mean: Array, cv: Array) -> Array:
     """
     mass = normal_mass(edges, mean, times(cv, mean), admb_erfc)
     return mass / jnp.sum(mass, axis=-1, keepdims=True)
+
+
+def size_shares(logits: Array, classes: int) -> Array:
+    """(length,) softmax of the logits and a final zero, then nothing in the classes left over."""
+    amounts = jnp.concatenate([jnp.exp(logits), jnp.eye(1, classes - logits.size)[0]])
+    return amounts / jnp.sum(amounts)

@@ -11,6 +11,14 @@ def normal(residual: Array, variance: Array | float) -> Array:
     return jnp.divide(*aligned(0.5 * residual**2, variance))
 
 
+def lognormal_density(value: Array, log_median: Array | float, variance: Array | float) -> Array:
+    """The negative log density of a positive value, with its constant. `variance` is the log's."""
+    logarithm = jnp.log(value)
+    return (
+        logarithm + 0.5 * jnp.log(2 * jnp.pi * variance) + normal(logarithm - log_median, variance)
+    )
+
+
 def proportions(amounts: Array) -> Array:
     """Each row divided by its sum. An empty row stays zero, with finite derivatives."""
     total = jnp.sum(amounts, axis=-1, keepdims=True)

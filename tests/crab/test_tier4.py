@@ -1,5 +1,8 @@
 """Tier 4 advice, against direct simulation and worked numbers."""
 
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -134,3 +137,8 @@ def test_the_rule_itself_can_be_differentiated():
         return tier4.advise([4, 5], STOCK, 0.18, Tier4Rule(buffer=buffer)).abc.total
 
     assert jax.grad(abc)(0.3) == pytest.approx(-tier4.catch_limit(STOCK, 0.18).total)
+
+
+def test_the_rule_alone_works_in_double_precision():
+    code = "from asapjax.crab import tier4; assert tier4.control_rule(1, 0.2).dtype == 'float64'"
+    subprocess.run([sys.executable, "-c", code], check=True)
