@@ -10,16 +10,15 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
 from asapjax.advice.stock import Stock, as_predictions, stock_of
-from asapjax.asap.equations import AsapEquations
+from asapjax.asap.arrays.data import POINTS, Rule
 from asapjax.asap.model import AsapModel
-from asapjax.asap.structure import FMSY_RULE, MSY_RULE, OY_RULE, POINTS
+from asapjax.asap.quantities.reference_points import against_references
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.fitting import evaluate
 from asapjax.formats.admb import read_parameter_file
@@ -99,15 +98,15 @@ def results_agreement(
 
 def _without_background_discards(model: AsapModel, results: Evaluation) -> tuple[Evaluation, str]:
     """The advice as ASAP gives it: without the dead discards of fleets that are not directed."""
-    data, equations, stock = model.data, model.equations, stock_of(results.predictions)
-    assert stock is not None and isinstance(equations, AsapEquations)
+    data, stock = model.data, stock_of(results.predictions)
+    assert stock is not None
     left_out = (1 - data.fleets.directed) @ (data.terminal @ results.predictions["discard_f"])
     if not left_out.any():
         return results, ""
     stock = stock._replace(background_f=stock.background_f - left_out)
     current = np.max(results.predictions["stock.f_current"] * stock.landed_selectivity + left_out)
     values = results.quantities
-    advice = jax.jit(equations.against_references)(data, stock, current, values["ssb"], values["f"])
+    advice = jax.jit(against_references)(data, stock, current, values["ssb"], values["f"])
     changed = replace(
         results,
         quantities=values | jax.device_get(advice),
@@ -120,7 +119,7 @@ def _reference_points(
     model: AsapModel, results: Evaluation, expected: dict[str, float]
 ) -> Iterator[Difference]:
     """ASAP's misreports are reproduced from the multipliers, so that those are still checked."""
-    known: dict[str, Any] = results.values | results.predictions | results.quantities
+    known = results.values | results.predictions | results.quantities
     multipliers = dict(zip(POINTS, known["reference_multiplier"], strict=True))
     stock = stock_of(results.predictions)
     assert stock is not None
@@ -168,7 +167,7 @@ def _projections(model: AsapModel, results: Evaluation, report: str) -> Iterator
         "discards": (table[:, 2], catch_slack),
         "ssb": (table[:, -3], 0.0),
     }
-    needs_fmsy = np.isin(model.data.outlook.rule, (FMSY_RULE, MSY_RULE, OY_RULE))
+    needs_fmsy = np.isin(model.data.outlook.rule, (Rule.FMSY, Rule.MSY, Rule.OY))
     has_fmsy = values["reference_multiplier"][POINTS.index("fmsy")] < SEARCH_ENDS["fmsy"]
     comparable = has_fmsy | (np.cumsum(needs_fmsy) == 0)
     note = "" if comparable.all() else "until ASAP uses the end of its search for Fmsy"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from asapjax.engine.errors import SettingError
 from asapjax.engine.schema import NonNegative, Positive, Proportion
 from asapjax.formats.errors import InputError
 from asapjax.formats.tables import Column, Table, read_table
+
+if TYPE_CHECKING:
+    from jax import Array
 
 SECTION = "harvest_guideline"
 
@@ -69,13 +72,13 @@ class HarvestRule:
 class Guideline(NamedTuple):
     """A rule as numbers. `weights` (year, age) are zero at the ages that do not count."""
 
-    weights: Any
-    cutoff: Any
-    fraction: Any
-    distribution: Any
-    maximum: Any
+    weights: np.ndarray
+    cutoff: float
+    fraction: float
+    distribution: float
+    maximum: float
 
-    def harvest(self, biomass: Any) -> Any:
+    def harvest(self, biomass: Array) -> Array:
         surplus = (biomass - self.cutoff).clip(min=0.0)
         return (surplus * self.fraction * self.distribution).clip(max=self.maximum)
 
@@ -98,7 +101,8 @@ def guideline_of(
         listed = np.column_stack([table[name] for name in columns])
         weights[: len(years), counted] = listed[_rows(table, years)]
     fraction = rule.fraction
-    if fraction is None and rule.temperature is not None:
+    if fraction is None:
+        assert rule.temperature is not None
         fraction = rule.temperature.fraction(years[-1], tables)
     return Guideline(weights, rule.cutoff, fraction, rule.distribution, rule.maximum)
 

@@ -4,17 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from asapjax.asap.asap3.model import Own
-
-from asapjax.asap.assembly import Assembly
-from asapjax.asap.descriptions import POINT_TITLES
+from asapjax.asap.arrays import Structure
+from asapjax.asap.arrays.data import POINTS, UNREACHABLE_F, WEIGHTINGS, Asap3Arrays, Data, Rule
 from asapjax.asap.inputs import Asap3Input
-from asapjax.asap.structure import LANDINGS_RULE, POINTS, SPR_RULE, UNREACHABLE_F, WEIGHTINGS, Data
+from asapjax.asap.labels import POINT_TITLES
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.findings import Finding, caution, note
@@ -23,9 +19,9 @@ from asapjax.engine.parameters import Parameters
 SWITCH = 'Set likelihood = "corrected" to fit without this fault.'
 
 
-def refuse_shared_names(assembly: Assembly) -> None:
-    parts = [(each.rows, "") for each in assembly.totals.values()]
-    parts += [(each.rows, "_ages") for each in assembly.proportions.values()]
+def refuse_shared_names(structure: Structure) -> None:
+    parts = [(each.rows, "") for each in structure.totals.values()]
+    parts += [(each.rows, "_ages") for each in structure.proportions.values()]
     names = Counter(name for rows, suffix in parts for _, name, _ in rows.named(suffix))
     for name, count in names.items():
         if count > 1:
@@ -41,9 +37,9 @@ def refuse_flat_recruitment(table: Parameters) -> None:
         raise SettingError(("parameters", "steepness"), cause)
 
 
-def input_findings(assembly: Assembly, data: Data) -> Iterator[Finding]:
-    record = assembly.record
-    if isinstance(record, Asap3Input):
+def input_findings(structure: Structure, data: Data) -> Iterator[Finding]:
+    record = structure.record
+    if isinstance(record, Asap3Input) and isinstance(data.own, Asap3Arrays):
         yield from _asap3_findings(record, data.own)
     if not data.own.applied.all():
         message = (
@@ -51,7 +47,7 @@ def input_findings(assembly: Assembly, data: Data) -> Iterator[Finding]:
             "as parameters but never applied. Give them a phase of 1 or more to estimate them."
         )
         yield caution("deviations_not_applied", message, "log_N_year1_devs")
-    last_release = record.release_proportion[:, len(assembly.years) - 1].any(axis=1)
+    last_release = record.release_proportion[:, len(structure.years) - 1].any(axis=1)
     if (last_release & (record.release_mortality > 0) & (record.directed != 1)).any():
         message = (
             "Reference points and projections differ from ASAP's, which leave out the dead "
@@ -61,7 +57,7 @@ def input_findings(assembly: Assembly, data: Data) -> Iterator[Finding]:
     yield from record.findings
 
 
-def _asap3_findings(record: Asap3Input, own: Own) -> Iterator[Finding]:
+def _asap3_findings(record: Asap3Input, own: Asap3Arrays) -> Iterator[Finding]:
     """The faults of ASAP 3 that move this input's optimum or its reference points."""
     if own.stray_recruits.any():
         fault = (
@@ -86,12 +82,12 @@ def _asap3_findings(record: Asap3Input, own: Own) -> Iterator[Finding]:
         yield note("differs_from_asap", message, "f_report_weighting")
 
 
-def fit_findings(assembly: Assembly, data: Data, evaluation: Evaluation) -> Iterator[Finding]:
+def fit_findings(structure: Structure, data: Data, evaluation: Evaluation) -> Iterator[Finding]:
     values, capped = evaluation.quantities, evaluation.predictions["excess_f"] > 0
-    for name, years in zip(assembly.record.fleet_names, capped, strict=True):
+    for name, years in zip(structure.record.fleet_names, capped, strict=True):
         if years.any():
             held = f"F of {name} is held down by ASAP's penalty above {data.fleets.ceiling:g}"
-            yield caution("f_ceiling", f"{held} in {_listed(assembly.record.years[years])}.", name)
+            yield caution("f_ceiling", f"{held} in {_listed(structure.record.years[years])}.", name)
     missing = [name for name in POINTS[:5] if np.isnan(values[name])]
     if missing and np.isfinite(evaluation.objective):
         titles = " or ".join(POINT_TITLES[name] for name in missing)
@@ -99,13 +95,13 @@ def fit_findings(assembly: Assembly, data: Data, evaluation: Evaluation) -> Iter
             f"This stock has no {titles} with directed F between 0 and 10, so results that "
             "depend on that are blank. ASAP prints the end of its search instead."
         )
-        needed = {assembly.settings.status_reference} & {*missing}
+        needed = {structure.settings.status_reference} & {*missing}
         is_projected = np.isfinite(values.get("projected_f", 0.0)).all()
         found = note if is_projected and not needed else caution
         yield found("reference_missing", message, ", ".join(missing))
     if data.outlook is not None:
-        years = assembly.years[-1] + 1 + np.arange(len(data.outlook.rule))
-        for rule, target in ((LANDINGS_RULE, "yield"), (SPR_RULE, "spawning potential ratio")):
+        years = structure.years[-1] + 1 + np.arange(len(data.outlook.rule))
+        for rule, target in ((Rule.LANDINGS, "yield"), (Rule.SPR, "spawning potential ratio")):
             short = (data.outlook.rule == rule) & (values["projected_f"] >= UNREACHABLE_F[rule])
             if short.any():
                 message = (

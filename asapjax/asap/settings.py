@@ -2,33 +2,37 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from asapjax.advice.harvest import HarvestRule
-from asapjax.asap.inputs import Asap1Input, Asap3Input
+from asapjax.asap.inputs import Asap3Input, AsapInput
 from asapjax.asap.inputs.building import edit_asap
-from asapjax.asap.inputs.record import entries
+from asapjax.asap.inputs.record import changed, entries
 from asapjax.engine.errors import Key, SettingError, suggestion
-from asapjax.engine.schema import NonNegative, Positive, Range
+from asapjax.engine.nested import Table
+from asapjax.engine.schema import Range
 from asapjax.formats.errors import InputError
-
-Record = TypeVar("Record", Asap1Input, Asap3Input)
+from asapjax.settings import shared
 
 LORENZEN_EXPONENT = -0.305
 """Lorenzen (1996): natural mortality against body weight, in the ocean."""
 
 
 @dataclass(frozen=True)
-class NaturalMortality:
+class NaturalMortality(shared.NaturalMortality):
     """`value` is M's mean over ages and years, or a list by age; `scale` is applied last."""
 
-    value: Positive | list[NonNegative] | None = None
     shape: Literal["input", "constant", "lorenzen"] = "input"
-    scale: Positive = 1.0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.value, str):
+            cause = (
+                f'ASAP takes M as given, so it cannot be "{self.value}"; give a number or a list'
+            )
+            raise SettingError("value", cause)
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Units:
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(shared.SharedSettings):
     """docs/asap.md explains each key."""
 
     fleet_names: list[str] | None = None
@@ -50,41 +54,39 @@ class Settings:
     inputs: dict[str, Any] = field(default_factory=dict)
     indices: dict[str, bool] = field(default_factory=dict)
     natural_mortality: NaturalMortality = NaturalMortality()
-    catch_scale: Positive | dict[str, Positive] = 1.0
-    discard_scale: Positive | dict[str, Positive] = 1.0
     likelihood: Literal["asap", "corrected"] = "asap"
     status_reference: Literal["fmsy", "f30", "f40", "f01", "fmax"] = "fmsy"
     harvest_guideline: HarvestRule | Literal[False] | None = None
 
 
-def overridden(record: Record, settings: Settings, n_years: int) -> Record:
+def overridden(record: AsapInput, settings: Settings, n_years: int) -> AsapInput:
     """The input as it is fitted. Averages run over its first `n_years` years."""
     record = _edited(_renamed(record, settings), settings)
-    changes: dict[str, Any] = {}
+    changes = {}
     if settings.natural_mortality != NaturalMortality():
         changes["natural_mortality"] = _mortality(record, settings.natural_mortality, n_years)
     for prefix, at_age in (("catch", "catch_at_age"), ("discard", "discards_at_age")):
-        scale = _by_fleet(record, f"{prefix}_scale", getattr(settings, f"{prefix}_scale"))
+        key = f"{prefix}_scale"
+        scale = shared.multipliers((key,), getattr(settings, key), record.fleet_names, record.years)
         if (scale != 1).any():
-            changes[at_age] = getattr(record, at_age) * scale[:, None, None]
-            changes[f"{prefix}_total"] = getattr(record, f"{prefix}_total") * scale[:, None]
-    return dataclasses.replace(record, **changes) if changes else record
+            changes[at_age] = getattr(record, at_age) * scale[..., None]
+            changes[f"{prefix}_total"] = getattr(record, f"{prefix}_total") * scale
+    return changed(record, **changes)
 
 
-def _renamed(record: Record, settings: Settings) -> Record:
-    changes: dict[str, Any] = {}
+def _renamed(record: AsapInput, settings: Settings) -> AsapInput:
+    changes = {}
     for key in ("fleet_names", "index_names"):
         names, needed = getattr(settings, key), len(getattr(record, key))
         if names is not None:
             if len(names) != needed or len({name.strip() for name in names} - {""}) != needed:
-                raise SettingError(
-                    key, f"expected {needed} different names, one for each in the file"
-                )
+                cause = f"expected {needed} different names, one for each in the file"
+                raise SettingError(key, cause)
             changes[key] = tuple(names)
-    return dataclasses.replace(record, **changes) if changes else record
+    return changed(record, **changes)
 
 
-def _edited(record: Record, settings: Settings) -> Record:
+def _edited(record: AsapInput, settings: Settings) -> AsapInput:
     """With the fields under `[inputs]` changed, and the unused indices that are wanted put in."""
     changes, fields = dict(settings.inputs), entries(type(record))
     for name in changes:
@@ -102,7 +104,7 @@ def _edited(record: Record, settings: Settings) -> Record:
     return record
 
 
-def _edit(record: Record, section: str, changes: dict[str, Any]) -> Record:
+def _edit(record: AsapInput, section: str, changes: Table) -> AsapInput:
     try:
         return edit_asap(record, **changes)
     except InputError as error:
@@ -116,19 +118,7 @@ def _edit(record: Record, section: str, changes: dict[str, Any]) -> Record:
         raise SettingError(*found[0], found[1:]) from None
 
 
-def _by_fleet(record: Record, key: str, setting: float | dict[str, float]) -> np.ndarray:
-    if not isinstance(setting, dict):
-        return np.full(record.n_fleets, setting)
-    for name in setting:
-        if name not in (*record.fleet_names, "value"):
-            raise SettingError(
-                (key, name), f"no such fleet; {suggestion(name, record.fleet_names)}"
-            )
-    others = setting.get("value", 1.0)
-    return np.array([setting.get(name, others) for name in record.fleet_names])
-
-
-def _mortality(record: Record, setting: NaturalMortality, n_years: int) -> np.ndarray:
+def _mortality(record: AsapInput, setting: NaturalMortality, n_years: int) -> np.ndarray:
     """M in the record's own shape: (age,) for ASAP 1 and (year, age) for ASAP 3."""
     mortality = np.atleast_2d(record.natural_mortality)
     if isinstance(setting.value, list):
@@ -144,16 +134,15 @@ def _mortality(record: Record, setting: NaturalMortality, n_years: int) -> np.nd
     return (setting.scale * mortality).reshape(record.natural_mortality.shape)
 
 
-def _lorenzen(record: Record, n_years: int) -> np.ndarray:
+def _lorenzen(record: AsapInput, n_years: int) -> np.ndarray:
     """(age,) with mean 1, from the mean of the positive catch weights."""
     weights = record.weights
     if isinstance(record, Asap3Input):
         weights = weights[record.total_catch_weight_matrix - 1]
     counts = (weights[:n_years] > 0).sum(axis=0)
     if not counts.all():
-        cause = (
-            f"lorenzen needs a catch weight at every age, and age {counts.argmin() + 1} has none"
-        )
+        age = counts.argmin() + 1
+        cause = f"lorenzen needs a catch weight at every age, and age {age} has none"
         raise SettingError("natural_mortality.shape", cause)
     pattern = (weights[:n_years].sum(axis=0) / counts) ** LORENZEN_EXPONENT
     return pattern / pattern.mean()

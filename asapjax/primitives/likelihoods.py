@@ -1,12 +1,13 @@
 """Negative log-likelihoods and priors. Constants are left to the models, which differ in them."""
 
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
 from asapjax.primitives.arrays import Array, aligned, times
 from asapjax.primitives.gamma import log_gamma
 
 
-def normal(residual: Array, variance: Array | float) -> Array:
+def normal(residual: Array, variance: ArrayLike) -> Array:
     """residual² / (2 variance), element by element."""
     return jnp.divide(*aligned(0.5 * residual**2, variance))
 
@@ -25,7 +26,7 @@ def proportions(amounts: Array) -> Array:
     return amounts / jnp.where(total > 0, total, 1.0)
 
 
-def multinomial(counts: Array, predicted: Array) -> Array:
+def multinomial(counts: ArrayLike, predicted: Array) -> Array:
     """-Σ counts log(predicted) over the last axis. `predicted` must be positive."""
     return -jnp.sum(times(counts, jnp.log(predicted)), axis=-1)
 

@@ -25,11 +25,11 @@ MODELS = ("asap1", "asap3", "crab", "bam")
 def model_class(name: str) -> type[Model]:
     match name:
         case "asap1":
-            from asapjax.asap.asap1.model import Asap1Model
+            from asapjax.asap.model import Asap1Model
 
             return Asap1Model
         case "asap3":
-            from asapjax.asap.asap3.model import Asap3Model
+            from asapjax.asap.model import Asap3Model
 
             return Asap3Model
         case "crab":

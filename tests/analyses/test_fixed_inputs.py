@@ -78,7 +78,7 @@ def test_a_drawn_scale_for_all_fleets_leaves_that_for_one(overrides, draws):
     drawn = {name: np.array(value) for name, value in draws.items()}
     member = model.override(check_ensemble(model).changes(model, drawn))
     expected = model.inputs.catch_total * np.array([[0.9], [1.5], [0.9]])
-    np.testing.assert_allclose(member.assembly.record.catch_total, expected)
+    np.testing.assert_allclose(member.structure.record.catch_total, expected)
 
 
 def test_an_ensemble_names_a_setting_that_it_overrules_and_a_draw_that_does_nothing():

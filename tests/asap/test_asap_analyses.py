@@ -85,7 +85,7 @@ def test_a_peel_has_the_truncated_inputs_objective_and_results(case, peel):
     assert ours.components == pytest.approx(theirs.components, rel=1e-10, abs=1e-10)
     for name, value in theirs.quantities.items():
         by_index = "index" in short.descriptions[name].axes
-        found = ours.quantities[name][peeled.assembly.live] if by_index else ours.quantities[name]
+        found = ours.quantities[name][peeled.structure.live] if by_index else ours.quantities[name]
         np.testing.assert_allclose(found, value, rtol=1e-8, err_msg=name)
 
 

@@ -78,7 +78,7 @@ def test_the_bundled_run_takes_its_data_without_comments(tmp_path):
 
 def test_one_year_of_an_input_can_be_set():
     run = open_run("sardine", overrides=["inputs.catch_total.Ensenada.1990=5"])
-    changed = run.model.assembly.record.catch_total != run.model.inputs.catch_total
+    changed = run.model.structure.record.catch_total != run.model.inputs.catch_total
     assert np.argwhere(changed).tolist() == [[1, 8]]
 
 

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from asapjax.asap.assembly import log_variance
+from asapjax.asap.arrays.data import Asap1Arrays, log_variance
 from asapjax.asap.outputs import report
-from asapjax.asap.outputs.report import Lines, line, number, numbered, rows, table
-from asapjax.asap.outputs.results import FAILED, Results
+from asapjax.asap.outputs.report import Cell, Lines, line, number, numbered, rows, table
+from asapjax.asap.outputs.results import FAILED, Asap1Results
 
 MEAN_F_WEIGHT = 0.001
 
 
-def asap1_report(results: Results) -> str:
+def asap1_report(results: Asap1Results) -> str:
     """The report's text. A fit that failed says so on an added first line."""
     curve = {"virgin": results["unfished_ssb"], "steepness": results["SRR_steepness"]}
     optimum = ("xxxxxx", "SSoy", results["ssb_oy"], "OY", results["oy"])
@@ -47,12 +46,17 @@ def asap1_report(results: Results) -> str:
     return "".join(f"{text}\n" for section in sections for text in section)
 
 
-def _row(label: str, *values: Any) -> str:
+def _row(label: str, *values: Cell) -> str:
     return line(label, *values, gap="   ")
 
 
 def _by_source(
-    results: Results, total: str, label: str, counts: Any, weights: Any, counted: Any = True
+    results: Asap1Results,
+    total: str,
+    label: str,
+    counts: ArrayLike,
+    weights: ArrayLike,
+    counted: ArrayLike = True,
 ) -> Lines:
     """A component's row for each fleet or index, and their total. `counted` masks its squares."""
     sources = results.live if "index" in label.lower() else ...
@@ -66,51 +70,38 @@ def _by_source(
     yield _row(total, squares.sum(), columns[1].sum(), np.sum(weights), values.sum())
 
 
-def _fits(results: Results) -> Lines:
-    record, years, in_use = results.record, len(results.years), results.assembly.in_use
+def _fits(results: Asap1Results) -> Lines:
+    record, years, in_use = results.record, len(results.years), results.structure.in_use
     counts, live = [len(each) for each in results.index_years], results.indices
     for name, weight in (("Catch", record.catch_lambda), ("Discard", record.discard_lambda)):
         yield from _by_source(
             results, f"{name}_Fleet_Total", f"{name}_Fleet", years, weight, in_use
         )
     for name in ("CAA_proportions", "Discard_proportions"):
-        cells = years * results.assembly.fleet_ages.sum()
+        cells = years * results.structure.fleet_ages.sum()
         yield _row(name, " N/A ", cells, "see_below", results.estimate.components[name])
-    listed = results.assembly.index_rows.listed
-    for details in (
-        ("Index_Fit_Total", "Index_Fit", counts, record.index_lambda[live], listed),
-        (
-            "Selectivity_devs_Total",
-            "Selectivity_devs_fleet",
-            record.change_count,
-            record.selectivity_deviation_lambda,
-        ),
-        (
-            "Catchability_devs_Total",
-            "Catchability_devs_index",
-            counts,
-            record.catchability_deviation_lambda[live],
-        ),
-        ("Fmult_fleet_Total", "Fmult_fleet", years - 1, record.f_deviation_lambda),
+    listed, changes = results.structure.index_rows.listed, record.change_count
+    for total, label, *details in (
+        ("Index_Fit", "", counts, record.index_lambda[live], listed),
+        ("Selectivity_devs", "_fleet", changes, record.selectivity_deviation_lambda),
+        ("Catchability_devs", "_index", counts, record.catchability_deviation_lambda[live]),
+        ("Fmult_fleet", "", years - 1, record.f_deviation_lambda),
     ):
-        yield from _by_source(results, *details)
+        yield from _by_source(results, f"{total}_Total", total + label, *details)
 
 
-def _penalties(results: Results) -> Lines:
+def _penalties(results: Asap1Results) -> Lines:
     record, years, values = results.record, len(results.years), results.estimate.components
-    spans = results.assembly.fleet_ages.sum(axis=1)
+    spans = results.structure.fleet_ages.sum(axis=1)
     curves = record.change_count if record.selectivity_deviation_phase > 0 else 1
+    bends = np.sum((spans > 3) * (spans - 2) * curves)
     for name, count, weight in (
         ("N_year_1", record.n_ages - 1, record.first_numbers_lambda),
         ("Stock-Recruit_Fit", years, record.recruitment_lambda),
         ("Recruit_devs", years, record.recruitment_lambda),
         ("SRR_steepness", 1, record.steepness_lambda),
         ("SRR_virgin_stock", 1, record.scaler_lambda),
-        (
-            "Curvature_over_age",
-            np.sum((spans > 3) * (spans - 2) * curves),
-            record.age_curvature_lambda,
-        ),
+        ("Curvature_over_age", bends, record.age_curvature_lambda),
         ("Curvature_over_time", spans.sum() * (years - 2), record.time_curvature_lambda),
     ):
         yield _row(name, results[f"squares.{name}"].sum(), count, weight, values[name])
@@ -123,11 +114,12 @@ def _penalties(results: Results) -> Lines:
         yield _row(name, size, count, weight, values[name])
 
 
-def _indices(results: Results) -> Lines:
+def _indices(results: Asap1Results) -> Lines:
     """As in ASAP, each index is shown divided by its mean."""
-    record, mean = results.record, results.model.data.own.index_mean[:, None]
+    assert isinstance(results.data.own, Asap1Arrays)
+    record, mean = results.record, results.data.own.index_mean[:, None]
     variance = np.where(record.index_weighting == 1, 1.0, log_variance(record.index_cv))
-    observed, predicted = results.assembly.totals["index"].observed, results["predicted_index"]
+    observed, predicted = results.structure.totals["index"].observed, results["predicted_index"]
     columns = map(results.at_observations, (variance, observed / mean, predicted / mean))
     bodies = (
         [
@@ -141,8 +133,8 @@ def _indices(results: Results) -> Lines:
     yield from ("Index data", *numbered("index number {}", bodies), "")
 
 
-def _closing(results: Results) -> Lines:
-    biology, years = results.model.data.biology, len(results.years)
+def _closing(results: Asap1Results) -> Lines:
+    biology, years = results.data.biology, len(results.years)
     yield f"M = {rows(biology.natural_mortality[0])[0]}"
     yield "mature = " + "\n".join(rows(biology.maturity[:years]))
     yield from ("Weight at age", *rows(biology.stock_weight[:years]))

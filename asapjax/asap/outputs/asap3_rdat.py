@@ -9,7 +9,7 @@ import numpy as np
 from asapjax.asap.outputs import asap3_rdat_inputs as inputs
 from asapjax.asap.outputs.asap3_rdat_inputs import Items, by_age, by_year, per_source
 from asapjax.asap.outputs.diagnostics import NO_ERROR, Diagnostics, filled, log_sd, yearly_curve
-from asapjax.asap.outputs.results import FAILED, Results
+from asapjax.asap.outputs.results import FAILED, Asap3Results
 from asapjax.formats.rdat import Frame, Matrix, rdat_text
 
 COMPONENTS = {
@@ -59,7 +59,7 @@ ERRORS = {
 }
 
 
-def asap3_rdat(results: Results, diagnostics: Diagnostics, time: datetime) -> str:
+def asap3_rdat(results: Asap3Results, diagnostics: Diagnostics, time: datetime) -> str:
     """The file's text. A fit that failed has the added item `info$warning`."""
     estimate, mortality = results.estimate, results["natural_mortality_at_age"]
     info = {"date": time.strftime("%A, %d %b %Y at %H:%M:%S"), "program": "ASAP3"}
@@ -85,10 +85,10 @@ def asap3_rdat(results: Results, diagnostics: Diagnostics, time: datetime) -> st
         "Neff.stage2.mult": dict(zip(names, multipliers, strict=True)),
     }
     comments = ["Written by asapjax in the layout of ASAP 3. Load it in R with dget()."]
-    return rdat_text(contents, comments + [FAILED] * (not estimate.converged))
+    return rdat_text(contents, comments if estimate.converged else [*comments, FAILED])
 
 
-def _shares(results: Results, diagnostics: Diagnostics) -> Items:
+def _shares(results: Asap3Results, diagnostics: Diagnostics) -> Items:
     items: Items = {
         "nfleets": results.record.n_fleets,
         "nindices": len(results.indices),
@@ -104,7 +104,7 @@ def _shares(results: Results, diagnostics: Diagnostics) -> Items:
     return items
 
 
-def _catches(results: Results, diagnostics: Diagnostics) -> Items:
+def _catches(results: Asap3Results, diagnostics: Diagnostics) -> Items:
     items: Items = {}
     compositions = {}
     for kind, name in (("catch", "catch"), ("discards", "discard")):
@@ -118,7 +118,7 @@ def _catches(results: Results, diagnostics: Diagnostics) -> Items:
     return items | {"catch.comp.mats": per_source("fleet", compositions)}
 
 
-def _fleets(results: Results) -> Items:
+def _fleets(results: Asap3Results) -> Items:
     record = results.record
 
     def matrices(parts: dict[str, np.ndarray]) -> Items:
@@ -142,7 +142,7 @@ def _fleets(results: Results) -> Items:
     return items
 
 
-def _sample_sizes(results: Results, kind: str, prefix: str) -> Items:
+def _sample_sizes(results: Asap3Results, kind: str, prefix: str) -> Items:
     fit = results.age_fits[kind]
     return {
         f"{prefix}.Neff.init": by_year(results, fit.sample_size),
@@ -150,7 +150,7 @@ def _sample_sizes(results: Results, kind: str, prefix: str) -> Items:
     }
 
 
-def _stock(results: Results, diagnostics: Diagnostics) -> Items:
+def _stock(results: Asap3Results, diagnostics: Diagnostics) -> Items:
     years, q, curve = results.years, results.catchability, yearly_curve(results)
     walks = diagnostics.estimated["log_q_devs"].any()
     points = {"Fmax": "fmax", "F01": "f01", "F30": "f30", "F40": "f40", "Fcurrent": "terminal_f"}
@@ -182,10 +182,10 @@ def _stock(results: Results, diagnostics: Diagnostics) -> Items:
     }
 
 
-def _indices(results: Results, diagnostics: Diagnostics) -> Items:
-    assembly, record, fit = results.assembly, results.record, results.age_fits["index"]
+def _indices(results: Asap3Results, diagnostics: Diagnostics) -> Items:
+    structure, record, fit = results.structure, results.record, results.age_fits["index"]
     cv, selectivity = (
-        record.index_cv[assembly.indices],
+        record.index_cv[structure.indices],
         results["index_selectivity"][results.live, 0],
     )
     items = {
@@ -193,15 +193,15 @@ def _indices(results: Results, diagnostics: Diagnostics) -> Items:
         "index.nobs": [len(each) for each in results.index_years],
     }
     for name, by_row in {
-        "year.counter": assembly.row_years + 1,
-        "year": assembly.index_rows.years,
+        "year.counter": structure.row_years + 1,
+        "year": structure.index_rows.years,
         "cv": filled(cv),
         "sigma": log_sd(cv),
-        "obs": assembly.totals["index"].observed,
+        "obs": structure.totals["index"].observed,
         "pred": results["predicted_index"],
     }.items():
         items[f"index.{name}"] = per_source("ind", {"{}": results.at_observations(by_row)})
-    items["index.std.resid"] = per_source("ind", {"{}": diagnostics.residuals["index_fit"]})
+    items["index.std.resid"] = per_source("ind", {"{}": diagnostics.index_residuals["index_fit"]})
     if not (record.index_has_ages[results.indices] == 1).any():
         return items
     observed = [by_age(results, each) for each in fit.observed]
@@ -210,7 +210,7 @@ def _indices(results: Results, diagnostics: Diagnostics) -> Items:
     return items | _sample_sizes(results, "index", "index")
 
 
-def _first_numbers(results: Results, diagnostics: Diagnostics) -> Items:
+def _first_numbers(results: Asap3Results, diagnostics: Diagnostics) -> Items:
     deviations = {
         "N.year1.obs": results["numbers_at_age"][0],
         "N.year1.pred": results["expected_first_numbers"],
@@ -219,7 +219,7 @@ def _first_numbers(results: Results, diagnostics: Diagnostics) -> Items:
     return {"deviations.N.year1": deviations} if results.record.first_numbers_lambda > 0 else {}
 
 
-def _errors(results: Results, diagnostics: Diagnostics) -> Items:
+def _errors(results: Asap3Results, diagnostics: Diagnostics) -> Items:
     """Unlike the report, this file has no discard residuals for a fleet without discards."""
     discards = results.observed("discards").sum(axis=1) > 0
     pairs = zip(diagnostics.errors["discard_total"], [*discards, discards.any()], strict=True)

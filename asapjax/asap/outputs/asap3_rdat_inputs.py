@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from asapjax.asap.arrays.structure import Selection
+from asapjax.asap.inputs import Asap3Input
 from asapjax.asap.inputs.record import entries
 from asapjax.asap.outputs.diagnostics import filled
-from asapjax.asap.outputs.results import Results
+from asapjax.asap.outputs.results import Asap3Results
 from asapjax.formats.rdat import Matrix
 
 Items = dict[str, Any]
@@ -107,12 +109,12 @@ PHASES = (
 """The parameters that CONTROLS' phases belong to."""
 
 
-def by_age(results: Results, values: np.ndarray, ages: Any = ...) -> Matrix:
+def by_age(results: Asap3Results, values: np.ndarray, ages: Selection = ...) -> Matrix:
     """A (year, age) array, or the columns of it that `ages` picks."""
     return Matrix(values[: len(results.years), ages], results.years, results.ages[ages])
 
 
-def by_year(results: Results, values: np.ndarray) -> Matrix:
+def by_year(results: Asap3Results, values: np.ndarray) -> Matrix:
     """A (fleet or index, year) array."""
     return Matrix(results.cut(values), range(1, len(values) + 1), results.years)
 
@@ -127,15 +129,15 @@ def per_source(source: str, parts: Mapping[str, Iterable[Any]]) -> Items:
     }
 
 
-def fields(results: Results, names: dict[str, Any]) -> Items:
+def fields(results: Asap3Results, names: Mapping[str, str | Collection[str]]) -> Items:
     """Fields of the record under ASAP's names: the fitted years and indices, with CVs as used."""
     return {
-        key: fields(results, name) if isinstance(name, dict) else _field(results, name)
+        key: fields(results, name) if isinstance(name, dict) else _field(results, str(name))
         for key, name in names.items()
     }
 
 
-def _field(results: Results, name: str) -> Any:
+def _field(results: Asap3Results, name: str) -> np.ndarray | Matrix:
     value = getattr(results.record, name)
     value = filled(value) if name.endswith("_cv") else value
     axes = entries(type(results.record))[name].axes
@@ -146,7 +148,7 @@ def _field(results: Results, name: str) -> Any:
     return value[results.indices] if axes == ("index",) else value
 
 
-def dimensions(results: Results) -> Items:
+def dimensions(results: Asap3Results) -> Items:
     record, years = results.record, results.years
     return {
         "styr": years[0],
@@ -160,13 +162,13 @@ def dimensions(results: Results) -> Items:
     }
 
 
-def settings(results: Results) -> Items:
+def settings(results: Asap3Results) -> Items:
     """Everything from `initial.guesses` to `fecundity`."""
-    record, biology = results.record, results.model.data.biology
+    record, biology = results.record, results.data.biology
     used = np.isin(np.arange(record.n_indices), results.indices)
     fleets = np.column_stack([record.catch_weight_matrix, record.discard_weight_matrix])
     pointers = [*fleets.flat, *fields(results, STOCK_WEIGHTS).values()]
-    controls = fields(results, CONTROLS) | {"WAA.point.bio": pointers}
+    controls: Items = fields(results, CONTROLS) | {"WAA.point.bio": pointers}
     controls["phases"] = _phases_as_fitted(results, controls["phases"])
     return {
         "initial.guesses": fields(results, GUESSES) | {"index.use.flag": used},
@@ -182,7 +184,7 @@ def settings(results: Results) -> Items:
     }
 
 
-def _phases_as_fitted(results: Results, written: Items) -> Items:
+def _phases_as_fitted(results: Asap3Results, written: Items) -> Items:
     """A run file may have changed a phase."""
     table = results.model.parameters
     phases = (table.phase[table.slices[name]][table.present[table.slices[name]]] for name in PHASES)
@@ -192,7 +194,7 @@ def _phases_as_fitted(results: Results, written: Items) -> Items:
     }
 
 
-def _selectivity_table(record: Any, prefix: str) -> Matrix:
+def _selectivity_table(record: Asap3Input, prefix: str) -> Matrix:
     start, phase, weight, cv = (
         getattr(record, f"{prefix}_{column}").ravel()
         for column in ("start", "phase", "lambda", "cv")
@@ -201,7 +203,7 @@ def _selectivity_table(record: Any, prefix: str) -> Matrix:
     return Matrix(values, range(1, len(values) + 1), range(1, 5))
 
 
-def _weights(results: Results) -> Items:
+def _weights(results: Asap3Results) -> Items:
     record = results.record
 
     def matrices(pointers: Iterable[int]) -> list[Matrix]:

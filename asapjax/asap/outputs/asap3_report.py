@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
 from asapjax.asap.outputs import report
 from asapjax.asap.outputs.diagnostics import Diagnostics, yearly_curve
-from asapjax.asap.outputs.report import Lines, line, number, numbered, rows, table
-from asapjax.asap.outputs.results import FAILED, Results
+from asapjax.asap.outputs.report import Cell, Lines, line, number, numbered, rows, table
+from asapjax.asap.outputs.results import FAILED, Asap3Results
 
 # Each component's labels for its parts and its total, and when the parts are listed.
 COMPONENTS = {
@@ -49,7 +48,7 @@ ERRORS = {
 }
 
 
-def asap3_report(results: Results, diagnostics: Diagnostics, time: datetime) -> str:
+def asap3_report(results: Asap3Results, diagnostics: Diagnostics, time: datetime) -> str:
     """The report's text. A fit that failed says so on the third line, which is otherwise blank."""
     residuals, years = diagnostics.residuals, results.years
     biomass = (results[name] for name in ("biomass", "ssb", "exploitable_biomass"))
@@ -84,11 +83,11 @@ def asap3_report(results: Results, diagnostics: Diagnostics, time: datetime) -> 
     return "".join(f"{text}\n" for section in sections for text in section)
 
 
-def _row(label: str, middle: Any, value: Any) -> str:
+def _row(label: str, middle: Cell, value: Cell) -> str:
     return f"{label:<22} {number(middle):>9}          {number(value)}"
 
 
-def _components(results: Results, diagnostics: Diagnostics) -> Lines:
+def _components(results: Asap3Results, diagnostics: Diagnostics) -> Lines:
     values = results.estimate.components
     yield "Component                Lambda          obj_fun"
     for name, (part, total, when) in COMPONENTS.items():
@@ -101,12 +100,12 @@ def _components(results: Results, diagnostics: Diagnostics) -> Lines:
     yield from (_row("F_penalty", 0, values["f_penalty"]), "")
 
 
-def _indices(results: Results, diagnostics: Diagnostics) -> Lines:
+def _indices(results: Asap3Results, diagnostics: Diagnostics) -> Lines:
     record = results.record
-    observed, predicted = results.assembly.totals["index"].observed, results["predicted_index"]
+    observed, predicted = results.structure.totals["index"].observed, results["predicted_index"]
     columns = (
         *map(results.at_observations, (observed, predicted)),
-        diagnostics.residuals["index_fit"],
+        diagnostics.index_residuals["index_fit"],
     )
     bodies = (
         [
@@ -121,7 +120,7 @@ def _indices(results: Results, diagnostics: Diagnostics) -> Lines:
     yield from ("Index data", *numbered("index number {}", bodies), "")
 
 
-def _index_ages(results: Results) -> Lines:
+def _index_ages(results: Asap3Results) -> Lines:
     fit = results.age_fits["index"]
     for word, sizes in (("Input", fit.sample_size), ("Estimated", fit.sampled_effective_size)):
         yield from (
@@ -136,7 +135,7 @@ def _index_ages(results: Results) -> Lines:
     yield from (*rows(results["index_selectivity"][results.live, 0]), "")
 
 
-def _deviations(results: Results, diagnostics: Diagnostics) -> Lines:
+def _deviations(results: Asap3Results, diagnostics: Diagnostics) -> Lines:
     record, residuals = results.record, diagnostics.residuals
 
     def section(name: str, heading: str, body: Iterable[str]) -> Lines:
@@ -148,52 +147,33 @@ def _deviations(results: Results, diagnostics: Diagnostics) -> Lines:
 
     numbers = (results["numbers_at_age"][0, 1:], results["expected_first_numbers"][1:])
     f_steps = (table(range(2, len(each) + 1), each[1:]) for each in residuals["fmult_devs"])
-    q_pairs = zip(results.index_years, residuals["q_devs"], strict=True)
+    q_pairs = zip(results.index_years, diagnostics.index_residuals["q_devs"], strict=True)
     q_steps = (table(years[1:], each[1:]) for years, each in q_pairs)
     log_q, q = results["log_q_year1"][results.live], record.catchability[results.indices]
     yield "Deviations section: only applicable if associated lambda > 0"
-    for details in (
-        (
-            "n_year1",
-            "Nyear1 observed, expected, standardized residual",
-            table(results.ages[1:], *numbers, residuals["n_year1"]),
-        ),
-        (
-            "fmult_year1",
-            "Fleet Obs, Initial, and Stadardized Residual for Fmult",
-            priors("fmult_year1", results["log_Fmult_year1"], record.first_f),
-        ),
-        (
-            "fmult_devs",
-            "Standardized Residuals for Fmult_devs by fleet and year",
-            numbered(" fleet {} Fmult_devs standardized residuals", f_steps),
-        ),
-        (
-            "q_year1",
-            "Index Obs, Initial, and Standardized Residual for q_year1",
-            priors("q_year1", log_q, q),
-        ),
-        (
-            "q_devs",
-            "Standardized Residuals for catchability deviations by index and year",
-            numbered(" index {} q_devs standardized residuals", q_steps),
-        ),
-        (
-            "steepness",
-            "Obs, Initial, and Stadardized Residual for SR steepness",
-            [line(results["SR_steepness"], record.steepness, residuals["steepness"])],
-        ),
-        (
-            "sr_scaler",
-            "Obs, Initial, and Stadardized Residual for SR scaler",
-            [line(np.exp(results["log_SR_scaler"]), record.scaler, residuals["sr_scaler"])],
-        ),
+    heading = "Nyear1 observed, expected, standardized residual"
+    yield from section("n_year1", heading, table(results.ages[1:], *numbers, residuals["n_year1"]))
+    body = priors("fmult_year1", results["log_Fmult_year1"], record.first_f)
+    heading = "Fleet Obs, Initial, and Stadardized Residual for Fmult"
+    yield from section("fmult_year1", heading, body)
+    steps = numbered(" fleet {} Fmult_devs standardized residuals", f_steps)
+    heading = "Standardized Residuals for Fmult_devs by fleet and year"
+    yield from section("fmult_devs", heading, steps)
+    heading = "Index Obs, Initial, and Standardized Residual for q_year1"
+    yield from section("q_year1", heading, priors("q_year1", log_q, q))
+    heading = "Standardized Residuals for catchability deviations by index and year"
+    steps = numbered(" index {} q_devs standardized residuals", q_steps)
+    yield from section("q_devs", heading, steps)
+    for name, word, *pair in (
+        ("steepness", "steepness", results["SR_steepness"], record.steepness),
+        ("sr_scaler", "scaler", np.exp(results["log_SR_scaler"]), record.scaler),
     ):
-        yield from section(*details)
+        heading = f"Obs, Initial, and Stadardized Residual for SR {word}"
+        yield from section(name, heading, [line(*pair, residuals[name])])
     yield from ("End of Deviations Section", "")
 
 
-def _mean_f(results: Results) -> Lines:
+def _mean_f(results: Asap3Results) -> Lines:
     record = results.record
     weighting = ("unweighted", "N weighted", "B weighted")[record.f_report_weighting - 1]
     yield f"Average F for ages {record.f_report_first_age} to {record.f_report_last_age}"
@@ -202,7 +182,7 @@ def _mean_f(results: Results) -> Lines:
     yield from (*table(results.years, results.cut(results["mean_f"]).T), "")
 
 
-def _recruitment(results: Results, residuals: np.ndarray) -> Lines:
+def _recruitment(results: Asap3Results, residuals: np.ndarray) -> Lines:
     curve = {"R0": results["unfished_recruits"], "S0": results["unfished_ssb"]}
     yield from report.stock_recruit_parameters(
         results, curve | {"steepness": results["SR_steepness"]}
@@ -227,7 +207,7 @@ def _errors(diagnostics: Diagnostics) -> Lines:
     yield ""
 
 
-def _multipliers(results: Results) -> Lines:
+def _multipliers(results: Asap3Results) -> Lines:
     fits = results.age_fits
     yield "Stage2 Multipliers for Multinomials (Francis 2011)"
     for title, fit in zip(

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asapjax.asap.asap3.likelihood import CATCH_OFFSET, MISSING_CV
-from asapjax.asap.asap3.parameters import Curves, fleet_curves, index_curves
-from asapjax.asap.assembly import log_variance, safe_log
-from asapjax.asap.outputs.results import Results
+from asapjax.asap.arrays.asap3 import CATCH_OFFSET, filled
+from asapjax.asap.arrays.data import log_variance, safe_log
+from asapjax.asap.arrays.structure import Curves, Selection, selectivity_curves
+from asapjax.asap.outputs.results import Asap3Results
 
 
 class Term(NamedTuple):
@@ -31,16 +31,11 @@ class Error(NamedTuple):
 NO_ERROR = Error(0, 0.0)
 
 
-def filled(cv: ArrayLike) -> np.ndarray:
-    """The CV that ASAP uses in place of one of 0 or less."""
-    return np.where(np.greater(cv, 0), cv, MISSING_CV)
-
-
 def log_sd(cv: ArrayLike) -> np.ndarray:
     return np.sqrt(log_variance(filled(cv)))
 
 
-def yearly_curve(results: Results) -> dict[str, np.ndarray]:
+def yearly_curve(results: Asap3Results) -> dict[str, np.ndarray]:
     """(year,) what the one stock-recruit curve implies under each year's biology."""
     per_recruit = results["unfished_spawners_per_recruit"][: len(results.years)]
     most, beta = results["stock.alpha"] * per_recruit, results["stock.beta"]
@@ -57,27 +52,29 @@ class Diagnostics:
 
     Attributes:
         terms, residuals: By the name of the likelihood component.
+        index_residuals: The same, where each index has a row of its own length.
         errors: By component, for each fleet or index (if it has several) and then for all.
     """
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Asap3Results) -> None:
         self.results, self.record = results, results.record
         table = results.model.parameters
         self.estimated = table.split(table.estimated)
         self.terms: dict[str, Term] = {}
-        self.residuals: dict[str, Any] = {}
+        self.residuals: dict[str, np.ndarray] = {}
+        self.index_residuals: dict[str, list[np.ndarray]] = {}
         self.errors: dict[str, list[Error]] = {}
         self._totals("catch_total", "catch", "catch")
         self._totals("discard_total", "discards", "discard")
         self._indices()
-        self._selectivity("fleet_selectivity", "sel_params", fleet_curves(results.assembly), ...)
-        curves = index_curves(results.assembly)
-        self._selectivity("index_selectivity", "index_sel_params", curves, results.live)
+        fleets, indices = selectivity_curves(self.record, results.structure.indices)
+        self._selectivity("fleet_selectivity", "sel_params", fleets, ...)
+        self._selectivity("index_selectivity", "index_sel_params", indices, results.live)
         self._fishing()
         self._catchability()
         self._population()
 
-    def _by_source(self, component: str, weights: np.ndarray, sources: Any = ...) -> None:
+    def _by_source(self, component: str, weights: np.ndarray, sources: Selection = ...) -> None:
         values = self.results[f"terms.{component}"][sources]
         summed = values.sum(axis=tuple(range(1, values.ndim)))
         self.terms[component] = Term(np.arange(len(summed)) + 1, weights, summed)
@@ -92,14 +89,14 @@ class Diagnostics:
         self.errors[component] = [_error(each, each.size) for each in (*residuals, residuals)]
 
     def _indices(self) -> None:
-        results, assembly = self.results, self.results.assembly
-        misfit = safe_log(assembly.totals["index"].observed) - np.log(results["predicted_index"])
-        rows = results.at_observations(misfit / log_sd(self.record.index_cv[assembly.indices]))
+        results, structure = self.results, self.results.structure
+        misfit = safe_log(structure.totals["index"].observed) - np.log(results["predicted_index"])
+        rows = results.at_observations(misfit / log_sd(self.record.index_cv[structure.indices]))
         self._by_source("index_fit", self.record.index_lambda[results.indices], results.live)
-        self.residuals["index_fit"] = rows
+        self.index_residuals["index_fit"] = rows
         self.errors["index_fit"] = [_error(each, each.size) for each in (*rows, _joined(rows))]
 
-    def _selectivity(self, component: str, name: str, curves: Curves, sources: Any) -> None:
+    def _selectivity(self, component: str, name: str, curves: Curves, sources: Selection) -> None:
         def listed(by_term: np.ndarray) -> np.ndarray:
             return by_term[sources][curves.present[sources]]
 
@@ -110,10 +107,10 @@ class Diagnostics:
         numbers = np.flatnonzero(estimated) + 1
         self.terms[component] = Term(numbers, weights[estimated], values[estimated])
         self.residuals[component] = residuals
-        self.errors[component] = [_error(residuals, np.sum(weights > 0), weights)]
+        self.errors[component] = [_error(residuals, np.count_nonzero(weights > 0), weights)]
 
     def _prior(
-        self, name: str, logarithm: np.ndarray, field: str, sources: Any = ...
+        self, name: str, logarithm: np.ndarray, field: str, sources: Selection = ...
     ) -> np.ndarray:
         guess, cv = (np.asarray(getattr(self.record, field + end))[sources] for end in ("", "_cv"))
         return np.where(self.estimated[name], (logarithm - safe_log(guess)) / log_sd(cv), 0.0)
@@ -132,7 +129,7 @@ class Diagnostics:
         ]
 
     def _catchability(self) -> None:
-        results, record, held = self.results, self.record, self.results.assembly.indices
+        results, record, held = self.results, self.record, self.results.structure.indices
         first = self._prior("log_q_year1", results["log_q_year1"], "catchability", held)
         steps = results["log_q_devs"] / log_sd(record.catchability_deviation_cv[held])[:, None]
         rows = results.at_observations(np.pad(steps, ((0, 0), (1, 0))))
@@ -140,8 +137,8 @@ class Diagnostics:
         walk = record.catchability_deviation_lambda[results.indices]
         self._by_source("q_year1", prior, results.live)
         self._by_source("q_devs", walk, results.live)
-        self.residuals |= {"q_year1": first[results.live], "q_devs": rows}
-        self.errors["q_year1"] = [_error(first[results.live], np.sum(prior > 0), prior)]
+        self.residuals["q_year1"], self.index_residuals["q_devs"] = first[results.live], rows
+        self.errors["q_year1"] = [_error(first[results.live], np.count_nonzero(prior > 0), prior)]
         # ASAP counts the steps of the indices that have a prior on their first q.
         count = sum(len(row) - 1 for row, weight in zip(rows, prior, strict=True) if weight > 0)
         self.errors["q_devs"] = [_error(_joined(rows), count, walk)]
@@ -168,7 +165,7 @@ class Diagnostics:
             self.errors[component] = [self.errors[component][0]._replace(residuals=count)]
 
 
-def _error(residuals: np.ndarray, count: Any, weights: ArrayLike = 1.0) -> Error:
+def _error(residuals: np.ndarray, count: int | np.integer, weights: ArrayLike = 1.0) -> Error:
     if not np.sum(weights) > 0 or not residuals.any():
         return NO_ERROR
     return Error(int(count), float(np.sqrt(np.mean(residuals**2))))

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from asapjax.asap.inputs import Asap3Input
+from asapjax.asap.arrays.data import POINTS
+from asapjax.asap.inputs import Asap3Input, AsapInput
 from asapjax.asap.outputs.report import rows
-from asapjax.asap.structure import POINTS
 from asapjax.engine.estimate import Evaluation
 
 CURVE, GEOMETRIC_MEAN = 1, 2
@@ -16,10 +16,11 @@ YEARLY = ("F", "SSB", "Fmult_", "totBjan1_")
 SCALARS = ("MSY", "SSBmsy", "Fmsy", "SSBmsy_ratio", "Fmsy_ratio")
 
 
-def draw_texts(
-    record: Asap3Input, years: np.ndarray, draws: Iterable[Evaluation]
-) -> dict[str, str]:
-    """Both files, a line for each draw; only the `.mcm` has a header."""
+@np.errstate(all="ignore")
+def draw_files(record: AsapInput, years: np.ndarray, draws: Iterable[Evaluation]) -> dict[str, str]:
+    """Both files, a line for each draw; only the `.mcm` has a header. ASAP 1 has neither."""
+    if not isinstance(record, Asap3Input):
+        return {}
     names = [*(f"{name}{year}" for name in YEARLY for year in years), *SCALARS]
     table, numbers = [" " + " ".join(names)], []
     for draw in draws:
@@ -51,11 +52,5 @@ def _summary(draw: Evaluation) -> np.ndarray:
     values = draw.quantities
     fmsy = values["reference_multiplier"][POINTS.index("fmsy")]
     yearly = (values["f"], values["ssb"], values["f_at_age"].max(axis=1), values["biomass"])
-    scalars = (
-        values["msy"],
-        values["ssb_msy"],
-        fmsy,
-        values["ssb_msy_ratio"],
-        values["fmsy_ratio"],
-    )
-    return np.concatenate([*yearly, scalars])
+    ratios = (values["ssb_msy_ratio"], values["fmsy_ratio"])
+    return np.concatenate([*yearly, (values["msy"], values["ssb_msy"], fmsy, *ratios)])

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from datetime import datetime
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from asapjax.asap.arrays import Structure
 from asapjax.asap.outputs.asap1_report import asap1_report
 from asapjax.asap.outputs.asap3_rdat import asap3_rdat
 from asapjax.asap.outputs.asap3_report import asap3_report
 from asapjax.asap.outputs.diagnostics import Diagnostics
-from asapjax.asap.outputs.draws import draw_texts
-from asapjax.asap.outputs.results import Results
+from asapjax.asap.outputs.results import Asap1Results, Asap3Results, Results
 from asapjax.asap.outputs.stockplotr import stockplotr_table
-from asapjax.engine.estimate import Estimate, Evaluation
+from asapjax.engine.estimate import Estimate
+from asapjax.engine.model import Model
 from asapjax.formats.admb import parameter_files, reported
-
-if TYPE_CHECKING:
-    from asapjax.asap.model import AsapModel
 
 # ADMB's name for each quantity in the `.std` and `.cor` files, in its order.
 ASAP1_DERIVED = {
@@ -48,25 +44,15 @@ ASAP3_DERIVED = {
 
 
 @np.errstate(all="ignore")  # a failed fit is written too, whatever it holds
-def asap1_files(model: AsapModel, estimate: Estimate) -> dict[str, str]:
-    """The `.par`, `.std`, `.cor` and `.rep` files, and stockplotr's table."""
-    results = Results(model, estimate)
-    return _shared_files(results, ASAP1_DERIVED) | {".rep": asap1_report(results)}
-
-
-@np.errstate(all="ignore")
-def asap3_files(model: AsapModel, estimate: Estimate) -> dict[str, str]:
-    """As `asap1_files`, and the `.rdat` file."""
-    results = Results(model, estimate)
+def fit_files(model: Model, structure: Structure, estimate: Estimate) -> dict[str, str]:
+    """The `.par`, `.std`, `.cor` and `.rep` files, stockplotr's table, and ASAP 3's `.rdat`."""
+    if structure.record.version == 1:
+        first = Asap1Results(model, structure, estimate)
+        return _shared_files(first, ASAP1_DERIVED) | {".rep": asap1_report(first)}
+    results = Asap3Results(model, structure, estimate)
     contents = (results, Diagnostics(results), datetime.now())
     own = {".rep": asap3_report(*contents), ".rdat": asap3_rdat(*contents)}
     return _shared_files(results, ASAP3_DERIVED) | own
-
-
-@np.errstate(all="ignore")
-def asap3_draw_files(model: AsapModel, draws: Iterable[Evaluation]) -> dict[str, str]:
-    """The `.mcm` file and AGEPRO's `.bsn` file."""
-    return draw_texts(model.assembly.record, model.years, draws)
 
 
 def _shared_files(results: Results, names: dict[str, str]) -> dict[str, str]:

@@ -6,34 +6,35 @@ Headings are ASAP's to the letter, since users' scripts search for them.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asapjax.asap.outputs.results import AgeFit, Results
 
 Lines = Iterator[str]
+Cell = str | float | np.number | np.ndarray
 
 POINT_LABELS = {"f01": "F0.1", "fmax": "Fmax", "f30": "F30%SPR", "f40": "F40%SPR", "fmsy": "Fmsy"}
 
 
-def number(value: Any) -> str:
+def number(value: Cell) -> str:
     """Six significant digits, as ADMB prints; NA for a result that does not exist."""
     return value if isinstance(value, str) else f"{value + 0.0:.6g}".replace("nan", "NA")
 
 
-def line(*items: Any, gap: str = "  ") -> str:
+def line(*items: Cell, gap: str = "  ") -> str:
     return gap.join(map(number, items))
 
 
-def rows(matrix: Any) -> list[str]:
+def rows(matrix: ArrayLike) -> list[str]:
     """A line for each row of a matrix, or one for a vector."""
     values = np.atleast_2d(matrix) + 0.0
     template = " %.6g" * values.shape[1]
     return [(template % tuple(row)).replace("nan", "NA") for row in values.tolist()]
 
 
-def table(labels: Iterable[Any], *columns: Any) -> list[str]:
+def table(labels: Iterable[int], *columns: ArrayLike) -> list[str]:
     """Columns of numbers after a column of years or the like."""
     body = rows(np.column_stack(columns))
     return [f"{label}{row.replace(' ', '  ')}" for label, row in zip(labels, body, strict=True)]
@@ -128,7 +129,7 @@ def reference_points(results: Results, ssb_label: str) -> Lines:
         yield f"  {label:<9}" + line(*results.reference_point(name), *at_msy, gap="     ")
 
 
-def stock_recruit_parameters(results: Results, others: dict[str, Any]) -> Lines:
+def stock_recruit_parameters(results: Results, others: dict[str, np.ndarray]) -> Lines:
     yield "Stock-Recruitment Relationship Parameters"
     values = {"alpha": results["stock.alpha"], "beta": results["stock.beta"], **others}
     yield from (f" {name:<9} = {number(value)}" for name, value in values.items())
@@ -143,7 +144,7 @@ def stock_and_recruits(results: Results, *more: np.ndarray) -> Lines:
 
 
 def projection(results: Results, with_biomass: bool) -> Lines:
-    outlook = results.model.data.outlook
+    outlook = results.data.outlook
     if outlook is None:
         yield from ("Projections not requested", "")
         return

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from asapjax.asap.structure import POINTS
+from asapjax.asap.arrays import Data, Structure
+from asapjax.asap.arrays.data import POINTS
+from asapjax.asap.inputs import Asap1Input, Asap3Input
 from asapjax.engine.estimate import Estimate
+from asapjax.engine.model import Model
 from asapjax.engine.observations import Composition
 from asapjax.engine.residuals import francis_multiplier
-
-if TYPE_CHECKING:
-    from asapjax.asap.model import AsapModel
 
 FAILED = "NOT CONVERGED: do not use these values as estimates"
 
@@ -63,12 +62,13 @@ class Results:
         indices: Their positions in the record.
     """
 
-    def __init__(self, model: AsapModel, estimate: Estimate) -> None:
-        self.model, self.estimate, self.assembly = model, estimate, model.assembly
-        self.record: Any = self.assembly.record
+    def __init__(self, model: Model, structure: Structure, estimate: Estimate) -> None:
+        self.model, self.estimate, self.structure = model, estimate, structure
+        self.record = structure.record
+        self.data: Data = model.data
         self.years, self.ages = model.years, self.record.ages
-        self.live = np.flatnonzero(self.assembly.live)
-        self.indices = self.assembly.indices[self.live]
+        self.live = np.flatnonzero(self.structure.live)
+        self.indices = self.structure.indices[self.live]
         self._arrays = estimate.values | estimate.predictions | estimate.quantities
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -84,11 +84,11 @@ class Results:
 
     def at_observations(self, by_row: np.ndarray) -> list[np.ndarray]:
         """From an (index, row) array: the values at each listed index's observations."""
-        return [by_row[i, self.assembly.index_rows.listed[i]] for i in self.live]
+        return [by_row[i, self.structure.index_rows.listed[i]] for i in self.live]
 
     @property
     def index_years(self) -> list[np.ndarray]:
-        return self.at_observations(self.assembly.index_rows.years)
+        return self.at_observations(self.structure.index_rows.years)
 
     @property
     def catchability(self) -> list[np.ndarray]:
@@ -97,39 +97,38 @@ class Results:
 
     def observed(self, kind: str) -> np.ndarray:
         """(fleet, year) totals of "catch" or "discards"."""
-        return self.cut(self.assembly.totals[kind].observed)
+        return self.cut(self.structure.totals[kind].observed)
 
     @cached_property
     def age_fits(self) -> dict[str, AgeFit]:
         """By kind: "catch", "discards" and, in ASAP 3, "index"."""
         fits = {}
         for kind in ("catch", "discards"):
-            sample = self.assembly.proportions[kind]
+            sample = self.structure.proportions[kind]
             predicted = self[f"predicted_{kind}_ages"] * sample.ages[:, None]
             arrays = map(self.cut, (sample.observed, predicted, sample.sample_size))
             fits[kind] = AgeFit(sample.ages, *arrays)
-        return fits | ({"index": self._index_ages()} if self.record.version == 3 else {})
+        if isinstance(self.record, Asap3Input):
+            fits["index"] = self._index_ages(self.record)
+        return fits
 
-    def _index_ages(self) -> AgeFit:
-        assembly, sample = self.assembly, self.assembly.proportions.get("index")
-        size = self.record.index_sample_size[assembly.indices]
+    def _index_ages(self, record: Asap3Input) -> AgeFit:
+        structure, sample = self.structure, self.structure.proportions.get("index")
+        size = record.index_sample_size[structure.indices]
         observed = predicted = np.zeros((*size.shape, len(self.ages)))
         if sample is not None:
             aged = sample.rows.listed
             observed, size = sample.observed, np.where(aged, sample.sample_size, size)
-            by_row = np.take_along_axis(
-                self["predicted_index_ages"], assembly.row_years[..., None], 1
-            )
+            by_row = structure.by_row(self["predicted_index_ages"])
             predicted = by_row * aged[..., None] * sample.ages[:, None]
-        return AgeFit(
-            assembly.index_ages[self.live], *map(self._dated, (observed, predicted, size))
-        )
+        dated = map(self._dated, (observed, predicted, size))
+        return AgeFit(structure.index_ages[self.live], *dated)
 
     def _dated(self, by_row: np.ndarray) -> np.ndarray:
         """An (index, row, ...) array by year, with zeros in the years without an observation."""
-        index, row = np.nonzero(self.assembly.index_rows.listed)
+        index, row = np.nonzero(self.structure.index_rows.listed)
         by_year = np.zeros(by_row.shape)
-        by_year[index, self.assembly.row_years[index, row]] = by_row[index, row]
+        by_year[index, self.structure.row_years[index, row]] = by_row[index, row]
         return self.cut(by_year[self.live])
 
     def reference_point(self, name: str) -> tuple[float, float]:
@@ -141,3 +140,11 @@ class Results:
     def next_recruits(self) -> float:
         """From the stock-recruit curve, for the year after the last."""
         return self["stock.numbers"][0]
+
+
+class Asap1Results(Results):
+    record: Asap1Input
+
+
+class Asap3Results(Results):
+    record: Asap3Input

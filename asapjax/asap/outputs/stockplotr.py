@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asapjax.asap.outputs.results import Results
 from asapjax.engine.observations import Series
+from asapjax.engine.parameters import Axes
 from asapjax.formats.output import csv_text
 
 COLUMNS = (
@@ -53,16 +54,16 @@ def _model_rows(results: Results) -> Iterator[str]:
     descriptions, errors = results.model.descriptions, results.estimate.quantity_errors
     for module, labels in LABELS.items():
         for name in filter(descriptions.__contains__, labels):
-            axes = dict(descriptions[name].axes)
+            axes = descriptions[name].axes
             yield _rows(module, labels[name], axes, results[name], errors.get(name, np.nan))
     yield _rows("DERIVED_QUANTITIES", "converged", {}, results.estimate.converged)
     if "projected_yield" in descriptions:
-        axes, landed = dict(descriptions["projected_yield"].axes), results["projected_yield"]
+        axes, landed = descriptions["projected_yield"].axes, results["projected_yield"]
         yield _rows("TIME_SERIES", "landings", axes, landed, errors["projected_yield"])
 
 
 def _fitted_rows(results: Results) -> Iterator[str]:
-    axes = {"fleet": results.record.fleet_names, "year": results.years}
+    axes: Axes = {"fleet": results.record.fleet_names, "year": results.years}
     landed, discarded = (results.by_fleet(f"predicted_{kind}") for kind in ("catch", "discards"))
     yield _rows("TIME_SERIES", "catch", axes, landed + discarded)
     yield _rows("TIME_SERIES", "landings", axes, landed)
@@ -75,7 +76,9 @@ def _fitted_rows(results: Results) -> Iterator[str]:
             yield _rows(each.kind.upper(), f"{word}_predicted", axes, each.predicted)
 
 
-def _rows(module: str, label: str, axes: dict[str, Any], values: Any, errors: Any = np.nan) -> str:
+def _rows(
+    module: str, label: str, axes: Axes, values: ArrayLike, errors: ArrayLike = np.nan
+) -> str:
     """A row for each cell of `values`, whose labels are `axes`."""
     era = "fore" if "projection_year" in axes else "time"
     varying = [*(AXIS_COLUMNS.get(axis, axis) for axis in axes), "estimate", "uncertainty"]

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from asapjax import InputError, build_asap3, edit_asap, read_asap, write_asap
-from asapjax.asap.asap3.model import Asap3Model
 from asapjax.asap.inputs.validation import checked
+from asapjax.asap.model import Asap3Model
 from tests.asap.inputs.samples import random_input, record_of
 
 YEARS = range(2001, 2006)

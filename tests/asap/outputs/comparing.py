@@ -37,9 +37,8 @@ def texts_at(input_file, parameter_file):
     """The report, and for ASAP 3 the R dump, with no fit in between."""
     model = open_run(input_file).model
     values = evaluate(model, read_parameter_file(parameter_file, model.parameters))
-    results = Results(
-        model, SimpleNamespace(**vars(values), objective=values.objective, converged=True)
-    )
+    estimate = SimpleNamespace(**vars(values), objective=values.objective, converged=True)
+    results = Results(model, model.structure, estimate)
     with np.errstate(all="ignore"):
         if model.name == "asap1":
             return {".rep": asap1_report(results)}

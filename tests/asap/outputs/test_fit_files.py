@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 from asapjax.asap.outputs.results import FAILED
-from asapjax.asap.outputs.sampled import sampled_tables
 from asapjax.engine.fitting import fit_model
 from asapjax.runs.run import open_run
 from tests.asap.outputs.comparing import loaded_by_r, needs_r
@@ -71,7 +70,7 @@ def test_names_stay_text_in_the_stockplotr_table(fits):
 
 def test_sampled_numbers_weigh_what_was_landed(fit):
     model, estimate = fit
-    table = pd.DataFrame(sampled_tables(model, estimate)["sampled_numbers"])
+    table = pd.DataFrame(model.tables(estimate)["sampled_numbers"])
     first = table[(table.source == "California") & (table.year == 1982)]
     weights = model.data.fleets.landed_weight[0, 0]
     assert first.observed @ weights == pytest.approx(337.2)

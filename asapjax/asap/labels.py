@@ -1,14 +1,14 @@
-"""Titles, units and labels of the results that both ASAP models give."""
+"""The titles, units and axes of ASAP's results, and the facts that `check` shows."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from asapjax.asap.assembly import Assembly
-from asapjax.asap.structure import POINTS, Data
+from asapjax.asap.arrays import Structure
+from asapjax.asap.arrays.data import POINTS, WEIGHTINGS, Data
+from asapjax.asap.inputs import Asap3Input
 from asapjax.engine.model import Quantity
+from asapjax.engine.parameters import Axes
 
 CURVE_F = np.arange(201) / 100
 CURVE_POINTS = 61
@@ -68,35 +68,32 @@ REFERENCE_POINTS = {
     "ssb_oy": ("SSB at Foy", "spawners", ""),
     "oy": ("Yield at Foy", "weight", ""),
 }
+AHEAD = "projection_year age"
 PROJECTIONS = {
     "projected_f": ("Projected directed F at the most selected age", "rate", "projection_year"),
     "projected_ssb": ("Projected SSB", "spawners", "projection_year"),
     "projected_yield": ("Projected yield", "weight", "projection_year"),
     "projected_discards": ("Projected dead discards", "weight", "projection_year"),
     "projected_biomass": ("Projected biomass", "weight", "projection_year"),
-    "projected_numbers": ("Projected numbers at age", "numbers", "projection_year age"),
-    "projected_catch_at_age": ("Projected catch at age", "numbers", "projection_year age"),
-    "projected_discards_at_age": (
-        "Projected dead discards at age",
-        "numbers",
-        "projection_year age",
-    ),
+    "projected_numbers": ("Projected numbers at age", "numbers", AHEAD),
+    "projected_catch_at_age": ("Projected catch at age", "numbers", AHEAD),
+    "projected_discards_at_age": ("Projected dead discards at age", "numbers", AHEAD),
 }
 
 
-def describe(assembly: Assembly[Any], data: Data) -> dict[str, Quantity]:
-    record, settings, years = assembly.record, assembly.settings, assembly.years
+def describe(structure: Structure, data: Data) -> dict[str, Quantity]:
+    record, settings, years = structure.record, structure.settings, structure.years
     weight, horizon = settings.units.weight, len(data.outlook.rule) if data.outlook else 0
     units = {"": "", "rate": "per year", "weight": weight, "numbers": settings.units.numbers}
     each = f"{weight} per {units['numbers']}" if weight and units["numbers"] else ""
     units["weight each"] = "kg" if each == "t per thousands" else each
     for kind in ("", " each"):
         units[f"spawners{kind}"] = "" if record.fecundity_option == 1 else units[f"weight{kind}"]
-    labels: dict[str, Any] = {
+    labels: Axes = {
         "year": years,
-        "age": assembly.ages,
+        "age": structure.ages,
         "fleet": record.fleet_names,
-        "index": assembly.index_names,
+        "index": structure.index_names,
         "reference_point": POINTS,
         "f": CURVE_F,
         "point": range(1, CURVE_POINTS + 1),
@@ -104,7 +101,7 @@ def describe(assembly: Assembly[Any], data: Data) -> dict[str, Quantity]:
     }
     groups = {"": RESULTS | (PROJECTIONS if horizon else {}), "reference_points": REFERENCE_POINTS}
     if rule := settings.harvest_guideline:
-        first_age = assembly.ages[0] if rule.first_age is None else rule.first_age
+        first_age = structure.ages[0] if rule.first_age is None else rule.first_age
         groups[""]["summary_biomass"] = (f"Biomass of ages {first_age}+", "weight", "year")
         groups["advice"] = {
             "harvest_guideline": (f"Harvest guideline for {years[-1] + 1}", "weight", ""),
@@ -118,35 +115,52 @@ def describe(assembly: Assembly[Any], data: Data) -> dict[str, Quantity]:
         )
         for group, entries in groups.items()
         for name, (title, kind, axes) in entries.items()
+    } | _own_descriptions(structure, horizon > 0)
+
+
+def _own_descriptions(structure: Structure, is_projected: bool) -> dict[str, Quantity]:
+    """The reported F, which the versions define differently, and ASAP 1's ratios of SSB."""
+    record, years = structure.record, {"year": structure.years}
+    if isinstance(record, Asap3Input):
+        first, last = structure.ages[[record.f_report_first_age - 1, record.f_report_last_age - 1]]
+        mean = f"Mean F at ages {first}-{last}, {WEIGHTINGS[record.f_report_weighting - 1]}"
+        return {"f": Quantity(mean if last > first else f"F at age {first}", "per year", years)}
+    base = f"over SSB in {record.ssb_ratio_year}"
+    found = {
+        "f": Quantity("Directed F at the most selected age", "per year", years),
+        "ssb_ratio": Quantity(f"SSB in the last year {base}"),
     }
+    if is_projected:
+        found["projected_ssb_ratio"] = Quantity(f"SSB in the last projected year {base}")
+    return found
 
 
-def facts(assembly: Assembly[Any], data: Data) -> dict[str, str]:
+def facts(structure: Structure, data: Data) -> dict[str, str]:
     """What was read, and how much data each fleet and index has."""
-    record, years, ages = assembly.record, assembly.years, assembly.ages
-    mortality = data.biology.natural_mortality[assembly.in_use]
+    record, years, ages = structure.record, structure.years, structure.ages
+    mortality = data.biology.natural_mortality[structure.in_use]
     extremes = dict.fromkeys(f"{each:.4g}" for each in (mortality.min(), mortality.max()))
     found = {
         "Years": f"{years[0]}-{years[-1]} ({len(years)})",
         "Ages": f"{ages[0]}-{ages[-1]}+",
         "Natural mortality": " to ".join(extremes),
     }
-    coverage = {kind: _coverage(assembly, kind) for kind in assembly.totals}
+    coverage = {kind: _coverage(structure, kind) for kind in structure.totals}
     for i, name in enumerate(record.fleet_names):
         discards = f"; discards {coverage['discards'][i]}" if record.discard_total[i].any() else ""
         background = "" if record.directed[i] == 1 else "; not directed"
         found[f"Fleet {name}"] = f"catch {coverage['catch'][i]}{discards}{background}"
-    in_use = dict(zip(assembly.index_names, coverage["index"], strict=True))
+    in_use = dict(zip(structure.index_names, coverage["index"], strict=True))
     for name in record.index_names:
-        is_used = name in in_use and assembly.settings.indices.get(name, True)
+        is_used = name in in_use and structure.settings.indices.get(name, True)
         found[f"Index {name}"] = in_use[name] if is_used else "not used"
     if data.outlook is not None:
         found["Projection"] = f"{years[-1] + 1}-{years[-1] + len(data.outlook.rule)}"
     return found
 
 
-def _coverage(assembly: Assembly[Any], kind: str) -> list[str]:
-    totals, proportions = assembly.totals[kind], assembly.proportions.get(kind)
+def _coverage(structure: Structure, kind: str) -> list[str]:
+    totals, proportions = structure.totals[kind], structure.proportions.get(kind)
     counts = np.sum(totals.observed > 0, axis=1)
     aged = 0 * counts if proportions is None else proportions.counts.any(axis=2).sum(axis=1)
     return [

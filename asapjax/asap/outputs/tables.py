@@ -2,33 +2,34 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
+from asapjax.asap.arrays import Data, Structure
 from asapjax.engine.estimate import Evaluation
 
-if TYPE_CHECKING:
-    from asapjax.asap.model import AsapModel
 
-
-def sampled_tables(model: AsapModel, estimate: Evaluation) -> dict[str, dict[str, Any]]:
+def sampled_tables(
+    structure: Structure, data: Data, estimate: Evaluation
+) -> dict[str, dict[str, np.ndarray]]:
     """The table `sampled_numbers`: each total shared among its sampled ages."""
-    parts = [_columns(model, estimate, kind) for kind in model.assembly.proportions]
+    parts = [_columns(structure, data, estimate, kind) for kind in structure.proportions]
     table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return {"sampled_numbers": table} if len(table["year"]) else {}
 
 
-def _columns(model: AsapModel, estimate: Evaluation, kind: str) -> dict[str, np.ndarray]:
-    assembly, fleets, surveys = model.assembly, model.data.fleets, model.data.surveys
-    sample, totals = assembly.proportions[kind], assembly.totals[kind].observed
+def _columns(
+    structure: Structure, data: Data, estimate: Evaluation, kind: str
+) -> dict[str, np.ndarray]:
+    fleets, surveys = data.fleets, data.surveys
+    sample, totals = structure.proportions[kind], structure.totals[kind].observed
     source, row = np.nonzero(sample.counts.any(axis=-1))
-    year = sample.rows.years[source, row] - assembly.record.first_year
+    year = sample.rows.years[source, row] - structure.record.first_year
     in_total, in_sample = {
         "catch": (fleets.landed_weight, np.ones_like(fleets.landed_weight)),
         "discards": (fleets.discard_weight, np.ones_like(fleets.discard_weight)),
         "index": (surveys.total_weight, surveys.age_weight),
     }[kind]
+    assert in_sample is not None
     cell, age = np.nonzero(sample.ages[source])
 
     def numbers(shares: np.ndarray, total: np.ndarray) -> np.ndarray:
@@ -42,7 +43,7 @@ def _columns(model: AsapModel, estimate: Evaluation, kind: str) -> dict[str, np.
         "kind": np.full(len(cell), kind),
         "source": np.array(sample.rows.sources)[source[cell]],
         "year": sample.rows.years[source, row][cell],
-        "age": assembly.ages[age],
+        "age": structure.ages[age],
         "observed": numbers(sample.observed[source, row], totals),
         "predicted": numbers(shares, estimate.predictions[f"predicted_{kind}"]),
     }

@@ -4,11 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from asapjax.engine.model import Model
-from asapjax.engine.observations import Composition, Series
+from asapjax.engine.observations import Composition, Observation, Series
+
+if TYPE_CHECKING:
+    from asapjax.asap.arrays import Data, Structure
+    from asapjax.engine.estimate import Evaluation
+
+TOTAL_COMPONENTS = {
+    1: {
+        "catch": "Catch_Fleet_Total",
+        "discards": "Discard_Fleet_Total",
+        "index": "Index_Fit_Total",
+    },
+    3: {"catch": "catch_total", "discards": "discard_total", "index": "index_fit"},
+}
+"""By version, the component that fits the totals of each kind of series."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +105,22 @@ class Proportions:
             for i, name, listed in rows.named("_ages")
             if self.observed[i].any()
         ]
+
+
+def beside_predictions(structure: Structure, data: Data, fit: Evaluation) -> list[Observation]:
+    """Every series and composition that holds data."""
+    predicted, components = fit.predictions, TOTAL_COMPONENTS[structure.record.version]
+    found: list[Observation] = []
+    for kind, totals in structure.totals.items():
+        variance = data.normals[components[kind]].variance
+        units = "" if kind == "index" else structure.settings.units.weight
+        found += totals.series(predicted[f"predicted_{kind}"], variance, units)
+        if kind in structure.proportions:
+            by_row = predicted[f"predicted_{kind}_ages"]
+            if kind == "index":
+                by_row = structure.by_row(by_row)
+            found += structure.proportions[kind].compositions(by_row, structure.ages)
+    return found
 
 
 def gather_totals(model: Model, rows: Rows, values: np.ndarray) -> Totals:

@@ -6,9 +6,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from asapjax.advice.stepping import f_for_landings, step_year, with_recruits
-from asapjax.advice.stock import Stock
-from asapjax.asap import structure
-from asapjax.asap.structure import Outlook
+from asapjax.asap.arrays.data import UNREACHABLE_F, Outlook, Rule
+from asapjax.primitives.stock import Stock
 
 OY_SHARE = 0.75
 
@@ -21,13 +20,13 @@ def project(
     `rates` has the multipliers "fmsy", "fcurrent" and, by year, "spr".
     """
     rule = outlook.rule
-    is_sloped = rule >= structure.MSY_RULE
-    needs_msy = is_sloped | (rule == structure.FMSY_RULE)
+    is_sloped = rule >= Rule.MSY
+    needs_msy = is_sloped | (rule == Rule.FMSY)
     planned = jnp.select(
-        [needs_msy, rule == structure.SPR_RULE, rule == structure.CURRENT_RULE],
+        [needs_msy, rule == Rule.SPR, rule == Rule.CURRENT],
         [
-            rates["fmsy"] * jnp.where(rule == structure.OY_RULE, OY_SHARE, 1.0),
-            jnp.minimum(rates["spr"], structure.UNREACHABLE_F[structure.SPR_RULE]),
+            rates["fmsy"] * jnp.where(rule == Rule.OY, OY_SHARE, 1.0),
+            jnp.minimum(rates["spr"], UNREACHABLE_F[Rule.SPR]),
             rates["fcurrent"],
         ],
         outlook.target,
@@ -40,13 +39,11 @@ def project(
         (numbers, last_ssb), (year, f) = before, plan
         numbers = jnp.where(year.recruits < 0, numbers, with_recruits(numbers, year.recruits))
         fished = stock._replace(background_f=stock.background_f * year.background)
-        is_cut = (year.rule >= structure.MSY_RULE) & (last_ssb < threshold)
+        is_cut = (year.rule >= Rule.MSY) & (last_ssb < threshold)
         f = jnp.where(is_cut, f * last_ssb / jnp.where(is_cut, threshold, 1.0), f)
         if year.landings is not None:
-            solved = f_for_landings(
-                fished, numbers, year.landings, structure.UNREACHABLE_F[structure.LANDINGS_RULE]
-            )
-            f = jnp.where(year.rule == structure.LANDINGS_RULE, solved, f)
+            solved = f_for_landings(fished, numbers, year.landings, UNREACHABLE_F[Rule.LANDINGS])
+            f = jnp.where(year.rule == Rule.LANDINGS, solved, f)
         after, outcome = step_year(fished, numbers, f)
         return (after, outcome.ssb), {
             "f": f,
