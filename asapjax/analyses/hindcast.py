@@ -9,7 +9,7 @@ from typing import Unpack
 
 import numpy as np
 
-from asapjax.analyses.records import Gathered, about, joined, record_of, statistic
+from asapjax.analyses.records import Gathered, about, joined, record_of, shown, statistic
 from asapjax.analyses.study import Options, Study, refusal, whole_number
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member
@@ -23,7 +23,6 @@ from asapjax.formats.errors import InputError
 from asapjax.runs.fit_tables import Table, stack
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
-from asapjax.runs.screen import text_table
 
 FEW_PREDICTIONS = 3
 LARGEST_DRIFT = 0.01
@@ -45,10 +44,9 @@ def hindcast(
     """Withhold the latest indices and compositions, keep the catches, and predict the indices.
 
     Args:
-        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
         peels: How many years to predict, counting back from the last that has an index.
         horizon: How many years ahead each prediction is.
-        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+        source, options: As for `fit`, with `seed`, `workers` and `scheduler`.
     """
     study = Study("hindcast", source, options)
     model = study.model
@@ -87,7 +85,7 @@ def hindcast(
             | {"mase": dict(zip(skill["series"], skill["mase"], strict=True))},
             {"hindcast": skill, "hindcast_predictions": predictions, "hindcast_runs": refits},
             f"{peels} hindcasts, {ahead} {'years' if ahead > 1 else 'year'} ahead\n\n"
-            f"{text_table(list(skill), zip(*skill.values(), strict=True))}\n\n"
+            f"{shown(skill, list(skill))}\n\n"
             "A MASE under 1 means that the model predicts better than the last value seen does.",
             about(skill["series"][~skill["identified"]], _ARBITRARY) + about(few, _TOO_FEW),
         )

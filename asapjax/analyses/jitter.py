@@ -9,7 +9,7 @@ from typing import Unpack
 
 import numpy as np
 
-from asapjax.analyses.records import Gathered, about, headline, joined, record_of, scalars_of
+from asapjax.analyses.records import Gathered, about, headline, joined, record_of, shown
 from asapjax.analyses.study import Options, Study, refusal, whole_number
 from asapjax.engine.batch.members import Job, Member, Search, random_stream
 from asapjax.engine.batch.refit import minimum
@@ -20,10 +20,11 @@ from asapjax.engine.optimise.search import box_of, centred
 from asapjax.runs.fit_tables import Table, stack
 from asapjax.runs.results import SAME_OPTIMUM, Result
 from asapjax.runs.run import Source
-from asapjax.runs.screen import text_table
 
 SPREAD = 0.3
 OPTIMA_SHOWN = 10
+
+Starts = Callable[[int], np.ndarray]
 
 
 def jitter(
@@ -32,19 +33,17 @@ def jitter(
     """Fit through all phases from `runs` sets of scattered starting values.
 
     Args:
-        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
         spread: The standard deviation of the scatter, in units of each parameter's scale.
-        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+        source, options: As for `fit`, with `seed`, `workers` and `scheduler`.
     """
     study = Study("jitter", source, options)
     numbers = range(1, whole_number("runs", runs) + 1)
     if not isinstance(spread, int | float) or not 0 < spread < 1e6:
         raise refusal("spread", f"expected a number above 0, found {spread!r}")
     model, base = study.model, study.base
-    names = headline(model, scalars_of(model, base))
     known = base.optimum.objective if base.converged else np.nan
     start = partial(jittered_start, model, study.seed, spread=spread, centre=study.origin.cold)
-    job = Job(partial(_member, model, start, known, names), model)
+    job = Job(partial(_member, model, start, known), model)
     with study.batch(job, runs, str(float(spread))) as batch:
         records = batch.run(numbers)
         members = Gathered(records)
@@ -54,26 +53,28 @@ def jitter(
         at_best = np.sum(members.converged & (members.objective <= best + SAME_OPTIMUM))
         is_better = bool(len(leaders) and not best >= base.objective - SAME_OPTIMUM)
         summary = {"spread": spread, "base_objective": base.objective, "best_objective": best}
-        summary |= {"share_at_best": at_best / runs, "n_optima": len(leaders)}
-        labels = {"optimum": [int(each) or None for each in optimum]}
-        tables = {
-            "jitter": joined(
-                {"run": np.array(numbers), "objective": members.objective},
-                *(members.verdict, labels, members.scalars),
-            ),
-            "jitter_optima": optima,
+        summary |= {
+            "share_at_best": at_best / runs,
+            "n_optima": len(leaders),
+            "better_optimum": is_better,
         }
+        by_run = {"run": np.array(numbers), "objective": members.objective}
+        labels = {"optimum": [int(each) or None for each in optimum]}
+        tables = {"jitter": joined(by_run, members.verdict, labels, members.scalars)}
+        tables["jitter_optima"] = optima
         if len(leaders):
             tables["jitter_series"] = stack(
                 {"optimum": number, "year": model.years, **records[row].series}
                 for number, row in enumerate(leaders[:OPTIMA_SHOWN], start=1)
             )
         text = f"{at_best:,} of {runs:,} jittered runs reached the best optimum, {best:.4f}"
+        rounded = optima | {"objective": [f"{each:.4f}" for each in optima["objective"]]}
+        listed = shown(rounded, [name for name in optima if name != "share"][:8], OPTIMA_SHOWN)
         return study.result(
             members,
-            summary | {"better_optimum": is_better},
+            summary,
             tables,
-            f"{text}\n\n{_shown(optima)}",
+            f"{text}\n\n{listed}",
             _caveats(members, optimum, at_best),
             lower=records[leaders[0]].vector if is_better else None,
         )
@@ -93,17 +94,11 @@ def jittered_start(
     return centred(parameters, start, parameters.estimated)
 
 
-def _member(
-    model: Model,
-    start: Callable[[int], np.ndarray],
-    known: float,
-    names: list[str],
-    run: int,
-    device: str,
-) -> Member:
+def _member(model: Model, start: Starts, known: float, run: int, device: str) -> Member:
     optimum, _ = yield from minimum(Search(model, start(run)), device, known=known)
     record = record_of(model, optimum, evaluate(model, optimum.vector, device=device))
-    return replace(record, scalars={name: record.scalars[name] for name in names}, components={})
+    scalars = {name: record.scalars[name] for name in headline(model, record.scalars)}
+    return replace(record, scalars=scalars, components={})
 
 
 def _optima(members: Gathered) -> tuple[np.ndarray, list[int]]:
@@ -137,9 +132,3 @@ def _caveats(members: Gathered, optimum: np.ndarray, at_best: int) -> Iterator[F
         "Runs with the same lowest objective differ by over 1% in {}: the data do not settle these."
     )
     yield from about(loose, caution("arbitrary_results", message))
-
-
-def _shown(optima: Table) -> str:
-    columns = optima | {"objective": [f"{each:.4f}" for each in optima["objective"]]}
-    names = [name for name in columns if name != "share"][:8]
-    return text_table(names, zip(*(columns[name][:OPTIMA_SHOWN] for name in names), strict=True))

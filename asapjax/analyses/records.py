@@ -17,7 +17,7 @@ from asapjax.engine.findings import Finding, caution, failure
 from asapjax.engine.model import Model
 from asapjax.formats.output import Columns
 from asapjax.runs.fit_tables import Table, stack
-from asapjax.runs.screen import HEADLINE
+from asapjax.runs.screen import HEADLINE, text_table
 
 SERIES = ("ssb", "recruits", "f", "biomass", "stock_status", "fishing_status")
 
@@ -157,6 +157,11 @@ def series_table(key: str, labels: Sequence[int | str], records: Sequence[Record
             part[f"{name}_se"] = record.errors.get(name, np.nan)
         parts.append(part)
     return stack(part for part in parts if part["year"])
+
+
+def shown(table: Table, names: Sequence[str], most: int | None = None) -> str:
+    """Those columns' first rows, for a terminal."""
+    return text_table(names, zip(*(table[name][:most] for name in names), strict=True))
 
 
 def statistic(

@@ -28,9 +28,7 @@ DEFINITION = (
 def retro(source: Source, *, peels: int = 5, **options: Unpack[Options]) -> Result:
     """Refit without the last 1, 2, ... `peels` years, and measure how the estimates drift.
 
-    Args:
-        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
-        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+    `source` and `options` are as for `fit`, with `seed`, `workers` and `scheduler`.
     """
     study = Study("retro", source, options)
     numbers = range(whole_number("peels", peels) + 1)
@@ -52,9 +50,8 @@ def retro(source: Source, *, peels: int = 5, **options: Unpack[Options]) -> Resu
             runs.scalars,
         )
         rows = [*zip(by_peel["last_year"], runs.converged, *differences.values(), strict=True)]
-        shown = text_table(
-            ["Last year", "converged", *rho], [*rows[1:], ["rho", "", *rho.values()]]
-        )
+        rows = [*rows[1:], ("rho", "", *rho.values())]
+        shown = text_table(["Last year", "converged", *rho], rows)
         labels = [f"peel {number}" for number in numbers]
         return study.result(
             Gathered(records[1:], labels=labels[1:]),

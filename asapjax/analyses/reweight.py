@@ -51,10 +51,9 @@ def reweight(
     The result's file `reweighted.toml` is a run file that gives the last fit.
 
     Args:
-        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
         method: "francis" or "mcallister-ianelli".
         iterations: The most refits to make.
-        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+        source, options: As for `fit`, with `seed`, `workers` and `scheduler`.
     """
     if method not in METHODS:
         raise refusal("method", f"no such method; {suggestion(str(method), METHODS)}")
@@ -153,9 +152,8 @@ def _run_file(model: Model, first: Weights, weights: Weights, method: str) -> st
     for run in filter(None, settings.get("sensitivity", {}).values()):
         entries = run.get("weights", {})
         for name in entries.keys() & weights.keys():
-            table, key = (
-                (entries[name], "value") if type(entries[name]) is dict else (entries, name)
-            )
+            is_table = type(entries[name]) is dict
+            table, key = (entries[name], "value") if is_table else (entries, name)
             if key in table:
                 table[key] = float(f"{table[key] * weights[name] / first[name]:.5g}")
     comment = f"# The base run, with composition weights by the {method} method.\n"
@@ -166,8 +164,7 @@ def _run_file(model: Model, first: Weights, weights: Weights, method: str) -> st
 
 def _weighted(model: Model, weights: Weights) -> Model:
     entries = {
-        name: value if len(weight_entry(model, name)) == 1 else {"value": value}
-        for name, value in weights.items()
+        n: w if len(weight_entry(model, n)) == 1 else {"value": w} for n, w in weights.items()
     }
     return model.override({"weights": entries})
 

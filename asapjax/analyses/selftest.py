@@ -38,9 +38,7 @@ class Check(TypedDict):
 def selftest(source: Source, *, runs: int = 100, **options: Unpack[Options]) -> Result:
     """Take the fit as the truth, simulate `runs` data sets from it, and refit each.
 
-    Args:
-        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
-        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+    `source` and `options` are as for `fit`, with `seed`, `workers` and `scheduler`.
     """
     study = Study("selftest", source, options)
     numbers = range(1, whole_number("runs", runs) + 1)
@@ -62,14 +60,11 @@ def selftest(source: Source, *, runs: int = 100, **options: Unpack[Options]) -> 
             passed = bool(is_steady and checks and all(c["passed"] for c in checks.values()))
         verdict = {True: "passed", False: "FAILED", None: "too few to judge"}[passed]
         rows = ([name, *check.values()] for name, check in checks.items())
-        tables = {
-            "selftest": stack(parts.values()),
-            "selftest_runs": joined({"run": np.array(numbers)}, members.verdict, members.scalars),
-        }
+        by_run = joined({"run": np.array(numbers)}, members.verdict, members.scalars)
         return study.result(
             members,
             {"passed": passed, "checks": checks},
-            tables,
+            {"selftest": stack(parts.values()), "selftest_runs": by_run},
             f"self-test of {runs:,} runs: {verdict}\n\n"
             + text_table(["", "Median relative error", "95% coverage", "passed"], rows),
         )

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Unpack
 
-from asapjax.analyses.records import Gathered, headline, joined, series_table
+from asapjax.analyses.records import Gathered, headline, joined, series_table, shown
 from asapjax.analyses.study import Options, Study
 from asapjax.analyses.variants import disagreements, fitted_variants, is_arbitrary
 from asapjax.engine.errors import SettingError
@@ -16,7 +16,6 @@ from asapjax.engine.model import Model
 from asapjax.runs.provenance import fingerprint
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
-from asapjax.runs.screen import text_table
 
 BASE = "base"
 ARBITRARY = "these are not identified, and so arbitrary"
@@ -25,9 +24,7 @@ ARBITRARY = "these are not identified, and so arbitrary"
 def sensitivity(source: Source, **options: Unpack[Options]) -> Result:
     """Fit each `[sensitivity.NAME]` run of the run file, and compare them with the base.
 
-    Args:
-        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
-        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+    `source` and `options` are as for `fit`, with `seed`, `workers` and `scheduler`.
     """
     study = Study("sensitivity", source, options)
     variants = study.run.sensitivities()
@@ -48,18 +45,17 @@ def sensitivity(source: Source, **options: Unpack[Options]) -> Result:
             runs.scalars,
             {f"nll_{name}": column for name, column in runs.components.items()},
         )
-        shown = ["run", "converged", "objective", *headline(study.model, runs.scalars, 5)]
-        rows = zip(*(table[name] for name in shown), strict=True)
+        main = ["run", "converged", "objective", *headline(study.model, runs.scalars, 5)]
         arbitrary = [
             caution("arbitrary_results", f"{name}: {ARBITRARY}: {', '.join(loose)}.", name)
             for name, record in zip(names, records, strict=True)
-            if (loose := [each for each in shown if is_arbitrary(record, each)])
+            if (loose := [each for each in main if is_arbitrary(record, each)])
         ]
         return study.result(
             Gathered(records[1:], labels=names[1:]),
             {},
             {"sensitivity": table, "sensitivity_series": series_table("run", names, records)},
-            f"{len(variants)} sensitivity runs\n\n{text_table(shown, rows)}",
+            f"{len(variants)} sensitivity runs\n\n{shown(table, main)}",
             [*disagreements(names, records), *_misleading(study.model, variants), *arbitrary],
         )
 

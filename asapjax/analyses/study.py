@@ -4,32 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
 from asapjax.analyses.progress_bar import progress_bar
+from asapjax.analyses.records import Gathered
+from asapjax.engine.batch.batch import Batch, open_batch
 from asapjax.engine.batch.journal import Journal, OtherBatchError
+from asapjax.engine.batch.members import Job
+from asapjax.engine.batch.refit import Origin
 from asapjax.engine.batch.work import Task
-from asapjax.engine.errors import SettingError
+from asapjax.engine.compile.compiler import digest
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.findings import Finding, caution, failure, failures
+from asapjax.engine.fitting import estimate_at, optimise
 from asapjax.engine.model import Quantity
+from asapjax.formats.admb import parameter_files
 from asapjax.formats.errors import InputError, Problem
 from asapjax.formats.output import Columns, writable_folder
 from asapjax.runs.results import Result, Summary
 from asapjax.runs.run import Source, open_run
 from asapjax.runs.screen import with_findings
-from asapjax.settings.run_file import Overrides
+from asapjax.settings.run_file import Overrides, RunFile
 from asapjax.version import __version__
-
-if TYPE_CHECKING:
-    from asapjax.analyses.records import Gathered
-    from asapjax.engine.batch.batch import Batch
-    from asapjax.engine.batch.members import Job
-    from asapjax.engine.batch.refit import Origin
 
 MOST_RUNS = 10_000_000
 
@@ -84,13 +85,10 @@ class Study:
     @property
     def evaluation(self) -> Evaluation:
         """The base fit's results alone, which are cheaper to send to a worker."""
-        base = self.base
-        return Evaluation(base.values, base.components, base.quantities, base.predictions)
+        return Evaluation(*(getattr(self.base, each.name) for each in fields(Evaluation)))
 
     @cached_property
     def origin(self) -> Origin:
-        from asapjax.engine.batch.refit import Origin
-
         return Origin.of(self.model, self.base, self.run.start())
 
     @cached_property
@@ -103,22 +101,14 @@ class Study:
 
         Save the result inside the context: the journal is removed when it ends.
         """
-        from asapjax.engine.batch.batch import open_batch
-
         journal = self.out and self.out / f"{self.command}.journal"
+        hosts = (self.device, self.workers, self.scheduler)
         try:
             with (
                 progress_bar(self.command, self.quiet) as progress,
                 Journal(journal, self._identity(choices)) as records,
-                open_batch(
-                    job,
-                    size,
-                    records,
-                    device=self.device,
-                    workers=self.workers,
-                    scheduler=self.scheduler,
-                    progress=progress,
-                ) as batch,
+                RunFile().locating(),
+                open_batch(job, size, records, *hosts, progress) as batch,
                 np.errstate(all="ignore"),
             ):
                 self._batch_findings = batch.work.findings
@@ -130,9 +120,6 @@ class Study:
                 "another --out"
             )
             raise InputError(Problem(cause, journal)) from None
-        except SettingError as error:
-            problems = (Problem(cause, field=".".join(key)) for key, cause in error.problems)
-            raise InputError(*problems) from None
         except OSError as error:
             cause = f"cannot save the refits: {error.strerror or error}"
             raise InputError(Problem(cause, error.filename or journal)) from None
@@ -169,9 +156,6 @@ class Study:
 
     def _better_optimum(self, vector: np.ndarray) -> Finding:
         """Write a `.par` file from a point that is lower than the base fit, and say so."""
-        from asapjax.engine.fitting import estimate_at, optimise
-        from asapjax.formats.admb import parameter_files
-
         optimum = optimise(self.model, vector, phased=False, device=self.own_device)
         estimate = estimate_at(self.model, optimum, device=self.own_device)
         name = f"{self.command}-best.par"
@@ -184,8 +168,6 @@ class Study:
 
     def _identity(self, choices: str) -> str:
         objective = f"{self.base.objective:.8g}"  # the only trace of a user's own equations
-        from asapjax.engine.compile.compiler import digest
-
         record = self.header["provenance"]
         inputs = (record["input_hash"], list(record["input_files"].values()), record["settings"])
         return digest(self.command, __version__, self.seed, inputs, objective, choices)

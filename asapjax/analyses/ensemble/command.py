@@ -36,9 +36,8 @@ def ensemble(source: Source, *, runs: int | None = None, **options: Unpack[Optio
     `draw.NAME`, the yearly series, and the `stock.*` values that projections start from.
 
     Args:
-        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
         runs: By default `ensemble.runs`, or else 200.
-        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+        source, options: As for `fit`, with `seed`, `workers` and `scheduler`.
     """
     study = Study("ensemble", source, options)
     model = study.model
@@ -54,10 +53,8 @@ def ensemble(source: Source, *, runs: int | None = None, **options: Unpack[Optio
     recipe = Recipe(model, settings, study.seed, study.evaluation, study.origin, exempt)
     with study.batch(Job(recipe.member, model), len(numbers)) as batch:
         members = Gathered(batch.run(numbers), yearly=True)
-        drawn = [drawn_values(settings, study.seed, run) for run in numbers]
-        draws = {name: np.array([each[name] for each in drawn]) for name in settings.enabled}
         reason = summaries.reasons_to_cull(model, settings.cull, members, named)
-        return _result(study, settings, members, draws, reason)
+        return _result(study, settings, members, reason)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,25 +160,20 @@ def _near_bounds(model: Model, optimum: Optimum, margin: float) -> np.ndarray:
 
 
 def _result(
-    study: Study,
-    settings: EnsembleSettings,
-    members: Gathered,
-    draws: Mapping[str, np.ndarray],
-    reason: np.ndarray,
+    study: Study, settings: EnsembleSettings, members: Gathered, reason: np.ndarray
 ) -> Result:
+    drawn = [drawn_values(settings, study.seed, run + 1) for run in range(len(reason))]
+    draws = {name: np.array([each[name] for each in drawn]) for name in settings.enabled}
     model, kept = study.model, reason == ""
     columns = {"run": np.array(members.labels), "converged": members.converged, "kept": kept}
     scalars = {name: each[kept] for name, each in members.scalars.items()}
     series = {name: each[kept] for name, each in members.series.items() if name in SERIES}
+    by_run = joined(columns | {"reason": reason}, members.verdict, members.scalars)
+    base_series = series_of(model, study.base)
     tables = {
-        "ensemble": joined(
-            columns | {"reason": reason},
-            *(members.verdict, members.scalars, summaries.draw_columns(draws)),
-        ),
+        "ensemble": joined(by_run, summaries.draw_columns(draws)),
         "ensemble_quantiles": summaries.quantile_table(scalars, scalars_of(model, study.base)),
-        "ensemble_series": summaries.quantile_table(
-            series, series_of(model, study.base), model.years
-        ),
+        "ensemble_series": summaries.quantile_table(series, base_series, model.years),
         "ensemble_draws": summaries.draw_table(model, settings),
     }
     outcome = summaries.Outcome(
@@ -192,10 +184,7 @@ def _result(
         stand_ins=[name for name, draw in settings.enabled.items() if draw.is_assumed],
     )
     text = summaries.screen_text(model, len(kept), outcome, tables["ensemble_quantiles"])
-    found = [
-        *summaries.caveats(outcome, scalars),
-        *_overruled(study, settings),
-        *_idle(study, settings),
-    ]
+    found = [*summaries.caveats(outcome, scalars), *_overruled(study, settings)]
+    found += _idle(study, settings)
     arrays = members.series | members.arrays | {f"draw.{n}": each for n, each in draws.items()}
     return study.result(members, outcome._asdict(), tables, text, found, arrays)

@@ -95,7 +95,11 @@ def check_ensemble(model: Model) -> EnsembleSettings:
             model.override(settings.changes(model, typical))
     except SettingError:
         for name, value in typical.items():
-            _try_draw(model, name, settings.changes(model, {name: value}))
+            try:
+                model.override(settings.changes(model, {name: value}))
+            except SettingError as error:
+                cause = f"the model refuses this draw's middle value: {error}"
+                raise SettingError(("ensemble", "draws", name, "setting"), cause) from None
         raise
     for selector in settings.cull.bound_exempt:
         _positions(model, selector, ("ensemble", "cull", "bound_exempt"))
@@ -129,11 +133,3 @@ def _positions(model: Model, selector: str, key: Key, others: Collection[str] = 
             hint = suggestion(selector, [*others, *model.parameters.blocks])
             cause = f"no such scalar quantity or parameter; {hint}"
         raise SettingError(key, cause) from None
-
-
-def _try_draw(model: Model, name: str, changes: Table) -> None:
-    try:
-        model.override(changes)
-    except SettingError as error:
-        cause = f"the model refuses this draw's middle value: {error}"
-        raise SettingError(("ensemble", "draws", name, "setting"), cause) from None

@@ -38,19 +38,13 @@ def to_arviz(result: Result | str | Path) -> Any:
     arrays, summary = result.arrays, result.summary
     sample = {"chain": np.arange(summary["chains"]), "draw": np.arange(summary["draws"])}
     axes = summary["axes"] | {"parameters": {"parameter": summary["parameter_names"]}}
+    posterior = {name: (arrays[name], sample | axes[name]) for name in axes}
+    statistics = {new: (arrays[f"sampler.{old}"], sample) for old, new in _STATISTICS.items()}
     groups = {
-        "posterior": xarray.Dataset(
-            {
-                name: xarray.DataArray(arrays[name], [*(sample | axes[name]).items()])
-                for name in axes
-            }
-        ),
-        "sample_stats": xarray.Dataset(
-            {
-                theirs: xarray.DataArray(arrays[f"sampler.{ours}"], [*sample.items()])
-                for ours, theirs in _STATISTICS.items()
-            }
-        ),
+        group: xarray.Dataset(
+            {n: xarray.DataArray(x, [*on.items()]) for n, (x, on) in each.items()}
+        )
+        for group, each in (("posterior", posterior), ("sample_stats", statistics))
     }
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)  # type: ignore[arg-type]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from typing import Unpack
@@ -107,23 +108,17 @@ def _derive(
 
     Each draw's full results are dropped once the model has seen them.
     """
-    kept: dict[str, list[np.ndarray]] = {
-        name: [] for name in mcmc_results.sampled_axes(model, estimate)
-    }
-    objectives: list[np.ndarray] = []
+    shape, names = vectors.shape[:2], mcmc_results.sampled_axes(model, estimate)
+    kept = {name: np.empty(shape + estimate.quantities[name].shape) for name in names}
+    kept["objective"] = np.empty(shape)
 
     def evaluations() -> Iterator[Evaluation]:
-        for each in evaluate_each(model, vectors.reshape(-1, vectors.shape[-1]), device):
-            objectives.append(np.array(each.objective))
+        for i, each in enumerate(evaluate_each(model, np.concatenate(vectors), device)):
             for name, values in kept.items():
-                values.append(np.array(each.quantities[name]))
+                values[divmod(i, shape[1])] = each.quantities.get(name, each.objective)
             yield each
 
     stream = evaluations()
     files = model.draw_files(stream)
-    for _ in stream:
-        pass
-    return {
-        name: np.reshape(values, (*vectors.shape[:2], *np.shape(values[0])))
-        for name, values in (kept | {"objective": objectives}).items()
-    }, files
+    deque(stream, maxlen=0)  # whatever the model left unread
+    return kept, files

@@ -32,10 +32,8 @@ def _normal_scores(chains: np.ndarray) -> np.ndarray:
 
 def _variances(chains: np.ndarray) -> tuple[float, float]:
     """The mean variance within chains, and the estimate that includes their differences."""
-    return (
-        chains.var(axis=1, ddof=1).mean(),
-        chains.var(axis=1).mean() + chains.mean(axis=1).var(ddof=1),
-    )
+    between = chains.mean(axis=1).var(ddof=1)
+    return chains.var(axis=1, ddof=1).mean(), chains.var(axis=1).mean() + between
 
 
 def _r_hat(chains: np.ndarray) -> float:

@@ -234,11 +234,10 @@ def _draw_table(posterior: Posterior, scalars: list[str]) -> Table:
 
 
 def _chain_table(statistics: dict[str, np.ndarray]) -> Table:
-    chains = len(statistics["steps"])
-    by_chain = {name: values.reshape(chains, -1) for name, values in statistics.items()}
+    by_chain = {name: values.reshape(len(values), -1) for name, values in statistics.items()}
     energy = by_chain["energy"]
     return {
-        "chain": np.arange(chains) + 1,
+        "chain": np.arange(len(energy)) + 1,
         "step_size": by_chain["step_size"][:, 0],
         "acceptance": by_chain["acceptance"].mean(axis=1),
         "divergences": by_chain["divergent"].sum(axis=1).astype(int),

@@ -129,14 +129,11 @@ class Surveyor:
         programs, entries = programs_for(self.model, self.device), np.flatnonzero(self.free)
         placed = programs.place(context_of(self.model))
         curvatures = np.zeros(vectors.shape)
-        curvatures[:, entries] = [
-            np.diagonal(programs.hessian(v, placed, entries)) for v in vectors
-        ]
+        rises = np.array([programs.gradient(each, placed)[0] for each in vectors])
+        for row, vector in zip(curvatures, vectors, strict=True):
+            row[entries] = np.diagonal(programs.hessian(vector, placed, entries))
         knots = np.arcsinh((vectors[:, entry] - centre) / stretch)
-        rises = (
-            np.array([programs.gradient(v, placed)[0] for v in vectors]) - self.estimate.objective
-        )
-        return Tail(entry, stretch, knots, rises, vectors, curvatures)
+        return Tail(entry, stretch, knots, rises - self.estimate.objective, vectors, curvatures)
 
     def _walk(self, entry: int, values: np.ndarray, held: list[int]) -> list[np.ndarray]:
         """The optimum with `entry` at each of `values` in turn, while that stays plausible."""

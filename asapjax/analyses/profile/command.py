@@ -43,11 +43,10 @@ def profile(
     """Refit with one thing held at each of several values, and find its 95% interval.
 
     Args:
-        source: As for `fit`, or a result of `fit`, whose estimate is then used again.
         parameter: A parameter ("steepness"), a fixed input ("M", or a dotted run-file key), or
             a derived quantity ("msy", "ssb[2005]").
         values: By default, `points` values over a range that takes in the interval.
-        options: out, data, overrides, seed, device, workers, scheduler and quiet.
+        source, options: As for `fit`, with `seed`, `workers` and `scheduler`.
     """
     study = Study("profile", source, options)
     chosen, count = _numbers(values), whole_number("points", points, least=3, most=10_000)
@@ -56,11 +55,8 @@ def profile(
     _check_values(study, target, chosen)
     grid = [] if chosen is None else chosen.tolist()
     record = replace(record_of(model, base.optimum, base), converged=base.converged)
-    job, choices = (
-        Profiler(model, target, study.origin).job,
-        (target.key, target.position, grid or count),
-    )
-    with study.batch(job, len(grid) or count, repr(choices)) as batch:
+    job, choices = Profiler(model, target, study.origin).job, grid or count
+    with study.batch(job, len(grid) or count, f"{target.key} {target.position} {choices}") as batch:
         curve = Curve(batch, target, record)
         grid = grid or curve.automatic_values(count)
         curve.fit(grid)

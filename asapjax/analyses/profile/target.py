@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, TypeVar
 
@@ -138,18 +138,17 @@ def _quantity(model: Model, base: Estimate, name: str, is_positive: bool) -> Tar
         raise _refusal(f"{name} depends on no estimated parameter here, so it has no profile")
     logarithmic = is_positive and not np.any(array <= 0)
     unit = value if logarithmic else 1.0
-    slope = np.zeros(model.parameters.size)
+    slope, step = np.zeros(model.parameters.size), 0.3 * (abs(value / unit) or 1)
     if error > 0:
         row = np.atleast_2d(base.quantity_factors[stem])[position]
         slope = base.uncertainty.factor @ row * unit / error**2
+        step = min(error / unit, 1.0 if logarithmic else np.inf)
     return Target(
         "quantity",
         stem,
         description.title + name.removeprefix(stem),
         value,
-        min(error / unit, 1.0 if logarithmic else np.inf)
-        if error > 0
-        else 0.3 * (abs(value / unit) or 1),
+        step,
         *((value / QUANTITY_REACH, value * QUANTITY_REACH) if logarithmic else (-np.inf, np.inf)),
         slope,
         position,
@@ -180,15 +179,6 @@ def _setting(model: Model, base: Estimate, key: str, is_positive: bool) -> Targe
     if clash := list_clash(model, key):
         raise _refusal(clash)
     value = value_in_force(model, base, key)
-    return Target(
-        "setting",
-        key,
-        key,
-        value,
-        0.15,
-        value / SETTING_REACH,
-        value * SETTING_REACH,
-        np.zeros(model.parameters.size),
-        logarithmic=is_positive and not value <= 0,
-        estimated=False,
-    )
+    lower, upper = value / SETTING_REACH, value * SETTING_REACH
+    target = Target("setting", key, key, value, 0.15, lower, upper, np.zeros(model.parameters.size))
+    return replace(target, logarithmic=is_positive and not value <= 0, estimated=False)

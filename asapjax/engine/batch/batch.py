@@ -57,7 +57,6 @@ def open_batch(
     job: Job[Task],
     size: int,
     journal: Journal,
-    *,
     device: str = "cpu",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -65,9 +64,8 @@ def open_batch(
 ) -> Iterator[Batch[Task]]:
     """Set up whatever will run `job`, for rounds of about `size` members.
 
-    Args:
-        workers: Processes, this one included; on a GPU, the most members at once on each.
-        scheduler: The address of a Dask cluster, whose workers use `device`.
+    `workers` counts processes, this one included; on a GPU, the most members at once on each.
+    `scheduler` is the address of a Dask cluster, whose workers use `device`.
     """
     work: Work[Task] = Work(journal, progress)
     servers: Sequence[Callable[[], None]]

@@ -17,6 +17,8 @@ import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic
 
+import cloudpickle
+
 from asapjax.engine.batch.work import Task, Work
 from asapjax.engine.cores import core_count, cores_are_busy
 from asapjax.engine.findings import note
@@ -114,8 +116,6 @@ class Processes(Generic[Task]):
 
 def pack(value: Any) -> bytes:
     """`value` for another process, with the code of any class that a script or notebook defined."""
-    import cloudpickle
-
     return cloudpickle.dumps(value)
 
 
