@@ -20,7 +20,8 @@ from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.engine.observations import Observation, Series
 from asapjax.formats.errors import InputError
-from asapjax.runs.fit_tables import Table, stack
+from asapjax.formats.output import Columns
+from asapjax.runs.fit_tables import stack
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
 
@@ -138,7 +139,7 @@ def _member(origin: Origin, model: Model, device: str) -> Member:
     return replace(record_of(model, optimum, evaluation), arrays=arrays)
 
 
-def _rows(index: Series, peel: int, last_year: int, horizon: int, record: Record) -> Table:
+def _rows(index: Series, peel: int, last_year: int, horizon: int, record: Record) -> Columns:
     predicted, observed, drift = record.arrays.get(index.name, np.array([np.nan, 1.0, 0.0]))
     rescaled = np.where(index.counted, index.observed / observed, np.nan)
     predicted = predicted * statistic(np.nanmedian, rescaled)
@@ -159,7 +160,7 @@ def _rows(index: Series, peel: int, last_year: int, horizon: int, record: Record
     }
 
 
-def _skill(name: str, predictions: Table) -> Table:
+def _skill(name: str, predictions: Columns) -> Columns:
     rows = predictions["scored"] & (predictions["series"] == name)
     model, naive = (
         statistic(np.nanmean, np.abs(np.log(predictions[kind] / predictions["observed"]))[rows])

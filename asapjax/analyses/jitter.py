@@ -17,7 +17,8 @@ from asapjax.engine.findings import Finding, caution
 from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.engine.optimise.search import box_of, centred
-from asapjax.runs.fit_tables import Table, stack
+from asapjax.formats.output import Columns
+from asapjax.runs.fit_tables import stack
 from asapjax.runs.results import SAME_OPTIMUM, Result
 from asapjax.runs.run import Source
 
@@ -68,7 +69,7 @@ def jitter(
                 for number, row in enumerate(leaders[:OPTIMA_SHOWN], start=1)
             )
         text = f"{at_best:,} of {runs:,} jittered runs reached the best optimum, {best:.4f}"
-        rounded = optima | {"objective": [f"{each:.4f}" for each in optima["objective"]]}
+        rounded = {**optima, "objective": [f"{each:.4f}" for each in optima["objective"]]}
         listed = shown(rounded, [name for name in optima if name != "share"][:8], OPTIMA_SHOWN)
         return study.result(
             members,
@@ -114,7 +115,7 @@ def _optima(members: Gathered) -> tuple[np.ndarray, list[int]]:
     return optimum, first[found > 0].tolist()
 
 
-def _optima_table(members: Gathered, optimum: np.ndarray, leaders: list[int]) -> Table:
+def _optima_table(members: Gathered, optimum: np.ndarray, leaders: list[int]) -> Columns:
     objective, counts = members.objective[leaders], np.bincount(optimum)[1:]
     table = {"optimum": np.arange(1, len(leaders) + 1), "objective": objective}
     table |= {"difference": objective - objective[:1], "runs": counts}

@@ -16,7 +16,7 @@ from asapjax.engine.estimate import Estimate, Evaluation, Optimum
 from asapjax.engine.findings import Finding, caution, failure
 from asapjax.engine.model import Model
 from asapjax.formats.output import Columns
-from asapjax.runs.fit_tables import Table, stack
+from asapjax.runs.fit_tables import stack
 from asapjax.runs.screen import HEADLINE, text_table
 
 SERIES = ("ssb", "recruits", "f", "biomass", "stock_status", "fishing_status")
@@ -137,7 +137,7 @@ def about(names: Iterable[str], finding: Finding) -> list[Finding]:
     return [replace(finding, subject=listed, message=message)] if listed else []
 
 
-def joined(first: Table, *others: Columns) -> Table:
+def joined(first: Columns, *others: Columns) -> Columns:
     """Columns side by side, with any message last. The first column of a name stands."""
     table = dict(first)
     for other in others:
@@ -145,12 +145,12 @@ def joined(first: Table, *others: Columns) -> Table:
     return dict(sorted(table.items(), key=lambda item: item[0] == "message"))
 
 
-def series_table(key: str, labels: Sequence[int | str], records: Sequence[Record]) -> Table:
+def series_table(key: str, labels: Sequence[int | str], records: Sequence[Record]) -> Columns:
     """A row for each member and year, from full records. A member with no results has none."""
     names = dict.fromkeys(name for record in records for name in record.series)
     parts = []
     for label, record in zip(labels, records, strict=True):
-        part: Table = {key: label, "year": record.years}
+        part: dict[str, ArrayLike] = {key: label, "year": record.years}
         part |= {"converged": record.converged, "objective": record.objective}
         for name in names:
             part[name] = record.series.get(name, np.nan)
@@ -159,7 +159,7 @@ def series_table(key: str, labels: Sequence[int | str], records: Sequence[Record
     return stack(part for part in parts if part["year"])
 
 
-def shown(table: Table, names: Sequence[str], most: int | None = None) -> str:
+def shown(table: Columns, names: Sequence[str], most: int | None = None) -> str:
     """Those columns' first rows, for a terminal."""
     return text_table(names, zip(*(table[name][:most] for name in names), strict=True))
 

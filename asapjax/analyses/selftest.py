@@ -16,7 +16,8 @@ from asapjax.engine.estimate import Evaluation
 from asapjax.engine.fitting import estimate_at
 from asapjax.engine.model import Model
 from asapjax.formats.errors import InputError
-from asapjax.runs.fit_tables import Table, stack
+from asapjax.formats.output import Columns
+from asapjax.runs.fit_tables import stack
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
 from asapjax.runs.screen import text_table
@@ -59,7 +60,7 @@ def selftest(source: Source, *, runs: int = 100, **options: Unpack[Options]) -> 
             is_steady = members.converged.mean() >= LEAST_CONVERGED
             passed = bool(is_steady and checks and all(c["passed"] for c in checks.values()))
         verdict = {True: "passed", False: "FAILED", None: "too few to judge"}[passed]
-        rows = ([name, *check.values()] for name, check in checks.items())
+        rows = ((name, x["bias"], x["coverage"], x["passed"]) for name, x in checks.items())
         by_run = joined({"run": np.array(numbers)}, members.verdict, members.scalars)
         return study.result(
             members,
@@ -78,10 +79,10 @@ def _member(
     return full_record(simulated, estimate_at(simulated, *found, device=device))
 
 
-def _recoveries(model: Model, base: Record, members: Gathered) -> dict[str, Table]:
+def _recoveries(model: Model, base: Record, members: Gathered) -> dict[str, Columns]:
     """For each quantity, the columns of its row, or of its rows by year."""
     estimates = members.scalars | members.series
-    parts = {}
+    parts: dict[str, Columns] = {}
     for name, truth in (base.scalars | base.series).items():
         missing = np.full((len(members.converged), *np.shape(truth)), np.nan)
         values = estimates.get(name, missing)[members.converged]
@@ -105,7 +106,7 @@ def _recoveries(model: Model, base: Record, members: Gathered) -> dict[str, Tabl
     return parts
 
 
-def _check(part: Table) -> Check:
+def _check(part: Columns) -> Check:
     """A yearly quantity is judged by the means, over its years, of its bias and coverage."""
     columns = (part["bias"], part["coverage"], part["error_q95"] - part["error_q05"], part["n"])
     bias, coverage, width, count = (

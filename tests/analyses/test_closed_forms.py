@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 import asapjax
+from asapjax.engine import fitting
 from asapjax.engine.batch.members import random_stream
+from asapjax.engine.findings import failures
 from asapjax.formats.errors import InputError
+from asapjax.runs.results import findings_of
 from tests.engine.toys import Trend, least_squares, trend
 
 Z = NormalDist().inv_cdf(0.975)
@@ -88,6 +91,30 @@ def test_a_sensitivity_run_with_an_unidentified_result_is_named():
     runs = {"loose": {"parameters": {"offset": {"fixed": False}}}}
     [warning] = asapjax.sensitivity(trend({"sensitivity": runs}), workers=1).warnings
     assert warning == "loose: these are not identified, and so arbitrary: bare_level."
+
+
+def test_a_misspelt_option_is_refused_by_name():
+    with pytest.raises(TypeError, match=r"retro\(\) got an unexpected keyword argument 'peals'"):
+        asapjax.retro(trend(), peals=3)
+
+
+def test_a_peel_takes_one_hessian_at_its_optimum(monkeypatch):
+    base, taken, assess = asapjax.fit(trend()), [], fitting.assess
+    monkeypatch.setattr(fitting, "assess", lambda *given: taken.append(1) or assess(*given))
+    asapjax.retro(base, peels=3, workers=1)
+    assert len(taken) == 3
+
+
+@pytest.mark.parametrize(
+    ("settings", "code"),
+    [
+        ({"fit": {"max_iterations": 0}}, "base_not_converged"),
+        ({"ensemble": {"cull": {"limits": {"slope": {"upper": -9}}}}}, "every_member_culled"),
+    ],
+)
+def test_an_analysis_that_has_not_converged_holds_a_failure(settings, code):
+    result = asapjax.ensemble(trend(settings), runs=2, workers=1)
+    assert not result.converged and failures(findings_of(result))[0].code == code
 
 
 def test_a_short_self_test_passes_nothing():

@@ -12,7 +12,8 @@ from asapjax.analyses.ensemble.settings import Culling, EnsembleSettings
 from asapjax.analyses.records import Gathered, about, headline, last_finite, statistic
 from asapjax.engine.findings import Finding, caution, failure
 from asapjax.engine.model import Model
-from asapjax.runs.fit_tables import Table, stack
+from asapjax.formats.output import Columns
+from asapjax.runs.fit_tables import stack
 from asapjax.runs.screen import bullets, text_table
 
 Arrays = Mapping[str, np.ndarray]
@@ -67,11 +68,11 @@ def reasons_to_cull(
 
 def quantile_table(
     kept: Arrays, base: Mapping[str, ArrayLike], years: np.ndarray | None = None
-) -> Table:
+) -> Columns:
     """A row for each quantity, or for each quantity and year. `kept` holds (member, ...) arrays."""
     parts = []
     for name, values in kept.items():
-        part: Table = {"quantity": name} | ({} if years is None else {"year": years})
+        part: dict[str, ArrayLike] = {"quantity": name} | ({} if years is None else {"year": years})
         part |= {"base": base.get(name, np.nan), "mean": statistic(np.nanmean, values)}
         part["sd"] = statistic(np.nanstd, values, ddof=1)
         quantiles = statistic(np.nanquantile, values, q=list(QUANTILES.values()))
@@ -97,7 +98,7 @@ def status_probabilities(scalars: Arrays, series: Arrays) -> dict[str, float]:
     }
 
 
-def draw_columns(draws: Arrays) -> Table:
+def draw_columns(draws: Arrays) -> Columns:
     """A column for each value that is drawn."""
     columns = {}
     for name, values in draws.items():
@@ -108,7 +109,7 @@ def draw_columns(draws: Arrays) -> Table:
     return columns
 
 
-def draw_table(model: Model, settings: EnsembleSettings) -> Table:
+def draw_table(model: Model, settings: EnsembleSettings) -> Columns:
     """What each draw is. A user's records replace a stand-in, and so the note about it too."""
     draws = settings.enabled
     return {
@@ -138,7 +139,7 @@ def caveats(outcome: Outcome, scalars: Arrays) -> Iterator[Finding]:
     yield from about(partial, caution("missing_in_some", message))
 
 
-def screen_text(model: Model, runs: int, outcome: Outcome, quantiles: Table) -> str:
+def screen_text(model: Model, runs: int, outcome: Outcome, quantiles: Columns) -> str:
     names = list(quantiles["quantity"])
     columns = ["quantity", "base", "median", "sd", "q025", "q975"]
     rows = [[quantiles[c][names.index(n)] for c in columns] for n in headline(model, names)]

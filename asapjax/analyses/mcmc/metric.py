@@ -58,8 +58,9 @@ def approximate(
     origin, box = estimate.optimum.vector[entries], box_of(parameters, entries)
     lower, upper = parameters.lower[entries], parameters.upper[entries]
     width = np.where(np.isfinite(upper - lower), upper - lower, 4 * LARGEST_ERROR * box.scale)
-    curvature = sums.embedding.T @ estimate.uncertainty.hessian @ sums.embedding
-    precision = _precision(curvature, np.asarray(gradient @ sums.embedding), width)
+    embedding = np.asarray(sums.embedding)
+    curvature = embedding.T @ estimate.uncertainty.hessian @ embedding
+    precision = _precision(curvature, gradient @ embedding, width)
     ridges, centre = ridges_of(origin, entries, funnels, tails), origin.copy()
     leader = ridges.leader
     precision[leader], precision[:, leader] = 0.0, 0.0  # the others now follow the leaders

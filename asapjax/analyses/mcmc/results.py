@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asapjax.analyses.mcmc.chain import MOST_DOUBLINGS
 from asapjax.analyses.mcmc.diagnostics import diagnose
@@ -15,7 +16,8 @@ from asapjax.engine.estimate import Estimate
 from asapjax.engine.findings import Finding, caution, failure, failures, note
 from asapjax.engine.model import Model
 from asapjax.engine.verdict import name_entries
-from asapjax.runs.fit_tables import Table, describe, stack
+from asapjax.formats.output import Columns
+from asapjax.runs.fit_tables import describe, stack
 from asapjax.runs.results import Result, Summary
 from asapjax.runs.screen import HEADLINE, number, text_table, with_findings
 
@@ -24,7 +26,7 @@ FEWEST_EFFECTIVE = 400
 DIVERGENT_SHARE = 0.001
 """The share of divergent transitions above which the draws are not to be trusted."""
 
-Axes = dict[str, dict[str, list[int | str]]]
+Axes = dict[str, dict[str, list[float | str]]]
 """By quantity, the labels along its axis if it has one."""
 
 
@@ -33,7 +35,7 @@ class Row(NamedTuple):
 
     name: str
     kind: str
-    year: int | str | None
+    year: float | str | None
     estimate: float
     mean: float
     sd: float
@@ -137,7 +139,9 @@ def _rows(model: Model, estimate: Estimate, posterior: Posterior, axes: Axes) ->
         yield _row(label, posterior.vectors[..., i], estimate.uncertainty.unidentified[i])
 
 
-def _row(label: tuple[str, str, int | str | None, float], draws: np.ndarray, is_loose: bool) -> Row:
+def _row(
+    label: tuple[str, str, float | str | None, float], draws: np.ndarray, is_loose: bool
+) -> Row:
     known = draws[np.isfinite(draws)]
     values = known if known.size else np.full(1, np.nan)
     spread = (values.mean(), values.std(), *np.quantile(values, [0.025, 0.5, 0.975]))
@@ -225,15 +229,19 @@ def _names(rows: Iterable[Row], most: int = 12) -> list[str]:
     return names
 
 
-def _draw_table(posterior: Posterior, scalars: list[str]) -> Table:
+def _draw_table(posterior: Posterior, scalars: list[str]) -> Columns:
     chain, draw = np.indices(posterior.vectors.shape[:2]) + 1
-    columns: Table = {"chain": chain, "draw": draw, "objective": posterior.quantities["objective"]}
+    columns: dict[str, ArrayLike] = {
+        "chain": chain,
+        "draw": draw,
+        "objective": posterior.quantities["objective"],
+    }
     columns["divergent"] = posterior.statistics["divergent"].any(axis=-1)
     columns |= {name: posterior.quantities[name] for name in scalars}
     return {name: np.ravel(column) for name, column in columns.items()}
 
 
-def _chain_table(statistics: dict[str, np.ndarray]) -> Table:
+def _chain_table(statistics: dict[str, np.ndarray]) -> Columns:
     by_chain = {name: values.reshape(len(values), -1) for name, values in statistics.items()}
     energy = by_chain["energy"]
     return {

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from asapjax.engine.estimate import Reason
 from asapjax.engine.optimise.steps import InverseHessian, damped_inverse
 
 LEAST_DAMPING = 1e-10
@@ -96,7 +97,7 @@ def newton_search(
     tolerance: float,
     metric: np.ndarray | None = None,
     max_hessians: int = 200,
-) -> Steps[tuple[Point, str]]:
+) -> Steps[tuple[Point, Reason]]:
     """Minimise from `start`. Returns the last point and why the search ended.
 
     The reason is "converged", "undefined" (at the start), "stalled" or "exhausted".
