@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from asapjax.engine.observations import Composition, Observation, Series
 from asapjax.engine.parameters import Axes, Label
 from asapjax.formats.output import Columns
 
-Table = dict[str, Any]
 STRONG_CORRELATION = 0.5
 FEWEST_CORRELATIONS = 20
 
