@@ -49,7 +49,7 @@ def parameter_settings(blocks: list[Parameter]) -> dict[str, Key]:
     keys: dict[str, Key] = {"log_r0": ("recruitment", "r0")}
     for block in blocks:
         for axis, table in (("growth", "growth"), ("curve", "selectivity")):
-            curves = block.axes.get(axis, ())
+            curves = map(str, block.axes.get(axis, ()))
             keys |= {f"{block.name}[{curve}]": (table, curve, block.name) for curve in curves}
     return keys
 
