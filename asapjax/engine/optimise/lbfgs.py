@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -79,7 +80,9 @@ def _update(latest: Array, count: Array, *memory: Array) -> tuple[list[Array], N
 
     step, change, gradient = latest
     state = optax.ScaleByLBFGSState(count, -step, gradient - change, *memory)
-    direction, state = optax.scale_by_lbfgs(MEMORY).update(gradient, state, jnp.zeros_like(step))
+    update = optax.scale_by_lbfgs(MEMORY).update
+    with jax.numpy_dtype_promotion("standard"):  # optax adds its int32 count to int64 positions
+        direction, state = update(gradient, state, jnp.zeros_like(step))
     return [direction, state.count, *state[3:]], None
 
 
