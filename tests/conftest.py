@@ -1,8 +1,13 @@
 """Fixtures for every test."""
 
+import os
 from pathlib import Path
 
 import pytest
+
+# Set before JAX is imported, and in the environment so that workers and commands inherit them.
+os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+os.environ["JAX_NUMPY_DTYPE_PROMOTION"] = "strict"
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT.parent / "shared" / "reference"
