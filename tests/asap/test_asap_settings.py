@@ -136,6 +136,8 @@ def test_a_missing_temperature_is_refused(tmp_path):
         ({"indices": {"DEPN": False}}, "did you mean 'DEPM'"),
         ({"catch_scale": {"Mexico": 2}}, "catch_scale.Mexico: no such fleet"),
         ({"natural_mortality": {"value": [0.4, 0.4]}}, "6 by age"),
+        ({"natural_mortality": {"value": "estimated"}}, "ASAP takes M as given"),
+        ({"catch_scale": {"value": 2, "first_year": 2050}}, "covers none of the years"),
         ({"natural_mortality": {"value": -1}}, "must be above 0"),
         ({"inputs": {"recruit_cv": 1}}, "did you mean 'recruitment_cv'"),
         ({"inputs": {"index_lambda": -1}}, "inputs.index_lambda: -1 is negative"),
@@ -148,6 +150,20 @@ def test_a_missing_temperature_is_refused(tmp_path):
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(SettingError, match=message):
         model_of(".").override(settings)
+
+
+def test_a_scale_applies_only_within_its_years():
+    base = model_of(".")
+    model = base.override({"catch_scale": {"value": 2, "first_year": 2000, "last_year": 2002}})
+    factors = np.where((base.years >= 2000) & (base.years <= 2002), 2, 1)
+    for each in (model, model.peel(10)):
+        assert (each.structure.record.catch_total == factors * base.inputs.catch_total).all()
+
+
+def test_help_explains_the_codes_of_each_version():
+    first, third = (type(model_of(case).inputs).__doc__ for case in (".", "asap3/base"))
+    assert "selectivity_form (block): Selectivity option. 1: by age; 2: logistic" in third
+    assert "three quarters of rule 6" in first and "rule 6" not in third
 
 
 def test_too_many_peels_are_refused():

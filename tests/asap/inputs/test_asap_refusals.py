@@ -61,21 +61,24 @@ def test_a_bad_value_is_named_with_its_line(version, name, word, cause):
 
 
 @pytest.mark.parametrize(
-    ("name", "word", "cause"),
+    ("name", "word", "cause", "code"),
     [
-        ("index_month", "0.3", "month 0.3"),
-        ("recruitment_cv", "0", "taken as 100"),
-        ("steepness", "1.2", "beyond the bounds"),
-        ("index_units", "0", "taken as 2"),
-        ("maximum_f", "0", "penalises every F"),
-        ("catch_at_age", "-40", "is fitted as data"),
+        ("index_month", "0.3", "month 0.3", "used_as_written"),
+        ("recruitment_cv", "0", "taken as 100", "cv_filled"),
+        ("steepness", "1.2", "beyond the bounds", "start_beyond_bounds"),
+        ("index_units", "0", "taken as 2", "option_unknown"),
+        ("maximum_f", "0", "penalises every F", "used_as_written"),
+        ("catch_at_age", "-40", "is fitted as data", "used_as_written"),
     ],
 )
-def test_odd_values_are_kept_with_a_warning(name, word, cause):
+def test_odd_values_are_kept_with_a_warning(name, word, cause, code):
     record = parse_asap(with_word(3, name, word))
     assert np.ravel(getattr(record, name))[0] == float(word)
     (warning,) = record.warnings
     assert warning.line == line_of(3, name) and cause in warning.cause
+    (finding,) = record.findings
+    assert (finding.code, finding.message) == (code, str(warning))
+    assert (finding.severity == "note") == (code == "start_beyond_bounds")
 
 
 def test_an_unused_index_may_hold_any_number():
