@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -76,23 +77,31 @@ def with_steepness(stock: Stock, steepness: Array) -> Stock:
 
 def expected_recruits(stock: Stock, ssb: Array) -> Array:
     """The stock-recruit curve."""
-    saturating = beverton_holt(ssb, stock.alpha, jnp.where(ssb <= 0, stock.beta + 1, stock.beta))
-    domed = ricker(ssb, stock.alpha, stock.beta)
-    return _by_curve(stock, saturating, domed)
+    alpha, beta = stock.alpha, stock.beta
+    return _by_curve(
+        stock,
+        ssb,
+        lambda: beverton_holt(ssb, alpha, jnp.where(ssb <= 0, beta + 1, beta)),
+        lambda: ricker(ssb, alpha, beta),
+    )
 
 
 def replacement_recruits(stock: Stock, spawners_per_recruit: Array) -> Array:
     """The recruits that replace themselves; 0 where the stock cannot persist."""
-    saturating = stock.alpha - stock.beta / spawners_per_recruit
-    crowding = jnp.where(stock.curve == RICKER, stock.beta, 1.0) * spawners_per_recruit
-    domed = jnp.log(stock.alpha * spawners_per_recruit) / crowding
-    return jnp.maximum(_by_curve(stock, saturating, domed), 0.0)
+    alpha, beta, each = stock.alpha, stock.beta, spawners_per_recruit
+
+    def domed() -> Array:
+        return jnp.log(alpha * each) / (jnp.where(stock.curve == RICKER, beta, 1.0) * each)
+
+    return jnp.maximum(_by_curve(stock, each, lambda: alpha - beta / each, domed), 0.0)
 
 
-def _by_curve(stock: Stock, saturating: Array, domed: Array) -> Array:
-    """A curve given as a Python int is chosen while tracing, and the others cost nothing."""
+def _by_curve(
+    stock: Stock, like: Array, saturating: Callable[[], Array], domed: Callable[[], Array]
+) -> Array:
+    """A curve given as a Python int is chosen while tracing, and the others are never traced."""
     if isinstance(stock.curve, int):
         choices = {BEVERTON_HOLT: saturating, RICKER: domed}
-        return choices.get(stock.curve, stock.alpha * jnp.ones_like(domed))
-    other = jnp.where(stock.curve == RICKER, domed, stock.alpha)
-    return jnp.where(stock.curve == BEVERTON_HOLT, saturating, other)
+        return choices.get(stock.curve, lambda: stock.alpha * jnp.ones_like(like))()
+    other = jnp.where(stock.curve == RICKER, domed(), stock.alpha)
+    return jnp.where(stock.curve == BEVERTON_HOLT, saturating(), other)
