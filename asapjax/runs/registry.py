@@ -55,7 +55,14 @@ def build_model(settings: Table) -> Model:
         raise SettingError("data", 'missing; name the input file, as in data = "mystock.dat"')
     from asapjax.asap.inputs import read_asap
 
-    inputs = read_asap(Path(data))
+    try:
+        inputs = read_asap(Path(data))
+    except InputError:
+        from asapjax.bam.inputs.template_signs import is_bam_file, needs_layout
+
+        if is_bam_file(Path(data)):
+            raise InputError(needs_layout(Path(data))) from None
+        raise
     found = asap_version(inputs)
     if name not in (None, found):
         raise SettingError("model", f"says {name}, but {data} is an {found} file")

@@ -104,6 +104,7 @@ def test_the_run_file_lies_over_the_dat_file(tiny):
         ("10 20 30 40", "10 20 30", "line 11, catch_hook: its 4 values end within a line"),
         ("10 20 30 40", "10 NA 30 40", "line 11, catch_hook: 'NA' is not a number"),
         ("0.1 0.1 0.1 0.2", "0.1 0 0.1 0.2", "line 12, catch_hook, CVs: must be at least"),
+        ("10 20 30 40", "10 -999 30 40", "line 11, catch_hook: must be at least 0"),
         ("1 2003", "1 2013", "line 13, catch_hook_ages, years: must be at most 2004"),
         ("2 # Ricker", "4", "line 9, recruitment.curve: must be at most 3"),
         ("2 1 3 5", "4 1 3 5", r"line 25, a50\[hook\]: the start, 4, is not within"),
@@ -163,6 +164,8 @@ def edit(folder, name, start, new):
         ("series.csv", "catch_charter", "catch_chatrer,1997,5,0.1", "did you mean 'catch_charter'"),
         ("series.csv", "index_survey", "index_survey,1980,5,0.1", "outside the years"),
         ("series.csv", "index_survey", "index_survey,1994,0,0.1", "an index must be above 0"),
+        ("series.csv", "catch_charter", "catch_charter,1997,-999,0.1", "must be at least 0"),
+        ("series.csv", "index_survey", "index_survey,1994,5,-999", "cv: must be at least"),
         ("series.csv", "catch_longline", "catch_longline,1995,5,0.1", "line 3.*duplicate"),
         ("biology.csv", "5,", "", "line 7, column age: the age before it is missing"),
         ("biology.csv", "5,", "5,97,0.5", "line 6, column maturity: must be at most 1"),
@@ -327,3 +330,75 @@ def test_a_bare_m_is_its_value_and_keeps_the_files_other_keys(tiny):
 def test_a_scale_of_discards_that_there_are_none_of_is_pointed_out(tiny):
     [found] = tiny(overrides={"discard_scale": 2}).findings
     assert (found.code, found.subject) == ("setting_unused", "discard_scale")
+
+
+@pytest.fixture
+def with_index(tmp_path):
+    def opened(entry, lines):
+        (tmp_path / "tiny.dat").write_text(DAT.replace("999", f"{lines}\n999"), encoding="utf-8")
+        text = RUN_FILE.replace('"end"', f'"{entry} index_trap", "end"')
+        text += 'indices.trap = { units = "numbers", selectivity = "hook" }'
+        (tmp_path / "tiny.toml").write_text(text, encoding="utf-8")
+        return open_run(tmp_path / "tiny.toml").model
+
+    return opened
+
+
+@pytest.mark.parametrize("cv", ["-999", "0", "0.3"])
+def test_a_missing_index_year_is_one_that_is_not_listed(with_index, cv):
+    marked = with_index("series", f"2001 2003\n2 -999 4\n0.1 {cv} 0.2")
+    listed = with_index("listed_series", "2\n2001 2003\n2 4\n0.1 0.2")
+    assert marked.data.precision[1] == pytest.approx([1 / np.log(1.01), 0, 1 / np.log(1.04), 0])
+    np.testing.assert_equal(marked.data.log_observed, listed.data.log_observed)
+    np.testing.assert_equal(marked.parameters.start, listed.parameters.start)
+    assert marked.findings == ()
+
+
+@pytest.mark.parametrize(
+    ("values", "message"), [("2 -5", "at least 0, found -5"), ("-999 -999", "no year with a value")]
+)
+def test_other_negative_indices_are_refused(with_index, values, message):
+    with pytest.raises(InputError, match=message):
+        with_index("series", f"2001 2002\n{values}\n0.1 0.1")
+
+
+def test_a_table_may_mark_a_missing_index_year(tables):
+    edit(tables, "series.csv", "index_survey,2000", "index_survey,2000,-999,-999")
+    years = open_run("reef-fish", tables).model.inputs.totals["index_survey"].years
+    assert {1999, 2000, 2001} - set(years) == {2000}
+
+
+@pytest.mark.parametrize("row", ["0.99 0 3 {} 0.99 0.0225 4", "2 1 3 {} 2 -0.25 4"])
+def test_a_beta_prior_need_not_be_usable_on_a_fixed_parameter(tiny, row):
+    model = tiny("2 1 3 5 2 -0.25 3", row.format(-3))
+    assert [(x.code, x.severity) for x in model.findings] == [("fixed_prior_left_out", "note")]
+    assert model.data.priors.constant == 0
+    with pytest.raises(InputError, match="the prior cannot be used"):
+        tiny("2 1 3 5 2 -0.25 3", row.format(3))
+
+
+def test_a_usable_beta_prior_on_a_fixed_parameter_counts_as_in_bam(tiny):
+    model = tiny("2 1 3 5 2 -0.25 3", "0.5 0 3 -3 0.6 0.04 4")
+    assert model.findings == ()
+    assert model.data.priors.constant == pytest.approx(np.log(1 / 12))  # Beta(3, 2)
+
+
+@pytest.mark.parametrize("overrides", [None, {"model": "bam"}])
+def test_a_dat_file_alone_gets_advice(tmp_path, overrides):
+    (tmp_path / "stock.dat").write_text(DAT, encoding="utf-8")
+    with pytest.raises(InputError, match=r"is a BAM input.*bam\.tpl.*`layout`") as caught:
+        open_run(tmp_path / "stock.dat", overrides=overrides)
+    assert "ASAP" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("row", "count"),
+    [("-3 3 4", 1), ("-3 3 -4", 0), ("0.2 0 1 3 0.2 -0.5 1", 1), ("0.2 0 1 -3 0.2 -0.5 1", 0)],
+)
+def test_skipping_an_estimated_parameter_is_pointed_out(tmp_path, row, count):
+    (tmp_path / "tiny.dat").write_text(DAT.replace("\n77\n", f"\n{row}\n"), encoding="utf-8")
+    text = RUN_FILE.replace("skip 1", f"skip {len(row.split())}")
+    (tmp_path / "tiny.toml").write_text(text, encoding="utf-8")
+    found = open_run(tmp_path / "tiny.toml").model.findings
+    assert len(found) == count
+    assert all(x.code == "template_differs" and "(line 32)" in x.message for x in found)

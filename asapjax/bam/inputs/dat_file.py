@@ -11,6 +11,7 @@ import numpy as np
 
 from asapjax.bam.inputs.record import (
     AT_AGE,
+    MISSING,
     ROUNDING,
     YEAR_RANGE,
     BamInputs,
@@ -19,6 +20,7 @@ from asapjax.bam.inputs.record import (
     Samples,
     Totals,
 )
+from asapjax.bam.inputs.template_signs import END_FLAG, layout_advice, template_findings
 from asapjax.bam.settings import Prior, PriorKind
 from asapjax.engine.errors import Key, SettingError, suggestion
 from asapjax.engine.findings import Finding
@@ -28,7 +30,6 @@ from asapjax.formats.tokens import TokenStream, read_tokens
 from asapjax.settings.shared import merge_settings
 
 PRIOR_KINDS: tuple[PriorKind, ...] = ("none", "lognormal", "normal", "beta")
-END_FLAG = 999
 Entry = TypeVar("Entry")
 
 
@@ -48,6 +49,8 @@ def read_dat(path: Path, layout: Sequence[str]) -> BamInputs:
             getattr(reader, f"read_{word}")(arguments)
         except _LayoutError as error:
             raise SettingError("layout", f"entry {number}, {entry!r}: {error}") from None
+        except InputError as error:
+            raise InputError(*error.problems, *layout_advice(reader.stream.tokens)) from None
     return reader.finish()
 
 
@@ -66,6 +69,7 @@ class _Reader:
         self.settings: Table = {}
         self.places: dict[Key, Place] = {}
         self.findings: list[Finding] = []
+        self.skipped: set[int] = set()
         self.last = Place()
         self.ragged: Problem | None = None
 
@@ -100,13 +104,14 @@ class _Reader:
     def read_series(self, arguments: list[str]) -> None:
         for name in arguments:
             first, last = self.model_years(f"{name}, first and last year", 2)
-            place, years = self.last, np.arange(first, last + 1)
-            values = self.numbers(name, len(years), 0)
-            if not values.all():
-                cause = "a zero is fitted as written, as in BAM, and is likely to distort the fit"
-                self.findings.append(self.last.problem(cause).finding("zero_observation"))
-            cv = self.numbers(f"{name}, CVs", len(years), 1e-6, 100)
-            self.totals[name] = Totals(years, values, cv, place)
+            self.series(name, np.arange(first, last + 1))
+
+    def read_listed_series(self, arguments: list[str]) -> None:
+        for name in arguments:
+            years = self.listed_years(name)
+            if len(set(years)) < len(years):
+                self.fail("a year is listed twice")
+            self.series(name, years)
 
     def read_pool(self, arguments: list[str]) -> None:
         for name in arguments:
@@ -133,7 +138,7 @@ class _Reader:
         for name in arguments:
             start, lower, upper, phase, mean, variance, code = self.numbers(name, 7).tolist()
             row = self.bounded(start, lower, upper, phase)
-            prior = self.prior(mean, variance, code, with_prior)
+            prior = self.prior(mean, variance, code, with_prior, start if phase < 0 else None)
             self.parameters[name] = row._replace(prior=prior)
 
     def read_parameter_without_prior(self, arguments: list[str]) -> None:
@@ -182,7 +187,9 @@ class _Reader:
     def read_skip(self, arguments: list[str]) -> None:
         if not arguments or not arguments[0].isdecimal() or len(arguments[0]) > 9:
             raise _LayoutError("give the number of values to skip")
+        start = self.stream.position
         self.numbers(" ".join(arguments[1:]) or "unused values", int(arguments[0]))
+        self.skipped.update(range(start, self.stream.position))
 
     def read_end(self, arguments: list[str]) -> None:
         if (flag := self.numbers("end flag", 1)[0]) != END_FLAG:
@@ -196,11 +203,28 @@ class _Reader:
         if self.stream.remaining:
             self.numbers("end of the data", 1)
             self.fail(f"{self.stream.remaining + 1} values are left after the layout's last entry")
+        self.findings += template_findings(self.stream.tokens, self.skipped)
         return BamInputs(
             *(self.years, self.ages, self.at_age, self.totals, self.samples),
             *(self.lengths, self.length_width, self.ageing_error, self.parameters),
             *(self.settings, self.places, tuple(self.findings)),
         )
+
+    def series(self, name: str, years: np.ndarray) -> None:
+        """An index leaves out the years that are marked as missing, whatever their CVs."""
+        place, start = self.last, self.stream.position
+        is_marked = np.isin(self.stream.tokens.values[start : start + len(years)], MISSING)
+        kept = np.ones(len(years), bool)
+        kept[: len(is_marked)] = ~(is_marked & name.startswith("index_"))
+        values = self.numbers(name, len(years), np.where(kept, 0, -np.inf))
+        if not kept.any():
+            self.fail("has no year with a value")
+        if not values.all():
+            cause = "a zero is fitted as written, as in BAM, and is likely to distort the fit"
+            self.findings.append(self.last.problem(cause).finding("zero_observation"))
+        least, most = np.where(kept, 1e-6, -np.inf), np.where(kept, 100, np.inf)
+        cv = self.numbers(f"{name}, CVs", len(years), least, most)
+        self.totals[name] = Totals(years[kept], values[kept], cv[kept], place)
 
     def keep(self, name: str, value: float | str) -> None:
         """Record a setting. A name that ends in [] adds to a list."""
@@ -230,8 +254,13 @@ class _Reader:
             self.fail(f"the start, {start:g}, is not within the bounds, {lower:g} to {upper:g}")
         return ParameterRow(start, lower, upper, int(phase), place=self.last)
 
-    def prior(self, mean: float, variance: float, code: float, is_used: bool) -> Prior | None:
-        """A negative variance is a CV, except that a normal prior about 0 takes its size."""
+    def prior(
+        self, mean: float, variance: float, code: float, is_used: bool, fixed_at: float | None
+    ) -> Prior | None:
+        """A negative variance is a CV, except that a normal prior about 0 takes its size.
+
+        A fixed parameter's prior only adds a constant, so one that cannot be used is left out.
+        """
         if code not in (1, 2, 3, 4):
             self.fail(f"the prior type must be 1, 2, 3 or 4, found {code:g}")
         kind = PRIOR_KINDS[int(code) - 1]
@@ -241,11 +270,19 @@ class _Reader:
         if kind == "none" or not is_used:
             return None
         try:
+            most = 1 if kind == "beta" else np.inf
+            if fixed_at is not None and kind != "normal" and not 0 < fixed_at < most:
+                raise SettingError("", f"it does not allow {fixed_at:g}")
             if variance < 0 and mean != 0:
                 return Prior(kind, mean, cv=-variance)
             return Prior(kind, mean, sd=abs(variance) ** 0.5)
         except SettingError as error:
-            self.fail(f"the prior cannot be used: {error.problems[0][1]}")
+            cause = f"the prior cannot be used: {error.problems[0][1]}"
+        if fixed_at is None:
+            self.fail(cause)
+        cause += "; it is left out, which changes no estimate while the parameter is fixed"
+        self.findings.append(self.last.problem(cause).finding("fixed_prior_left_out", "note"))
+        return None
 
     def proportions(self, field: str, bins: int) -> np.ndarray:
         row = self.numbers(field, bins, 0, 1)
@@ -273,8 +310,8 @@ class _Reader:
         self,
         field: str,
         count: int,
-        least: float = -np.inf,
-        most: float = np.inf,
+        least: float | np.ndarray = -np.inf,
+        most: float | np.ndarray = np.inf,
         read: Callable[[str, int], np.ndarray] | None = None,
     ) -> np.ndarray:
         """The next values, which must lie within the limits."""
@@ -284,7 +321,8 @@ class _Reader:
         try:
             values = (read or stream.numbers)(field, int(count))
             for i in np.flatnonzero((values < least) | (values > most))[:1]:
-                limit = f"at least {least:g}" if values[i] < least else f"at most {most:g}"
+                low, high = (np.broadcast_to(each, values.shape)[i] for each in (least, most))
+                limit = f"at least {low:g}" if values[i] < low else f"at most {high:g}"
                 if not stream.problems:
                     stream.note(start + i, field, f"must be {limit}, found {values[i]:g}")
             stream.finish()

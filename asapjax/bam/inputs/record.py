@@ -17,6 +17,8 @@ AT_AGE = {"maturity": 1.0, "female": 1.0, "batches": np.inf, "natural_mortality"
 """The vectors that may be given by age, each with its largest value."""
 
 YEAR_RANGE = (1, 3000)
+MISSING = (-999, -9999, -99999)
+"""Each marks a year that an index lacks."""
 ROUNDING = 0.02
 """How far from 1 rounded proportions may sum."""
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from asapjax.bam.inputs.record import (
     AT_AGE,
+    MISSING,
     ROUNDING,
     YEAR_RANGE,
     BamInputs,
@@ -34,14 +35,13 @@ _BIOLOGY = [
     for name, most in AT_AGE.items()
 ] + [Column("*", "text", blanks=True, required=False)]
 _REMARKS = ("note", "comment", "source")
-_VALUE = Column("value", minimum=0)
 _SIZE = partial(Column, minimum=0, maximum=1e9)
 _WHOLE = partial(Column, kind="integer")
 TABLES = {
     "biology": ([_WHOLE("age", minimum=0, maximum=200)], _BIOLOGY),
-    "series": ([_SERIES, _YEAR], [_VALUE, Column("cv", minimum=1e-6, maximum=100)]),
+    "series": ([_SERIES, _YEAR], [Column("value"), Column("cv")]),
     "samples": ([_SERIES, _YEAR], [_SIZE("trips"), _SIZE("fish", "integer")]),
-    "compositions": ([_SERIES, _YEAR, Column("bin", minimum=0)], [_VALUE]),
+    "compositions": ([_SERIES, _YEAR, Column("bin", minimum=0)], [Column("value", minimum=0)]),
     "pools": ([_SERIES, _YEAR, _WHOLE("pooled_year")], [Column("weight", positive=True)]),
     "ageing_error": (
         [_WHOLE("true_age"), _WHOLE("read_age")],
@@ -115,6 +115,11 @@ def _unread(biology: Table) -> list[Finding]:
 def _totals(table: Table) -> tuple[np.ndarray, dict[str, Totals], list[Finding]]:
     """The model's years, which the removals span, and each series. A zero catch is no fishing."""
     is_index = np.char.startswith(table["series"].astype(str), "index_")
+    kept = ~(is_index & np.isin(table["value"], MISSING))
+    table, is_index = table.take(kept), is_index[kept]
+    _refuse(table, table["value"] < 0, "value", "must be at least 0, or -999 in an index")
+    _refuse(table, table["cv"] < 1e-6, "cv", "must be at least 1e-06")
+    _refuse(table, table["cv"] > 100, "cv", "must be at most 100")
     cause = "an index must be above 0; leave out a year that has no value"
     _refuse(table, is_index & (table["value"] == 0), "value", cause)
     fished = table["year"][~is_index]
@@ -129,8 +134,8 @@ def _totals(table: Table) -> tuple[np.ndarray, dict[str, Totals], list[Finding]]
             listed = ", ".join(map(str, gaps[:10])) + (", ..." if len(gaps) > 10 else "")
             cause = f"{name} has no row for {listed}, so F is 0 then; a value of 0 confirms it"
             findings.append(rows.problem(0, "year", cause).finding("catch_missing"))
-        kept = rows.take(rows["value"] > 0)
-        totals[name] = Totals(kept["year"], kept["value"], kept["cv"], _place(rows))
+        used = rows.take(rows["value"] > 0)
+        totals[name] = Totals(used["year"], used["value"], used["cv"], _place(rows))
     return years, totals, findings
 
 
