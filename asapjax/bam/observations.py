@@ -41,7 +41,7 @@ def _composition(
     structure: Structure, fitted: FittedSamples, predicted: np.ndarray, theta: float
 ) -> Composition:
     sampled, kept, size = fitted.sampled, fitted.kept, fitted.size[fitted.kept]
-    if sampled.likelihood == "dirichlet_multinomial":
+    if is_dispersed := sampled.likelihood == "dirichlet_multinomial":
         size = (size > 0) * (1 + theta * size) / (1 + theta)
     bins = structure.inputs.ages if sampled.axis == "age" else structure.inputs.lengths
     source, years = sampled.source, sampled.samples.years[kept]
@@ -49,6 +49,7 @@ def _composition(
         *(sampled.name, source.kind, source.title, years, sampled.axis),
         *(bins[: predicted.shape[1]], fitted.proportions[kept], predicted[kept]),
         sample_size=size,
+        theta=float(theta) if is_dispersed else None,
     )
 
 

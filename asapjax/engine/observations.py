@@ -51,6 +51,8 @@ class Composition:
         sample_size: (row,) the multinomial sample size that the likelihood implies, its weights
             included. Zero in a row that does not count.
         groups: (bin,) a second label where bins repeat, such as the shell condition.
+        theta: For a Dirichlet-multinomial of n fish, whose concentration is `theta` times n.
+            `sample_size` is then the effective one, (1 + theta n) / (1 + theta).
     """
 
     name: str
@@ -63,6 +65,14 @@ class Composition:
     predicted: np.ndarray
     sample_size: np.ndarray
     groups: tuple[str, ...] = ()
+    theta: float | None = None
+
+    @property
+    def nominal_size(self) -> np.ndarray:
+        """(row,) the sample size before any overdispersion lowers it."""
+        if self.theta is None:
+            return self.sample_size
+        return np.where(self.counted, self.sample_size + (self.sample_size - 1) / self.theta, 0.0)
 
     @property
     def counted(self) -> np.ndarray:

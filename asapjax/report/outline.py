@@ -165,6 +165,7 @@ def _fit_sections(fit: Result) -> Iterator[Section]:
     series.append(Fold("Residuals by series", [partial(tables.residual_checks, fit, "series")]))
     yield Section("series", "Fits to catches and indices", series)
     yield Section("compositions", "Fits to compositions", _compositions(fit))
+    yield Section("osa", "One-step-ahead residuals", _one_step(fit))
     tags = _names(fit, "composition_means", "tags".__eq__)
     yield Section(
         "tags", "Fits to tags", [partial(figures.composition_years, fit, name) for name in tags]
@@ -183,6 +184,14 @@ def _fit_sections(fit: Result) -> Iterator[Section]:
         Fold("Every component and parameter", every),
     ]
     yield Section("parameters", "Likelihood and parameters", entries)
+
+
+def _one_step(fit: Result) -> list[Entry]:
+    names, dated = _names(fit, "osa_residuals", bool), _names(fit, "osa_residuals", "tags".__ne__)
+    return [
+        *(partial(figures.osa_quantiles, fit, x) for x in _chunks(names, PANELS_PER_FIGURE)),
+        *(partial(figures.osa_bubbles, fit, x) for x in _chunks(dated, 4)),
+    ]
 
 
 def _compositions(fit: Result) -> list[Entry | Fold]:

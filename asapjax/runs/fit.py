@@ -38,7 +38,7 @@ def fit(
         data: A data file or folder to use in place of the run file's.
         overrides: Run-file settings, as in `{"natural_mortality.scale": 1.1}`.
         start: A `.par` or `.pin` file to start from.
-        seed: Recorded only: a fit draws no random numbers.
+        seed: Of the one-step-ahead residuals; 0 by default. No estimate depends on it.
         device: "cpu" or "gpu".
         quiet: False shows progress on standard error.
     """
@@ -67,12 +67,12 @@ def _result(run: Run, estimate: Estimate, header: Summary) -> Result:
     summary = plain(
         merge_settings(header | _summary(run, estimate, descriptions), model.summary(estimate))
     )
-    components = estimate.components
+    components, seed = estimate.components, abs(header["provenance"]["seed"] or 0)
     tables = {
         **fit_tables.quantity_tables(estimate, descriptions),
         **fit_tables.parameter_tables(model, estimate),
         "likelihood": {"component": list(components), "value": list(components.values())},
-        **fit_tables.observation_tables(model.observations(estimate)),
+        **fit_tables.observation_tables(model.observations(estimate), seed),
         **model.tables(estimate),
     }
     scalars = {

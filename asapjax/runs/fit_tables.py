@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from asapjax.engine import residuals
+from asapjax.engine import one_step, residuals
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.model import Model, Quantity
 from asapjax.engine.observations import Composition, Observation, Series
@@ -107,13 +107,15 @@ def covariance(model: Model, estimate: Estimate) -> dict[str, np.ndarray]:
     }
 
 
-def observation_tables(observations: list[Observation]) -> dict[str, Columns]:
+def observation_tables(observations: list[Observation], seed: int = 0) -> dict[str, Columns]:
     series = [each for each in observations if isinstance(each, Series)]
     compositions = [e for e in observations if isinstance(e, Composition) and e.counted.any()]
+    generator = np.random.default_rng(seed)
     parts = {
         "series_fits": [_series_rows(each) for each in series],
         "composition_fits": [_composition_rows(each) for each in compositions],
         "composition_means": [_mean_rows(each) for each in compositions],
+        "osa_residuals": [_one_step_rows(each, generator) for each in compositions],
         "residual_checks": [_checks(each) for each in observations if each.counted.any()],
     }
     return {name: stack(rows) for name, rows in parts.items() if rows}
@@ -178,6 +180,19 @@ def _composition_rows(composition: Composition) -> Columns:
         "predicted": composition.predicted[rows],
         "sample_size": composition.sample_size[rows, None],
         "residual": residuals.pearson_residuals(composition)[rows],
+    }
+
+
+def _one_step_rows(composition: Composition, generator: np.random.Generator) -> Columns:
+    found = one_step.composition_residuals(composition, generator)
+    row, column = np.nonzero(np.isfinite(found))
+    return {
+        "series": composition.name,
+        "kind": composition.kind,
+        "year": np.asarray(composition.years)[row],
+        "bin": np.asarray(composition.bins)[column],
+        "residual": found[row, column],
+        "group": np.asarray(composition.groups)[column] if composition.groups else "all",
     }
 
 

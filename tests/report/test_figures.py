@@ -120,3 +120,15 @@ def test_a_legend_keeps_the_amount_after_a_long_title(sardine):
     entry = sardine.descriptions["ssb_reference"] | {"title": "Spawning stock " * 4}
     fit = altered(sardine, {"descriptions": sardine.descriptions | {"ssb_reference": entry}})
     assert figures.spawning_biomass(fit).legends[0].texts[1].get_text().endswith("282,444 t")
+
+
+def test_one_step_residuals_are_drawn_for_compositions_and_series(sardine):
+    saved = sardine.osa_residuals
+    assert list(saved)[:5] == ["series", "kind", "year", "bin", "residual"]
+    first = saved[saved["series"] == saved["series"][0]]
+    [_, points] = figures.osa_quantiles(sardine).axes[0].lines
+    assert list(points.get_ydata()) == sorted(first["residual"])
+    index = sardine.series_fits.query("kind == 'index'")[["series", "kind", "year", "residual"]]
+    mixed = pd.concat([first.drop(columns="group"), index])
+    fit = Result("fit", sardine.summary, sardine.tables | {"osa_residuals": mixed})
+    assert len(figures.osa_quantiles(fit).axes) == 3 and len(figures.osa_bubbles(fit).axes) == 1

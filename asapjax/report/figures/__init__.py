@@ -28,6 +28,7 @@ from asapjax.report.figures.distributions import (
     traces,
 )
 from asapjax.report.figures.fishery import cpue_index, discard_methods, discard_predictions
+from asapjax.report.figures.one_step import osa_bubbles, osa_quantiles
 from asapjax.report.figures.parameters import likelihood, parameter_bounds, precision
 from asapjax.report.figures.reference import control_rule, per_recruit
 from asapjax.report.figures.refits import (
@@ -86,6 +87,8 @@ __all__ = [
     "kobe",
     "likelihood",
     "mean_fits",
+    "osa_bubbles",
+    "osa_quantiles",
     "parameter_bounds",
     "per_recruit",
     "posterior_distributions",

@@ -28,11 +28,14 @@ def composition_title(rows: pd.DataFrame) -> str:
     return series_title(first["kind"], first["source"], first["axis"])
 
 
-def _groups(fit: Result, name: str, series: Names) -> list[pd.DataFrame]:
-    """The rows of each composition. Tags have no years, so they come only when named."""
+def _rows(fit: Result, name: str, series: Names) -> pd.DataFrame:
+    """Tags have no years, so they come only when named."""
     rows = table(fit, name, series=series)
-    rows = rows[rows["kind"] != "tags"] if series is None else rows
-    return [part for _, part in rows.groupby("series", sort=False)]
+    return rows[rows["kind"] != "tags"] if series is None else rows
+
+
+def _groups(fit: Result, name: str, series: Names) -> list[pd.DataFrame]:
+    return [part for _, part in _rows(fit, name, series).groupby("series", sort=False)]
 
 
 def _bar_legend(figure: Chart) -> None:
@@ -116,13 +119,9 @@ def composition_years(fit: Result, series: str | None = None) -> Chart:
 
 
 def _bubble_grid(
-    fit: Result, series: Names, legend: list[str]
+    every: pd.DataFrame, legend: list[str]
 ) -> tuple[Chart, list[Axes], list[pd.DataFrame]]:
-    parts = [
-        part
-        for rows in _groups(fit, "composition_fits", series)
-        for _, part in rows.groupby("group")
-    ]
+    parts = [part for _, part in every.groupby(["series", "group"], sort=False)]
     longest = max((rows["year"].max() - rows["year"].min() for rows in parts), default=0)
     most = max((rows["bin"].nunique() for rows in parts), default=0)
     columns = 1 if longest > 50 or len(parts) == 1 else 2
@@ -140,8 +139,15 @@ def _bubble_grid(
 @chart
 def composition_residuals(fit: Result, series: Names = None) -> Chart:
     """Pearson residuals of the compositions by year, as bubbles."""
+    caption = "Pearson residuals, by area up to 6. Look for blocks of one colour, or bands along "
+    caption += "a row or a year class."
+    rows = _rows(fit, "composition_fits", series)
+    return residual_bubbles(rows, "Composition residuals", caption)
+
+
+def residual_bubbles(every: pd.DataFrame, title: str, caption: str) -> Chart:
     labels = ["More than fitted", "Fewer than fitted", "Residual of 1", "Residual of 3"]
-    figure, grid, parts = _bubble_grid(fit, series, labels)
+    figure, grid, parts = _bubble_grid(every, labels)
     cells = [canvas.cell_area(a, p["year"], p["bin"]) for a, p in zip(grid, parts, strict=True)]
     unit = max(min(cells) / 2.8, 14)
     for axes, rows in zip(grid, parts, strict=True):
@@ -154,17 +160,15 @@ def composition_residuals(fit: Result, series: Names = None) -> Chart:
         for face, edge, size in keys
     ]
     canvas.add_legend(figure, handles, labels)
-    caption = "Pearson residuals, by area up to 6. Look for blocks of one colour, or bands along "
-    caption += "a row or a year class."
     names = listed(rows["source"].iloc[0] for rows in parts)
     alt = f"Bubble plots of residuals by year for {names}."
-    return figure.describe(f"Composition residuals: {names}", caption, alt)
+    return figure.describe(f"{title}: {names}", caption, alt)
 
 
 @chart
 def composition_bubbles(fit: Result, series: Names = None) -> Chart:
     """The observed compositions by year, as bubbles."""
-    figure, grid, parts = _bubble_grid(fit, series, [])
+    figure, grid, parts = _bubble_grid(_rows(fit, "composition_fits", series), [])
     for axes, rows in zip(grid, parts, strict=True):
         largest = rows["observed"].max()
         area = 1.2 * canvas.cell_area(axes, rows["year"], rows["bin"]) * rows["observed"] / largest
