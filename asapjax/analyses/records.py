@@ -76,7 +76,7 @@ def full_record(model: Model, estimate: Estimate) -> Record:
         for name, error in estimate.quantity_errors.items()
         if name in record.scalars or name in record.series
     }
-    return replace(record, converged=estimate.converged, message=" ".join(remarks), errors=errors)
+    return replace(record, converged=estimate.at_minimum, message=" ".join(remarks), errors=errors)
 
 
 class Gathered:

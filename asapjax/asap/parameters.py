@@ -71,9 +71,10 @@ def _asap3_parameters(record: Asap3Input, structure: Structure) -> list[Paramete
     terms = {"term": [*(f"age{age}" for age in structure.ages), *LOGISTIC_TERMS]}
 
     def selectivity(name: str, curves: Curves, informed: np.ndarray, axes: Axes) -> Parameter:
-        upper = np.where(curves.form == AT_AGE, 1.0, record.n_ages)[:, None]
+        at_age = curves.form[:, None] == AT_AGE
         phase, axes = _fixed_unless(informed, curves.phase), {**axes, **terms}
-        return Parameter(name, curves.start, 0.0, upper, phase, axes, curves.present, numbered=True)
+        fields = (curves.start, 0.0, np.where(at_age, 1.0, record.n_ages), phase, axes)
+        return Parameter(name, *fields, curves.present, numbered=True, is_share=at_age)
 
     return [
         selectivity("sel_params", fleet, fleet_informed, {"block": blocks.tolist()}),

@@ -72,7 +72,7 @@ def _selectivity(structure: Structure, seen: Observations) -> list[Parameter]:
         replace(_log_slope("summer", structure), phase=_phase(summer.size)),
         replace(_log_slope("winter", structure), phase=winter),
         replace(_log_l50("winter", structure, structure.midpoint[-2]), phase=winter),
-        Parameter("winter_selectivity", 0.5, 0, 1, winter, free),
+        Parameter("winter_selectivity", 0.5, 0, 1, winter, free, is_share=True),
     ]
 
 

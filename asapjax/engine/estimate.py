@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from asapjax.engine.findings import Finding, messages
+from asapjax.engine.findings import Finding, messages, with_code
 
 Reason = Literal[
     "converged",
@@ -119,6 +119,11 @@ class Estimate(Evaluation):
         return tuple(messages(self.findings))
 
     @property
-    def converged(self) -> bool:
+    def at_minimum(self) -> bool:
         """The search ended at a minimum, not merely where the gradient is small."""
         return self.optimum.converged and self.uncertainty.hessian_ok
+
+    @property
+    def converged(self) -> bool:
+        """It is at a minimum, and one that sets the scale of the stock."""
+        return self.at_minimum and not with_code(self.findings, "scale_not_identified")

@@ -61,3 +61,9 @@ def failures(findings: Iterable[Finding]) -> list[Finding]:
 
 def messages(findings: Iterable[Finding]) -> list[str]:
     return [each.message for each in findings]
+
+
+def understated(findings: Iterable[Finding]) -> set[str]:
+    """The quantities whose standard errors are too small, because they move with a bound."""
+    found = with_code(findings, "errors_rest_on_bound")
+    return {name for each in found for name in each.subject.split(", ")}

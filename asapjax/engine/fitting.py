@@ -19,8 +19,8 @@ from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
 from asapjax.engine.optimise.restarts import MOST_RESTARTS, improves, restart
 from asapjax.engine.optimise.search import search
-from asapjax.engine.uncertainty import assess, delta_method
-from asapjax.engine.verdict import verdict
+from asapjax.engine.uncertainty import assess, delta_method, steps_off_bounds
+from asapjax.engine.verdict import bound_verdict, scale_verdict, verdict
 
 Progress = Callable[[str], None] | None
 
@@ -120,17 +120,24 @@ def estimate_at(
     placed = programs.place(context_of(model, held=~optimum.free))
     uncertainty = uncertainty or uncertainty_at(model, optimum, device=device)
     with np.errstate(all="ignore"):
-        directions = np.hstack([uncertainty.factor, uncertainty.flat]).T
+        pressed = np.flatnonzero(
+            uncertainty.on_bound & ~parameters.at_natural_limit(optimum.vector)
+        )
+        slope = programs.gradient(optimum.vector, placed)[1] if len(pressed) else optimum.gradient
+        steps = steps_off_bounds(parameters, uncertainty, slope, pressed)
+        directions = np.hstack([uncertainty.factor, uncertainty.flat, steps]).T
         results, slopes = programs.differentiate(model, optimum.vector, placed, directions)
-        errors, factors, arbitrary = delta_method(results.quantities, slopes, uncertainty)
-        findings = verdict(parameters, optimum, uncertainty, arbitrary)
+        found = delta_method(results.quantities, slopes, uncertainty)
+        findings = verdict(parameters, optimum, uncertainty, found.arbitrary)
+        findings += scale_verdict(results.quantities, found)
+        findings += bound_verdict(model, results.quantities, found, pressed)
         findings += as_findings(model.review(results))
     return Estimate(
         **vars(results),
         optimum=optimum,
         uncertainty=uncertainty,
-        quantity_errors=errors,
-        quantity_factors=factors,
+        quantity_errors=found.errors,
+        quantity_factors=found.factors,
         findings=(*findings, *model.findings),
     )
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 COMMON_KEYS = (
     *("format_version", "model", "title", "data", "parameters", "weights", "fit"),
-    *("sensitivity", "ensemble", "projection", "discards"),
+    *("sensitivity", "ensemble", "published_objective", "projection", "discards"),
 )
 """Top-level settings that mean the same for every model."""
 

@@ -36,6 +36,8 @@ class Parameter:
         numbered: ADMB's files list the entries one by one as name[1], name[2], ...
         log_slope: For the midpoint of a logistic curve, the block of the same shape that holds
             the log of its slope. It lets MCMC follow the curve to a knife edge.
+        is_share: True marks an entry for which 0 and 1 are ordinary values, such as a selectivity
+            at age. To rest on a bound of 0 or 1 is then harmless.
     """
 
     name: str
@@ -49,6 +51,7 @@ class Parameter:
     alias: str | None = None
     numbered: bool = False
     log_slope: str | None = None
+    is_share: ArrayLike = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -88,6 +91,10 @@ class Parameters:
     def phases(self) -> list[int]:
         """The phases in which something new is estimated, in order; [1] if nothing is."""
         return sorted(set(np.maximum(self.phase[self.estimated], 1).astype(int).tolist())) or [1]
+
+    def at_natural_limit(self, vector: np.ndarray) -> np.ndarray:
+        """Mask of the shares that are at 0 or 1."""
+        return self._gather("is_share", bool) & (np.minimum(abs(vector), abs(vector - 1)) < 1e-6)
 
     def active(self, phase: int) -> np.ndarray:
         """Mask of the entries that are estimated in `phase`."""

@@ -83,13 +83,14 @@ def root_mean_square(residuals: np.ndarray) -> float:
 def runs_test(residuals: np.ndarray) -> float:
     """The exact chance of so few runs of one sign, were the order random (Wald-Wolfowitz).
 
-    A small value means that the residuals drift. NaN unless both signs occur.
+    A small value means that the residuals drift. If all have one sign, it is the chance of that.
+    NaN below 2 residuals.
     """
     finite = _finite(residuals)
     signs = finite[finite != 0] > 0
     above, below = int(signs.sum()), int((~signs).sum())
     if not above or not below:
-        return math.nan
+        return 0.5 ** (len(signs) - 1) if len(signs) > 1 else math.nan
     runs = 1 + int(np.sum(signs[1:] != signs[:-1]))
     orders = sum(
         math.comb(first - 1, (count - 1) // 2) * math.comb(second - 1, count // 2 - 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,9 @@ FLAT_REACH = 4.0
 
 FLAT_SHARE = 0.1
 """A result is not identified if the flat directions move it by this share of its standard error."""
+
+PROFILE_RISE = 1.92
+"""The rise in the objective at the end of a 95% profile interval."""
 
 
 def assess(parameters: Parameters, optimum: Optimum, hessian: np.ndarray) -> Uncertainty:
@@ -58,32 +62,65 @@ def assess(parameters: Parameters, optimum: Optimum, hessian: np.ndarray) -> Unc
     )
 
 
+class Errors(NamedTuple):
+    """What the delta method says of the quantities.
+
+    Attributes:
+        errors, factors: As an `Estimate` holds them.
+        arbitrary: The names of those that are not identified.
+        shifts: (step, *shape) how far each step off a bound moves those with at most one axis.
+    """
+
+    errors: dict[str, np.ndarray]
+    factors: dict[str, np.ndarray]
+    arbitrary: list[str]
+    shifts: dict[str, np.ndarray]
+
+
+def steps_off_bounds(
+    parameters: Parameters, uncertainty: Uncertainty, slope: np.ndarray, entries: np.ndarray
+) -> np.ndarray:
+    """(entry, step) from the bound of each of `entries` to the end of its 95% profile interval.
+
+    The other parameters follow it, and the profile is taken as quadratic. `slope` is the (entry,)
+    gradient, not projected.
+    """
+    hessian, factor = uncertainty.hessian, uncertainty.factor
+    steps = -factor @ (factor.T @ hessian[:, entries])
+    steps[entries, np.arange(len(entries))] += 1
+    curvature = np.maximum(np.sum(steps * (hessian @ steps), axis=0), 0)
+    push = np.abs(slope[entries])
+    reach = 2 * PROFILE_RISE / (push + np.sqrt(push**2 + 2 * curvature * PROFILE_RISE))
+    return steps * np.nan_to_num(np.fmin(reach, (parameters.upper - parameters.lower)[entries]))
+
+
 def delta_method(
     values: dict[str, np.ndarray], slopes: Iterable[dict[str, np.ndarray]], uncertainty: Uncertainty
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], list[str]]:
-    """Quantities' standard errors and covariance factors, and the names of those not identified.
-
-    `slopes` gives, in blocks, their derivatives along `uncertainty.factor` and then `.flat`.
-    """
+) -> Errors:
+    """`slopes` gives, in blocks, derivatives along `uncertainty.factor`, `.flat` and any steps."""
     squares = {name: np.zeros((2, *value.shape)) for name, value in values.items()}
     kept: dict[str, list[np.ndarray]] = {name: [] for name in values if values[name].ndim <= 1}
-    remaining = uncertainty.factor.shape[1]
+    ends = np.cumsum([uncertainty.factor.shape[1], uncertainty.flat.shape[1]])
+    remaining = ends
     for block in slopes:
         for name, slope in block.items():
-            for number, part in enumerate((slope[:remaining], slope[remaining:])):
+            for number, part in enumerate(np.split(slope, remaining)[:2]):
                 squares[name][number] += np.einsum("i...,i...->...", part, part)
             if name in kept:
-                kept[name].append(slope[:remaining])
-        remaining = max(remaining - max(map(len, block.values()), default=0), 0)
-    errors, arbitrary = {}, []
+                kept[name].append(slope)
+        remaining = np.maximum(remaining - max(map(len, block.values()), default=0), 0)
+    found = Errors({}, {}, [], {})
     for name, value in values.items():
         error, drift = np.sqrt(squares[name])
         is_loose = _is_unidentified(error, drift, value)
         is_known = ~is_loose & np.isfinite(value + error) & uncertainty.hessian_ok
-        errors[name] = np.where(is_known, error, np.nan)
+        found.errors[name] = np.where(is_known, error, np.nan)
         if is_loose.any() and uncertainty.hessian_ok:
-            arbitrary.append(name)
-    return errors, {name: np.concatenate(parts).T for name, parts in kept.items()}, arbitrary
+            found.arbitrary.append(name)
+    for name, parts in kept.items():
+        factor, _, found.shifts[name] = np.split(np.concatenate(parts), ends)
+        found.factors[name] = factor.T
+    return found
 
 
 def _is_unidentified(error: np.ndarray, drift: np.ndarray, size: np.ndarray) -> np.ndarray:

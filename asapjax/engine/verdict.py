@@ -8,7 +8,15 @@ import numpy as np
 
 from asapjax.engine.estimate import Optimum, Uncertainty
 from asapjax.engine.findings import Finding, caution, failure, note
+from asapjax.engine.model import Model
 from asapjax.engine.parameters import Parameters
+from asapjax.engine.uncertainty import Errors
+
+LARGEST_SSB_CV = 5.0
+"""Beyond it, the 95% interval of the last year's SSB spans more than a factor of 1,000."""
+
+LEAST_SHIFT = 0.02
+"""A result moves with a bound if it shifts by its standard error, and by this share of itself."""
 
 
 def verdict(
@@ -26,12 +34,21 @@ def verdict(
             fault = f"not positive definite, chiefly in {name_entries(parameters, worst)}"
         message = f"This is not a minimum, so it has no standard errors: the Hessian is {fault}."
         found.append(failure("not_a_minimum", message))
-    for i in np.flatnonzero(uncertainty.on_bound):
+    harmless = uncertainty.on_bound & parameters.at_natural_limit(optimum.vector)
+    if count := harmless.sum():
+        message = (
+            f"{count} of the selectivities or other shares ended at 0 or 1, which is harmless. "
+            'They are "on bound" in parameters.csv, with no standard error.'
+        )
+        found.append(
+            note("harmless_bounds", message, name_entries(parameters, np.flatnonzero(harmless)))
+        )
+    for i in np.flatnonzero(uncertainty.on_bound & ~harmless):
         value, lower, upper = optimum.vector[i], parameters.lower[i], parameters.upper[i]
         side, bound = ("lower", lower) if value - lower < upper - value else ("upper", upper)
         name = parameters.names[i]
         found.append(caution("on_bound", f"{name} is on its {side} bound ({bound:g}).", name))
-    if uncertainty.on_bound.any():
+    if (uncertainty.on_bound & ~harmless).any():
         message = "A parameter on a bound has no standard error, and the others take it as known."
         found.append(note("bound_taken_as_known", message))
     if alone := [group[0] for group in uncertainty.confounded if len(group) == 1]:
@@ -54,6 +71,42 @@ def verdict(
         )
         found.append(caution("arbitrary_results", message, names))
     return found
+
+
+def scale_verdict(values: dict[str, np.ndarray], found: Errors) -> list[Finding]:
+    """A failure if even the last year's spawning biomass is arbitrary."""
+    known = np.flatnonzero(np.isfinite(values.get("ssb", ())))
+    if not len(known):
+        return []
+    ssb, error = values["ssb"].flat[known[-1]], found.errors["ssb"].flat[known[-1]]
+    if not (("ssb" in found.arbitrary and np.isnan(error)) or error > LARGEST_SSB_CV * ssb > 0):
+        return []
+    message = (
+        "The data do not set the scale of the stock, so even the last year's SSB is arbitrary: do "
+        "not use these results. Add an index, or fix a catchability or give it a prior."
+    )
+    return [failure("scale_not_identified", message, "ssb")]
+
+
+def bound_verdict(
+    model: Model, values: dict[str, np.ndarray], found: Errors, pressed: np.ndarray
+) -> list[Finding]:
+    """A caution on the scalars and yearly results that the entries `pressed` on bounds hold."""
+    moved, causes = [], np.zeros(len(pressed), bool)
+    for name, shifts in found.shifts.items():
+        if values[name].shape in ((), model.years.shape):
+            least = np.maximum(found.errors[name], LEAST_SHIFT * np.abs(values[name]))
+            is_cause = np.any(np.abs(shifts) > least[None], axis=tuple(range(1, shifts.ndim)))
+            causes |= is_cause
+            moved += [name] if is_cause.any() else []
+    if not moved:
+        return []
+    message = (
+        f"The data allow other values than the bound for "
+        f"{name_entries(model.parameters, pressed[causes])}, and these results move with that by "
+        f"more than their standard errors, which are therefore too small: {', '.join(moved)}."
+    )
+    return [caution("errors_rest_on_bound", message, ", ".join(moved))]
 
 
 def name_entries(parameters: Parameters, positions: Iterable[int]) -> str:

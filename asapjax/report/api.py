@@ -9,7 +9,7 @@ from pathlib import Path
 from asapjax.engine.findings import Finding, caution
 from asapjax.formats.errors import InputError
 from asapjax.formats.output import writable_folder, write_files
-from asapjax.report.checks import better_optimum, checks
+from asapjax.report.checks import better_optimum, checks, other_optimum
 from asapjax.report.described import objection
 from asapjax.report.folders import Collection, gather
 from asapjax.report.page import Page, csv_bytes
@@ -100,6 +100,7 @@ def _text(run: Collection) -> str:
     elif run.fit:
         if finders := better_optimum(run):
             lines.append(f"PROVISIONAL: a better fit exists, found by: {finders}")
+            lines += filter(None, [other_optimum(run)])
         lines += map(str, (*status_cards(run.fit), *advice_cards(run.fit)))
         lines += filter(None, [weak_reference(run.fit)])
     if found := bullets(f"{each.outcome}: {each.name}. {each.text}" for each in checks(run)):

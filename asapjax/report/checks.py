@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
 import pandas as pd
 
 from asapjax.engine.findings import with_code
 from asapjax.report import described
-from asapjax.report.described import NothingToShow, cautions, objection, sentence, title_of
+from asapjax.report.described import cautions, objection, sentence, title_of
 from asapjax.report.folders import Collection
-from asapjax.report.residual_limits import rmse_limits
-from asapjax.report.wording import counted, listed, percent, rounded
-from asapjax.runs.results import SAME_OPTIMUM, Result, base_objective, same_inputs
+from asapjax.report.residual_limits import holm, rmse_chance
+from asapjax.report.wording import amount, counted, listed, percent, rounded
+from asapjax.runs.results import SAME_OPTIMUM, Result, base_objective, findings_of, same_inputs
 
 PASSED, CAUTION, FAILED, NOT_RUN = "Passed", "Caution", "Failed", "Not run"
 
-RUNS_TEST_LEVEL = 0.05
 RHO_RANGE = (-0.15, 0.20)
 LEAST_SHARE_AT_BEST = 0.5
 LARGE_CHANGE = 0.2
+SAME_AS_PUBLISHED = 0.01
 
 Outcome = tuple[str, str]
 
@@ -77,6 +77,42 @@ def _objectives(result: Result) -> Iterator[float | None]:
         yield result.tables["mcmc"]["objective"].min()
 
 
+def other_optimum(run: Collection) -> str:
+    """Sentences on which optimum was published, and on what the lowest one found would change."""
+    fit = run.fit
+    if fit is None or not better_optimum(run):
+        return ""
+    tables = (
+        table[table["converged"].eq(True)] if "converged" in table else table
+        for each in run.results.values()
+        if each.summary.get("better_optimum") and same_inputs(fit.summary, each.summary)
+        for name, table in each.tables.items()
+        if name in ("jitter_optima", f"{each.command}_quantities")
+    )
+    lowest = [table.loc[table["objective"].idxmin()] for table in tables]
+    if not lowest:
+        return ""
+    best, sentences = min(lowest, key=lambda row: row["objective"]), []
+    ours, lower = (
+        f"this fit ({fit.objective:,.2f})",
+        f"the lower optimum ({best['objective']:,.2f})",
+    )
+    published = fit.provenance["settings"].get("published_objective", math.nan)
+    if abs(published - fit.objective) < SAME_AS_PUBLISHED:
+        sentences.append(f"The published assessment used {ours}, not {lower}.")
+    elif abs(published - best["objective"]) < SAME_AS_PUBLISHED:
+        sentences.append(f"The published assessment used {lower}, not {ours}.")
+    for name in (*described.CATCH_LIMITS, "terminal_ssb"):
+        own = described.scalar(fit, name)
+        if own and own.usable and own.value and math.isfinite(best.get(name, math.nan)):
+            sentences.append(
+                f"{own.title} is {amount(best[name], own.units)} at the lower optimum, against "
+                f"{rounded(own.value)} here ({best[name] / own.value - 1:+.1%})."
+            )
+            break
+    return " ".join(sentences)
+
+
 def _fit_checks(fit: Result) -> Iterator[Check]:
     if failure := objection(fit):
         yield Check("Fit", FAILED, failure, "parameters")
@@ -86,12 +122,21 @@ def _fit_checks(fit: Result) -> Iterator[Check]:
     yield Check("Fit", PASSED, text, "parameters")
     yield Check("Bounds", *_bounds(fit), "parameters")
     yield Check("Information", *_information(fit), "parameters")
-    with suppress(NothingToShow):
-        if len(rows := described.residual_checks(fit, "series").query("kind == 'index'")):
-            yield Check("Indices", *_residuals(rows, "source"), "series")
-    with suppress(NothingToShow):
-        if len(rows := described.residual_checks(fit, "composition").query("kind != 'tags'")):
-            yield Check("Compositions", *_residuals(rows, "title"), "compositions")
+    yield from residual_checks(fit)
+
+
+def residual_checks(fit: Result) -> Iterator[Check]:
+    """The indices and the compositions, whose tests share one 5% chance of a false alarm."""
+    if "residual_checks" not in fit.tables:
+        return
+    rows = described.residual_checks(fit, None)
+    rows = rows.query("kind == 'index' or (form == 'composition' and kind != 'tags')")
+    drifts, large = holm([rows["runs_p"], rmse_chance(rows["standardised_rmse"], rows["n"])])
+    rows = rows.assign(drifts=drifts, large=large)
+    if len(part := rows.query("form == 'series'")):
+        yield Check("Indices", *_residuals(part, "source"), "series")
+    if len(part := rows.query("form == 'composition'")):
+        yield Check("Compositions", *_residuals(part, "title"), "compositions")
 
 
 def _are(names: list[str], state: str) -> str:
@@ -101,7 +146,11 @@ def _are(names: list[str], state: str) -> str:
 
 def _bounds(fit: Result) -> Outcome:
     if names := [each.subject for each in with_code(cautions(fit), "on_bound")]:
-        return CAUTION, _are(names, "on a bound")
+        held = [title_of(fit, x) for x in described.key_scalars(fit, described.held_by_bounds(fit))]
+        also = f" Standard errors are too small for: {listed(held, 3)}." if held else ""
+        return CAUTION, _are(names, "on a bound") + also
+    if with_code(findings_of(fit), "harmless_bounds"):
+        return PASSED, "No parameter is on a bound, but for selectivities or shares of 0 or 1."
     return PASSED, "No parameter is on a bound."
 
 
@@ -117,8 +166,8 @@ def _information(fit: Result) -> Outcome:
 
 def _residuals(rows: pd.DataFrame, name: str) -> Outcome:
     faults = {
-        "Residuals run above or below the fit for years on end": rows["runs_p"] < RUNS_TEST_LEVEL,
-        "Residuals are larger than assumed": rows["standardised_rmse"] > rmse_limits(rows["n"])[1],
+        "Residuals run above or below the fit for years on end": rows["drifts"],
+        "Residuals are larger than assumed": rows["large"],
     }
     sentences = [
         f"{fault} in {mask.sum()} of {len(rows)} ({listed(rows.loc[mask, name], 2)})."
@@ -127,7 +176,7 @@ def _residuals(rows: pd.DataFrame, name: str) -> Outcome:
     ]
     if sentences:
         return CAUTION, " ".join(sentences)
-    return PASSED, "The residuals show no drift, and are no larger than assumed."
+    return PASSED, "The residuals drift no more, and are no larger, than chance allows."
 
 
 def _lost(result: Result) -> str:

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from asapjax.engine.findings import Finding, failures, with_code
+from asapjax.engine.findings import Finding, failures, understated, with_code
 from asapjax.runs.results import Result, findings_of
 
 NORMAL_95 = 1.959964
 NOISE = 1e-10
 """A relative spread this small is rounding error."""
 ARBITRARY = "Some of these values are not identified: they are arbitrary, and have no interval."
+UNDERSTATED = "Intervals are too narrow where a value moves with a parameter on a bound."
 PROFILE_CUT_OFF = NORMAL_95**2 / 2
 CATCH_LIMITS = ("ofl", "abc", "harvest_guideline")
 MAIN_SERIES = ("ssb", "recruits", "f")
@@ -43,23 +44,29 @@ class Described(NamedTuple):
     axes: list[str]
     frame: pd.DataFrame
     arbitrary: bool
+    understated: bool = False
 
     @property
     def label(self) -> str:
         return with_units(self.title, self.units)
 
     def captioned(self, caption: str) -> str:
-        return f"{caption} {ARBITRARY}" if self.arbitrary else caption
+        caption += f" {ARBITRARY}" if self.arbitrary else ""
+        return f"{caption} {UNDERSTATED}" if self.understated else caption
 
 
 class Scalar(NamedTuple):
-    """One estimate. `identified` is False if the fit failed or the data leave it arbitrary."""
+    """One estimate. `identified` is False if the fit failed or the data leave it arbitrary.
+
+    `understated` is True if it moves with a parameter on a bound, which `se` leaves out.
+    """
 
     title: str
     units: str
     value: float
     se: float
     identified: bool
+    understated: bool = False
 
     @property
     def usable(self) -> bool:
@@ -111,7 +118,15 @@ def array(fit: Result, name: str) -> Described:
     tidy = frame[axes].assign(value=value.where(np.isfinite(value)), se=error)
     lost = isinstance(error, pd.Series) and (error.isna() & np.isfinite(value)).any()
     arbitrary = bool(lost) and has_unidentified(fit)
-    return Described(name, sentence(entry["title"]), entry["units"], axes, tidy, arbitrary)
+    return Described(
+        name,
+        sentence(entry["title"]),
+        entry["units"],
+        axes,
+        tidy,
+        arbitrary,
+        name in held_by_bounds(fit),
+    )
 
 
 def scalar(fit: Result, name: str) -> Scalar | None:
@@ -133,7 +148,14 @@ def latest(fit: Result, name: str) -> tuple[int, Scalar] | None:
 def _scalar(fit: Result, name: str, value: float, error: float) -> Scalar:
     lost = descriptions(fit).get(name, {}).get("has_error", True) and not math.isfinite(error)
     identified = not (lost and has_unidentified(fit)) and not objection(fit)
-    return Scalar(title_of(fit, name), units_of(fit, name), float(value), float(error), identified)
+    return Scalar(
+        title_of(fit, name),
+        units_of(fit, name),
+        float(value),
+        float(error),
+        identified,
+        name in held_by_bounds(fit),
+    )
 
 
 def arbitrary_scalars(fit: Result) -> list[str]:
@@ -144,6 +166,11 @@ def arbitrary_scalars(fit: Result) -> list[str]:
 
 def has_unidentified(fit: Result) -> bool:
     return bool(with_code(findings_of(fit), "not_informed", "confounded"))
+
+
+def held_by_bounds(fit: Result) -> list[str]:
+    """The quantities whose standard errors are too small, since they take a bound as known."""
+    return sorted(understated(findings_of(fit)))
 
 
 def cautions(result: Result) -> list[Finding]:
@@ -202,7 +229,7 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def residual_checks(fit: Result, form: str) -> pd.DataFrame:
+def residual_checks(fit: Result, form: str | None) -> pd.DataFrame:
     """The checks of each "series" or "composition", with a `title` for each."""
     rows = table(fit, "residual_checks", form=form)
     means = fit.tables.get("composition_means")

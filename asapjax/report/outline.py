@@ -179,7 +179,7 @@ def _fit_sections(fit: Result) -> Iterator[Section]:
     ]
     entries: list[Entry | Fold] = [
         partial(figures.likelihood, fit),
-        partial(listing, fit, *doubtful, title="Parameters that need attention"),
+        partial(listing, fit, *doubtful, title="Parameters on a bound or not identified"),
         *_each(fit, figures.parameter_bounds, tables.correlations),
         Fold("Every component and parameter", every),
     ]

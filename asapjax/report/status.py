@@ -72,6 +72,8 @@ def advice_cards(fit: Result) -> list[Card]:
 
 
 def limits_text(estimate: Scalar) -> str:
+    if estimate.understated:
+        return "no interval: it moves with a parameter on a bound"
     if estimate.se == 0 or not math.isfinite(estimate.se):
         return "no interval"
     lower, upper = map(float, interval(estimate.value, estimate.se))
@@ -110,6 +112,8 @@ def _against_reference(
 
 
 def _doubt(ratio: Scalar, threshold: float) -> str:
+    if ratio.understated:
+        return ", if a bound is right"
     lower, upper = interval(ratio.value, ratio.se)
     return ", but not clearly" if lower < threshold < upper else ""
 

@@ -107,9 +107,11 @@ def estimates(fit: Result, group: str, title: str) -> Table:
             value, error = (each.value, each.se) if each.usable else (np.nan, np.nan)
             note = "Not identified" if np.isfinite(each.value) else "Does not exist"
             limits = map(float, described.interval(value, error if error > 0 else np.nan))
-            rows.append(
-                [each.title, value, error, *limits, each.units, "" if each.usable else note]
-            )
+            if each.usable:
+                note = (
+                    "Too narrow: it moves with a parameter on a bound" if each.understated else ""
+                )
+            rows.append([each.title, value, error, *limits, each.units, note])
     if not rows or objection(fit):
         raise NothingToShow(f"this fit gives no {words(group)}")
     columns = ["Quantity", "Estimate", "SE", "Lower 95%", "Upper 95%", "Units", "Note"]
@@ -137,7 +139,7 @@ def time_series(fit: Result) -> Table:
     if objection(fit):
         return Table("Failed fit: values by year", "Do not use them.", pd.DataFrame(columns))
     arrays = [described.array(fit, x) for x in described.MAIN_SERIES if described.has_array(fit, x)]
-    caption = described.ARBITRARY if any(each.arbitrary for each in arrays) else ""
+    caption = max((each.captioned("") for each in arrays), key=len, default="").strip()
     return Table("Estimates by year", caption, pd.DataFrame(columns))
 
 
@@ -194,7 +196,9 @@ def correlations(fit: Result) -> Table:
 def residual_checks(fit: Result, form: str) -> Table:
     rows = described.residual_checks(fit, form)
     frame = rows.assign(source=rows["title"]).drop(columns=["series", "form", "kind", "title"])
-    caption = "A runs test p under 0.05 means that the residuals drift."
+    caption = (
+        "A small runs test p means that the residuals drift; one in twenty is under 0.05 by chance."
+    )
     if form == "series":
         return Table("Residuals by series", f"{caption} RMSE is in logs.", _headed(fit, frame))
     caption += " Residuals are of the mean age or length. A multiplier under 1 calls for smaller "

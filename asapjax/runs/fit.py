@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from asapjax.engine.estimate import Estimate
+from asapjax.engine.findings import understated
 from asapjax.engine.model import Quantity
 from asapjax.engine.nested import merge_settings
 from asapjax.formats.output import plain, writable_folder
@@ -75,8 +76,14 @@ def _result(run: Run, estimate: Estimate, header: Summary) -> Result:
         **fit_tables.observation_tables(model.observations(estimate), seed),
         **model.tables(estimate),
     }
+    marks = dict.fromkeys(understated(estimate.findings), " (SE too small: see below)")
     scalars = {
-        name: (each.title, float(estimate.quantities[name]), float(error), each.units)
+        name: (
+            each.title,
+            float(estimate.quantities[name]),
+            float(error),
+            each.units + marks.get(name, ""),
+        )
         for name, each in descriptions.items()
         if not each.axes and (error := estimate.quantity_errors.get(name)) is not None
     }
@@ -84,7 +91,9 @@ def _result(run: Run, estimate: Estimate, header: Summary) -> Result:
         "fit",
         summary,
         tables,
-        text=with_findings(fit_text(summary, scalars), estimate.findings, MOST_SHOWN),
+        text=with_findings(
+            fit_text(summary, scalars, estimate.findings), estimate.findings, MOST_SHOWN
+        ),
         files=named_files(run, model.files(estimate)),
         arrays=fit_tables.covariance(model, estimate),
         run=run,

@@ -180,6 +180,8 @@ def _checked(run: Run) -> Run:
         fit_settings(run.model)
         if not isinstance(run.model.settings.get("title", ""), str | int | float):
             raise SettingError("title", "expected text in quotes")
+        if type(run.model.settings.get("published_objective", 0)) not in (int, float):
+            raise SettingError("published_objective", "expected a number")
         _refuse_lost_overrides(run)
     try:
         _check_other_tables(run)

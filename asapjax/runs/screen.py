@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import SupportsFloat
 
-from asapjax.engine.findings import Finding, gravest_first
+from asapjax.engine.findings import Finding, failures, gravest_first, with_code
 from asapjax.runs.results import Summary
 
 WIDTH = 100
@@ -64,9 +64,16 @@ def with_findings(text: str, findings: Iterable[Finding], most: int | None = Non
     return "\n\n".join(parts)
 
 
-def fit_text(summary: Summary, scalars: Mapping[str, tuple[str, float, float, str]]) -> str:
+def fit_text(
+    summary: Summary,
+    scalars: Mapping[str, tuple[str, float, float, str]],
+    findings: Iterable[Finding] = (),
+) -> str:
     """`scalars` holds each scalar quantity's title, value, standard error and units."""
-    verdict = "converged" if summary["converged"] else "DID NOT CONVERGE"
+    graves = failures(findings)
+    verdict = "FAILED" if graves else "converged"
+    if not summary["converged"] and not with_code(graves, "scale_not_identified"):
+        verdict = "DID NOT CONVERGE"
     objective = "undefined" if summary["objective"] is None else f"{summary['objective']:.4f}"
     years = summary["years"]
     parts = [
