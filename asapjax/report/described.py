@@ -50,6 +50,10 @@ class Described(NamedTuple):
     def label(self) -> str:
         return with_units(self.title, self.units)
 
+    @property
+    def axis_units(self) -> str:
+        return self.units or bare_units(self.name)
+
     def captioned(self, caption: str) -> str:
         caption += f" {ARBITRARY}" if self.arbitrary else ""
         return f"{caption} {UNDERSTATED}" if self.understated else caption
@@ -205,6 +209,20 @@ def title_of(result: Result, name: str) -> str:
 
 def units_of(result: Result, name: str) -> str:
     return descriptions(result).get(name, {}).get("units", "")
+
+
+def axis_units(result: Result, name: str) -> str:
+    """For an axis, which is never left bare. A run need not name its units of weight or number."""
+    if name.startswith("probability"):
+        return "Probability"
+    return units_of(result, name) or bare_units(name)
+
+
+def bare_units(name: str) -> str:
+    parts = set(name.split("_"))
+    if parts & {"status", "ratio", "depletion", "spr", "fraction", "exploitation"}:
+        return "Ratio"
+    return "Log scale" if parts & {"log", "deviations", "objective"} else "Units of the input"
 
 
 def label_of(result: Result, name: str) -> str:

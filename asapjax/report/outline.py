@@ -230,7 +230,7 @@ def _analysis_sections(run: Collection) -> Iterator[Section]:
         )
 
     yield section("retro", "Retrospective", figures.retrospective, tables.peels)
-    yield section("profiles", "Likelihood profiles", figures.profile)
+    yield section("profiles", "Likelihood profiles", figures.profile, figures.profile_by_source)
     optima = _table("jitter_optima", "Distinct optima", "optimum objective difference runs")
     yield section("jitter", "Jitter", figures.jitter, optima)
     runs = _table("sensitivity", "Sensitivity runs", "title converged objective", tables.OBJECTIVES)

@@ -30,3 +30,8 @@ def test_rows_that_do_not_count_have_no_residual():
     observed, log_sd = np.array([np.e, 0.0, 5.0]), np.array([0.5, 0.5, np.inf])
     series = Series("a", "index", "a", np.arange(3), observed, np.ones(3), log_sd)
     np.testing.assert_allclose(residuals.standardised_residuals(series), [2, np.nan, np.nan])
+
+
+def test_residuals_of_one_sign_fail_the_runs_test():
+    assert residuals.runs_test(-np.ones(10)) == 2 / 2**10
+    assert np.isnan(residuals.runs_test(np.array([1.0, np.nan])))

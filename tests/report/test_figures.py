@@ -132,3 +132,49 @@ def test_one_step_residuals_are_drawn_for_compositions_and_series(sardine):
     mixed = pd.concat([first.drop(columns="group"), index])
     fit = Result("fit", sardine.summary, sardine.tables | {"osa_residuals": mixed})
     assert len(figures.osa_quantiles(fit).axes) == 3 and len(figures.osa_bubbles(fit).axes) == 1
+
+
+def pens(figure):
+    [legend] = figure.legends
+    lines = zip(legend.get_texts(), legend.get_lines(), strict=True)
+    return {text.get_text(): (line.get_color(), line.get_linestyle()) for text, line in lines}
+
+
+def test_a_component_or_a_source_keeps_its_colour_between_profiles():
+    listing = [
+        {"column": "series.a", "source": "Trawl", "kind": "index", "data": "index"},
+        {"column": "series.b", "source": "Pots", "kind": "index", "data": "index"},
+        {"column": "series.c", "source": "Pots", "kind": "catch", "data": "age compositions"},
+    ]
+    summary = {"parameter": "M", "kind": "setting", "base_value": 1, "base_objective": 0}
+    summary |= {"interval": {"lower": None, "upper": None}, "component_names": [*"abc"]}
+    found, rise = [], np.array([1.0, 0, 2])
+    for sizes in ((5, 1, 2), (0, 3, 1)):
+        table = {"value": [0, 1, 2], "objective": sum(sizes) * rise, "converged": [True] * 3}
+        for name, size in zip("abc", sizes, strict=True):
+            table |= dict.fromkeys((name, f"series.{name}"), 7 + size * rise)
+        result = Result("profile", summary | {"series_components": listing}, {"profile": table})
+        split = figures.profile_by_source(result)
+        found.append(pens(figures.profile(result)) | pens(split))
+    assert list(found[0]) == ["Total", "a", "b", "c", "Trawl", "Pots"]
+    assert found[1].items() < found[0].items()
+    assert [axes.get_title("left") for axes in split.axes] == ["Index", "Catch: age compositions"]
+    assert list(split.axes[0].lines[0].get_ydata()) == [3, 0, 6]
+
+
+def test_the_full_fit_lies_over_its_peels(toy_folder):
+    for axes in figures.retrospective(asapjax.load(toy_folder, "retro")).axes:
+        base, *peels = axes.lines
+        assert all(base.get_zorder() > peel.get_zorder() for peel in peels)
+
+
+def test_no_axis_is_bare_where_a_run_names_no_units(sardine, sardine_folder):
+    def bare(result, key):
+        entries = {name: each | {"units": ""} for name, each in result.summary[key].items()}
+        return Result(result.command, result.summary | {key: entries}, result.tables)
+
+    fit = bare(sardine, "descriptions")
+    charts = [fit.plot(x) for x in ("ssb", "per_recruit", "selectivity", "stock_status")]
+    for command in ("retro", "project"):
+        charts += bare(asapjax.load(sardine_folder, command), "labels").plot().values()
+    assert all(x.get_xlabel() and x.get_ylabel() for each in charts for x in each.axes)

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from asapjax.engine.findings import failure, note
+from asapjax.engine.findings import caution, failure, note
+from asapjax.engine.residuals import runs_test
 from asapjax.report import checks, figures, status, tables
 from asapjax.report.described import interval
 from asapjax.report.folders import Collection
-from asapjax.report.residual_limits import rmse_limits
+from asapjax.report.residual_limits import holm, rmse_limits
 from asapjax.report.wording import amount, percent, rounded
-from asapjax.runs.results import Result, finding_entries
+from asapjax.runs.results import Result, finding_entries, findings_of
 from tests.report.pages import altered
 
 LOST = (0.5, np.nan)
@@ -162,3 +163,40 @@ def test_an_arbitrary_hindcast_does_not_pass():
 def test_a_near_certainty_is_not_rounded_to_one():
     shares = [percent(x) for x in (0, 0.002, 0.5, 0.998, 1)]
     assert shares == ["0%", "under 1%", "50%", "over 99%", "100%"]
+
+
+def test_a_true_model_seldom_gets_a_residual_caution_however_many_series_it_has():
+    generator, count, years = np.random.default_rng(3), 24, 30
+    about = {"series": range(count), "kind": "index", "source": "a", "form": "series", "n": years}
+    outcomes = []
+    for drift in [*[0] * 80, 2.5]:
+        draws = generator.standard_normal((count, years))
+        draws[0] += drift * np.linspace(-1, 1, years)
+        rows = pd.DataFrame(about).assign(standardised_rmse=np.sqrt(np.mean(draws**2, axis=1)))
+        fit = Result("fit", {}, {"residual_checks": rows.assign(runs_p=[*map(runs_test, draws)])})
+        outcomes += [each.outcome for each in checks.residual_checks(fit)]
+    assert outcomes[:-1].count("Caution") <= 8 and outcomes[-1] == "Caution"
+    assert list(holm([0.012, 0.5, np.nan, 0.016, 0.03])) == [True, False, False, True, False]
+
+
+def test_a_result_that_moves_with_a_bound_gets_no_interval(sardine):
+    held = caution("errors_rest_on_bound", "", "stock_status, fmsy")
+    fit = altered(sardine, finding_entries([*findings_of(sardine), held]))
+    stock, fishing = status.status_cards(fit)
+    assert "no interval: it moves with" in str(stock.details) and "bound" not in str(fishing)
+    notes = tables.estimates(fit, "reference_points", "").frame.set_index("Quantity")["Note"]
+    assert notes["Fmsy"].startswith("Too narrow") and not notes["F40%"]
+
+
+@pytest.mark.parametrize(("shift", "used"), [(0, "this fit"), (-2, "the lower"), (5, None)])
+def test_a_better_optimum_is_set_beside_the_published_one(sardine, shift, used):
+    settings = {"published_objective": sardine.objective + shift}
+    fit = altered(sardine, {"provenance": sardine.provenance | {"settings": settings}})
+    optima = {"objective": sardine.objective - np.array([2, 0])}
+    optima["terminal_ssb"] = [0.9 * sardine.ssb[-1], 1.0]
+    summary = {"provenance": fit.provenance, "better_optimum": True}
+    summary["best_objective"] = sardine.objective - 2
+    jitter = Result("jitter", summary, {"jitter_optima": optima})
+    text = checks.other_optimum(Collection("", {"fit": fit, "jitter": jitter}))
+    assert text.endswith("here (-10.0%).")
+    assert text.startswith(f"The published assessment used {used}") == bool(used)

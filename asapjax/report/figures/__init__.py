@@ -30,11 +30,11 @@ from asapjax.report.figures.distributions import (
 from asapjax.report.figures.fishery import cpue_index, discard_methods, discard_predictions
 from asapjax.report.figures.one_step import osa_bubbles, osa_quantiles
 from asapjax.report.figures.parameters import likelihood, parameter_bounds, precision
+from asapjax.report.figures.profiles import profile, profile_by_source
 from asapjax.report.figures.reference import control_rule, per_recruit
 from asapjax.report.figures.refits import (
     hindcast,
     jitter,
-    profile,
     retrospective,
     reweighting,
     selftest,
@@ -95,6 +95,7 @@ __all__ = [
     "posterior_series",
     "precision",
     "profile",
+    "profile_by_source",
     "projections",
     "recruitment",
     "recruitment_deviations",

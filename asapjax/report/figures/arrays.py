@@ -105,7 +105,7 @@ def _draw(axes: Axes, panel: _Panel) -> str:
         error = rows["se"] if len(groups) <= 3 else np.nan
         line = partial(canvas.estimate_line, color=colour, linewidth=1.6 if few else 0.8)
         handles.append(line(axes, x, rows["value"], error, proportion=proportion))
-    unitless = "Proportion" if proportion else described.title
+    unitless = "Proportion" if proportion else "Relative" if named else described.axis_units
     canvas.label(axes, panel.title, axis_title(panel.x), described.units or unitless)
     canvas.from_zero(axes, 1.6 * panel.frame["value"].max())
     if len(groups) > 1:
@@ -148,7 +148,7 @@ def heat_map(fit: Result, name: str) -> Chart:
     mesh = axes.pcolormesh(cells.columns, cells.index, cells, cmap="viridis", rasterized=True)
     box = axes.get_position()
     scale = figure.add_axes((box.x1 + 0.015, box.y0, 0.018, box.height))
-    figure.colorbar(mesh, scale, label=canvas.printable(described.units))
+    figure.colorbar(mesh, scale, label=canvas.printable(described.axis_units))
     canvas.label(axes, described.title, axis_title(x), axis_title(y))
     canvas.whole_rows(axes)
     across = f"{axis_title(x).lower()} and {axis_title(y).lower()}"

@@ -26,7 +26,7 @@ from matplotlib.ticker import Formatter, MaxNLocator
 from matplotlib.typing import ColorType, LineStyleType
 from numpy.typing import ArrayLike
 
-from asapjax.report.described import NothingToShow, interval, objection, title_of, units_of
+from asapjax.report.described import NothingToShow, axis_units, interval, objection, title_of
 from asapjax.runs.results import Result
 
 # Okabe and Ito's colours, which stay apart under every common colour-vision deficiency.
@@ -235,7 +235,7 @@ def label(axes: Axes, title: str = "", x: str = "", y: str = "", *, whole: bool 
 
 def by_year(axes: Axes, result: Result, name: str) -> None:
     """Finish a panel of one of a result's yearly quantities."""
-    label(axes, title_of(result, name), "Year", units_of(result, name))
+    label(axes, title_of(result, name), "Year", axis_units(result, name))
     from_zero(axes)
 
 

@@ -84,7 +84,7 @@ def comparison(fits: Mapping[str, Result]) -> Chart:
             error = frame["se"] if len(sound) <= 3 else np.nan
             handles[i] = canvas.estimate_line(axes, frame["year"], frame["value"], error, **style)
         titles = " / ".join(dict.fromkeys(series.title for _, series in members))
-        canvas.label(axes, titles, "Year", members[0][1].units)
+        canvas.label(axes, titles, "Year", members[0][1].axis_units)
         canvas.from_zero(axes, 1.5 * max(series.frame["value"].max() for _, series in members))
     canvas.add_legend(figure, list(handles.values()), [list(sound)[i] for i in handles])
     caption = "Shading is the 95% interval." if len(sound) <= 3 else "Each line is a run."

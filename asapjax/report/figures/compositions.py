@@ -190,7 +190,7 @@ def mean_fits(fit: Result, series: Names = None) -> Chart:
         mean, reach = rows["observed"], NORMAL_95 * rows["se"]
         draw_observed(axes, rows["year"], mean, mean - reach, mean + reach)
         axes.plot(rows["year"], rows["predicted"], color=BLUE, marker=canvas.lone_marker(rows))
-        y = f"Mean {axis_title(rows['axis'].iloc[0]).lower()}"
+        y = f"Mean {axis_title(rows['axis'].iloc[0]).lower()}".replace(" age", " age (years)")
         canvas.label(axes, composition_title(rows), "Year", y)
     canvas.add_legend(figure, fit_handles()[:2], labels)
     title = "Mean " + " and ".join(sorted({rows["axis"].iloc[0] for rows in groups}))

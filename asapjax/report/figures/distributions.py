@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from asapjax.report import described
-from asapjax.report.described import NothingToShow, label_of, scalar, table, title_of, units_of
+from asapjax.report.described import NothingToShow, axis_units, label_of, scalar, table, title_of
 from asapjax.report.figures import canvas
 from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, chart
 from asapjax.report.projection import basis
@@ -40,7 +40,7 @@ def advice_distribution(fit: Result) -> Chart:
     handles = [canvas.band(axes, x[inside], 0, density[inside])]
     for value, colour, dash in zip(marks.values(), (INK, VERMILION), canvas.DASHES, strict=False):
         handles.append(axes.axvline(value, color=colour, linestyle=dash, linewidth=1.2))
-    canvas.label(axes, "", described.with_units(ofl.title, ofl.units), "Density")
+    canvas.label(axes, "", described.with_units(ofl.title, ofl.units), "Probability density")
     canvas.from_zero(axes)
     canvas.add_legend(figure, handles, labels)
     caption = "A lognormal approximation from the standard error. It leaves out uncertainty about "
@@ -67,7 +67,7 @@ def _histograms(result: Result, rows: pd.DataFrame, base: dict[str, float], noun
         axes.stairs(100 * counts / len(values), edges, fill=True, color=canvas.SKY)
         axes.axvline(values.median(), color=INK, linewidth=1.2)
         axes.axvline(base[name], color=VERMILION, linestyle=canvas.DASHES[1], linewidth=1.2)
-        canvas.label(axes, title_of(result, name), units_of(result, name), "Share (%)")
+        canvas.label(axes, title_of(result, name), axis_units(result, name), "Share (%)")
     lines = [Line2D([], [], color=INK), Line2D([], [], color=VERMILION, ls=canvas.DASHES[1])]
     canvas.add_legend(figure, [Patch(color=canvas.SKY), *lines], labels)
     figure.alt = f"Histograms of {listed((label_of(result, name) for name in names), 6)}."
@@ -146,7 +146,7 @@ def traces(mcmc: Result) -> Chart:
         for i, (_, part) in enumerate(chains):
             colour = canvas.pen(i)["color"]
             axes.plot(part["draw"], part[name], color=colour, lw=0.4, alpha=0.7, rasterized=True)
-        canvas.label(axes, title_of(mcmc, name), "Draw", units_of(mcmc, name))
+        canvas.label(axes, title_of(mcmc, name), "Draw", axis_units(mcmc, name))
     handles = [Line2D([], [], color=canvas.pen(i)["color"]) for i in range(len(chains))]
     canvas.add_legend(figure, handles, labels)
     caption = "Chains that have mixed overlap, with no trend."

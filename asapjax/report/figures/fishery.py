@@ -82,7 +82,7 @@ def cpue_index(cpue: Result) -> Chart:
     )
     for _, part in rows.groupby("period"):
         axes.plot(part["year"], part["index"], color=BLUE)
-    canvas.label(axes, "Standardised CPUE", "Year", "Index")
+    canvas.label(axes, "Standardised CPUE", "Year", "Index (relative)")
     canvas.from_zero(axes)
     caption = "Bars are 95% intervals. Each period has its own line and its own scale."
     return figure.describe("Standardised CPUE", caption, "Line chart of the CPUE index by year.")

@@ -27,7 +27,7 @@ def per_recruit(fit: Result) -> Chart:
             f = array(fit, "equilibrium_f").frame["value"]
         canvas.estimate_line(axes, f, curve.frame["value"].clip(lower=0), curve.frame["se"])
         handles = [axes.axvline(x, color=colour, ls=dash) for x, colour, dash in marks.values()]
-        canvas.label(axes, curve.title, "F (per year)", curve.units)
+        canvas.label(axes, curve.title, "F (per year)", curve.axis_units)
         canvas.from_zero(axes)
     canvas.add_legend(figure, handles, list(marks))
     caption = "What a constant fishing mortality would give in the long run."
@@ -54,7 +54,7 @@ def control_rule(fit: Result) -> Chart:
         labels.append(f"Status in {last[0]}: {rounded(last[1].value)}")
     if axes.dataLim.x1 > x.max():
         axes.plot([x.max(), axes.dataLim.x1], [y.iloc[-1]] * 2, color=canvas.BLUE)
-    canvas.label(axes, rule.title, across, rule.units)
+    canvas.label(axes, rule.title, across, rule.axis_units)
     canvas.from_zero(axes)
     canvas.add_legend(figure, handles, labels)
     caption = "The rule lowers the allowed F as the stock falls below its reference level."

@@ -1,4 +1,4 @@
-"""Retrospectives, profiles, jitters, hindcasts and self-tests."""
+"""Retrospectives, jitters, hindcasts, self-tests and reweighting."""
 
 from __future__ import annotations
 
@@ -7,13 +7,11 @@ import pandas as pd
 from matplotlib.lines import Line2D
 
 from asapjax.report import described
-from asapjax.report.described import MAIN_SERIES, NothingToShow, label_of, table, title_of, words
+from asapjax.report.described import MAIN_SERIES, NothingToShow, label_of, table, title_of
 from asapjax.report.figures import canvas
 from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, chart
 from asapjax.report.wording import counted, listed, rounded
 from asapjax.runs.results import Result
-
-_MOST_COMPONENTS = 8
 
 
 def converged_rows(rows: pd.DataFrame) -> pd.DataFrame:
@@ -40,13 +38,15 @@ def retrospective(retro: Result) -> Chart:
         raise NothingToShow("the full fit did not converge")
     labels = [f"\N{MINUS SIGN}{counted(peel, 'year')}" if peel else "All years" for peel in peels]
     figure, grid = canvas.panels(2 * len(names), 2, 2.35, legend=labels)
-    colours, rho = [INK, *canvas.shades(len(peels))[-2::-1]], retro.summary.get("mohns_rho", {})
+    colours, rho = [INK, *canvas.shades(len(peels) + 1)[-3::-1]], retro.summary.get("mohns_rho", {})
     for name, left, right in zip(names, grid[::2], grid[1::2], strict=True):
         for peel, colour in zip(peels.values(), colours, strict=True):
             values = peel[name].dropna()
             change = 100 * (values / peels[0][name].reindex(values.index) - 1)
             for axes, y in ((left, values), (right, change)):
                 axes.plot(y.index, y, "o-", color=colour, lw=1.2, markevery=slice(-1, None))
+        for axes in (left, right):
+            axes.lines[0].set(linewidth=1.8, zorder=3)
         canvas.by_year(left, retro, name)
         canvas.label(right, f"Mohn's rho = {rounded(rho.get(name), 2)}", "Year", "Difference (%)")
     canvas.add_legend(figure, [Line2D([], [], color=colour) for colour in colours], labels)
@@ -54,51 +54,6 @@ def retrospective(retro: Result) -> Chart:
     caption += "fit (right). End points that fall on one side show a bias in the latest estimates."
     alt = f"Line charts of {listed(title_of(retro, n) for n in names)} for each peel."
     return figure.describe("Retrospective", caption + left_out(every, "peel", "peel"), alt)
-
-
-@chart
-def profile(profile: Result) -> Chart:
-    """The likelihood profile with its interval, and the same by component."""
-    every = table(profile, profile.command)
-    rows, summary = converged_rows(every).sort_values("value"), profile.summary
-    parts = rows.drop(columns=["value", "objective", "converged"]).astype(float)
-    parts = parts - parts.min()
-    moving = parts.max().loc[lambda reach: reach > 0.01].sort_values(ascending=False)
-    names = list(moving.index[:_MOST_COMPONENTS])
-    labels = ["Total", *map(words, names)]
-    figure, [left, right] = canvas.panels(2, 2, 3.0, legend=labels)
-    total = rows["objective"] - min(rows["objective"].min(), summary["base_objective"])
-    handles = left.plot(rows["value"], total, "o-", color=INK)
-    right.plot(rows["value"], total, color=INK, linewidth=2)
-    for i, name in enumerate(names):
-        handles += right.plot(rows["value"], parts[name], linewidth=1.3, **canvas.pen(i))
-    if is_comparable := summary.get("comparable", True):
-        left.axhline(
-            described.PROFILE_CUT_OFF, color=VERMILION, linestyle=canvas.DASHES[1], linewidth=1
-        )
-    is_setting = summary["kind"] == "setting"
-    title = summary["parameter"] if is_setting else described.sentence(summary["profiled_title"])
-    lower, upper = summary["interval"]["lower"], summary["interval"]["upper"]
-    for axes, heading in ((left, "Total"), (right, "By component")):
-        if summary["base_value"] is not None:
-            axes.axvline(summary["base_value"], color=GREY, linestyle=canvas.DASHES[2], lw=1)
-        across = described.with_units(title, summary.get("units", ""))
-        canvas.label(axes, heading, across, "Rise in objective")
-        canvas.from_zero(axes)
-    canvas.add_legend(figure, handles, labels)
-    caption = f"The dotted line is the base run's value, {rounded(summary['base_value'])}. "
-    if not is_comparable:
-        caption += "This setting changes the data or their weights, so lower is not better."
-    elif lower is None and upper is None:
-        caption += "The range tried gives no 95% interval."
-    else:
-        ends = ["an open end" if end is None else rounded(end) for end in (lower, upper)]
-        caption += f"The 95% interval, under the dashed line, runs from {ends[0]} to {ends[1]}."
-    caption += " Components whose lowest points lie apart pull against each other."
-    if len(moving) > len(names):
-        caption += f" The {len(names)} components that change most are drawn."
-    alt = f"The objective and its components against {title}."
-    return figure.describe(f"Profile: {title}", caption + left_out(every, "value", "point"), alt)
 
 
 @chart
@@ -116,7 +71,7 @@ def jitter(jitter: Result) -> Chart:
         grid[0].set_yscale("symlog", linthresh=1)
         grid[0].yaxis.set_major_formatter("{x:,g}")
     grid[0].set_ylim(1.3 * min(above.min(), -0.4), 1.3 * max(above.max(), 0.8))
-    canvas.label(grid[0], "Objective", "Run", "Above the base fit", whole=True)
+    canvas.label(grid[0], "Objective", "Run", "Objective less the base fit's", whole=True)
     if labels:
         lines = [
             grid[1].plot(o["year"], o["ssb"], **canvas.pen(i))[0] for i, (_, o) in enumerate(optima)
@@ -144,7 +99,9 @@ def hindcast(hindcast: Result) -> Chart:
         handles += axes.plot(scored["year"], scored["predicted"], "D", color=VERMILION)
         mase = rounded(hindcast.summary["mase"].get(name), 2)
         mase = "not identified" if name in described.arbitrary_skill(hindcast) else mase
-        canvas.label(axes, f"{name.removeprefix('index_')}: MASE {mase}", "Year", "Index")
+        canvas.label(
+            axes, f"{name.removeprefix('index_')}: MASE {mase}", "Year", "Index, in its own units"
+        )
         canvas.from_zero(axes)
     canvas.add_legend(figure, handles, labels)
     caption = "Predictions of index values that were held back. A mean absolute scaled error "

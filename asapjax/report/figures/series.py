@@ -81,7 +81,7 @@ def removals(fit: Result) -> Chart:
             handles[name], base = axes.stairs(top, edges, baseline=base, fill=True, lw=0), top
             hatch = ("", "////", "....", "xxxx")[i // len(canvas.COLOURS) % 4]
             handles[name].set(facecolor=canvas.pen(i)["color"], edgecolor="white", hatch=hatch)
-        canvas.label(axes, "Observed removals", "Year", str(units) or "units of the input")
+        canvas.label(axes, "Observed removals", "Year", str(units) or "Units of the input")
         axes.set_xlim(rows["year"].min() - 1, rows["year"].max() + 1)
         canvas.from_zero(axes)
     canvas.add_legend(figure, [handles[name] for name in titles], list(titles.values()))
@@ -130,7 +130,7 @@ def series_fits(fit: Result, kind: str | None = None, series: Names = None) -> C
         draw_residuals(right, part["year"], part["residual"])
         right.set_xlim(left.get_xlim())
         rmse = np.sqrt((part["residual"] ** 2).mean())
-        canvas.label(right, f"Residuals: RMSE {rounded(rmse, 2)}", "Year", "Standardised")
+        canvas.label(right, f"Residuals: RMSE {rounded(rmse, 2)}", "Year", "Standard deviations")
     canvas.add_legend(figure, fit_handles()[: len(labels)], labels)
     sources = listed(rows["source"])
     title = f"{KINDS.get(kind or '', 'Series')}: {sources}"
@@ -168,7 +168,10 @@ def _draw_fit(axes: Axes, rows: pd.DataFrame) -> None:
     axes.plot(fitted["year"], fitted["predicted"], color=BLUE, marker=canvas.lone_marker(fitted))
     first = rows.iloc[0]
     canvas.label(
-        axes, series_title(first["kind"], first["source"]), "Year", first["units"] or first["kind"]
+        axes,
+        series_title(first["kind"], first["source"]),
+        "Year",
+        first["units"] or "Units of the input",
     )
     canvas.from_zero(axes, 1.5 * rows[["observed", "predicted"]].max().max())
 

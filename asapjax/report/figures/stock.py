@@ -46,7 +46,7 @@ def reference_levels(fit: Result, name: str) -> dict[str, tuple[float, canvas.Pe
 def draw_series(axes: Axes, series: Described) -> Line2D:
     frame = series.frame
     line = canvas.estimate_line(axes, frame["year"], frame["value"], frame["se"])
-    canvas.label(axes, series.title, "Year", series.units or "units of the input")
+    canvas.label(axes, series.title, "Year", series.axis_units)
     canvas.from_zero(axes, 2 * frame["value"].max())
     return line
 
@@ -113,7 +113,7 @@ def biomass(fit: Result) -> Chart:
     handles = [draw_series(axes, total)]
     for i, each in enumerate(parts[1:], start=1):
         handles += axes.plot("year", "value", data=each.frame, **canvas.pen(i, dashed=True))
-    canvas.label(axes, "Biomass", "Year", total.units or "units of the input")
+    canvas.label(axes, "Biomass", "Year", total.axis_units)
     canvas.from_zero(axes, 2 * max(each.frame["value"].max() for each in parts))
     canvas.add_legend(figure, handles, labels)
     alt = f"Line chart by year of {listed(labels)}, in {total.units}."
@@ -208,7 +208,8 @@ def stock_recruit(fit: Result) -> Chart:
         axes.set_xlim(0, right)
     canvas.from_zero(axes, 1.3 * y.max())
     _mark_years(axes, x, y, years)
-    canvas.label(axes, "", array(fit, "ssb").label, array(fit, "recruits").label)
+    both = array(fit, "ssb"), array(fit, "recruits")
+    canvas.label(axes, "", *(f"{x.title} ({x.units or 'units of the input'})" for x in both))
     alt = f"Scatter plot of recruits against spawners for {span(years[0], years[-1])}."
     return figure.describe("Stock and recruits", caption, alt)
 
