@@ -86,7 +86,7 @@ def jittered_start(
 ) -> np.ndarray:
     """(entry,) a run's starting values: normal scatter round the model's, reflected at bounds."""
     parameters = model.parameters
-    entries = np.flatnonzero(parameters.estimated)
+    entries = np.flatnonzero(parameters.fixed_effects)
     box, start = box_of(parameters, entries), parameters.start.copy()
     noise = random_stream(seed, run).standard_normal(parameters.size)[entries]
     moved = (start if centre is None else centre)[entries] + spread * box.scale * noise

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TypedDict, Unpack
 
 import numpy as np
 
-from asapjax.analyses.records import Gathered, full_record, joined, statistic
+from asapjax.analyses.records import Gathered, full_record, joined, scalars_of, series_of, statistic
 from asapjax.analyses.study import Options, Study, whole_number
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member, random_stream
@@ -36,8 +37,13 @@ class Check(TypedDict):
     passed: bool | None
 
 
-def selftest(source: Source, *, runs: int = 100, **options: Unpack[Options]) -> Result:
+def selftest(
+    source: Source, *, runs: int = 100, keep_process: bool = False, **options: Unpack[Options]
+) -> Result:
     """Take the fit as the truth, simulate `runs` data sets from it, and refit each.
+
+    A model's random effects are drawn afresh for each run, which then has a truth of its own,
+    unless `keep_process`.
 
     `source` and `options` are as for `fit`, with `seed`, `workers` and `scheduler`.
     """
@@ -46,8 +52,12 @@ def selftest(source: Source, *, runs: int = 100, **options: Unpack[Options]) -> 
     model, base = study.model, full_record(study.model, study.base)
     if not model.observations(study.base) and type(model).simulate is Model.simulate:
         raise InputError("this model lists no observations, so none can be simulated")
-    member = partial(_member, model, study.evaluation, study.origin, study.seed)
-    with study.batch(Job(member, model, evaluates=False), runs) as batch:
+    redraws = type(model).redraw is not Model.redraw and bool(model.parameters.random.any())
+    is_fresh = redraws and not keep_process
+    member = partial(_member, model, study.evaluation, is_fresh, study.origin, study.seed)
+    with study.batch(
+        Job(member, model, evaluates=is_fresh), runs, "fresh" if is_fresh else ""
+    ) as batch:
         members = Gathered(batch.run(numbers), yearly=True)
         parts = _recoveries(model, base, members)
         judged = [name for name in JUDGED if name in parts] or list(parts)
@@ -62,29 +72,47 @@ def selftest(source: Source, *, runs: int = 100, **options: Unpack[Options]) -> 
         verdict = {True: "passed", False: "FAILED", None: "too few to judge"}[passed]
         rows = ((name, x["bias"], x["coverage"], x["passed"]) for name, x in checks.items())
         by_run = joined({"run": np.array(numbers)}, members.verdict, members.scalars)
+        process = ("fresh" if is_fresh else "kept") if model.parameters.random.any() else None
+        how = {
+            "fresh": ", each with new random effects",
+            "kept": ", with the fitted random effects",
+        }
         return study.result(
             members,
-            {"passed": passed, "checks": checks},
+            {"passed": passed, "checks": checks, "process": process},
             {"selftest": stack(parts.values()), "selftest_runs": by_run},
-            f"self-test of {runs:,} runs: {verdict}\n\n"
+            f"self-test of {runs:,} runs{how.get(process or '', '')}: {verdict}\n\n"
             + text_table(["", "Median relative error", "95% coverage", "passed"], rows),
         )
 
 
 def _member(
-    model: Model, truth: Evaluation, origin: Origin, seed: int, run: int, device: str
+    model: Model,
+    truth: Evaluation,
+    is_fresh: bool,
+    origin: Origin,
+    seed: int,
+    run: int,
+    device: str,
 ) -> Member:
+    if is_fresh:
+        truth = model.redraw(truth, random_stream(seed, run, "process"), device) or truth
     simulated = model.simulate(truth, random_stream(seed, run))
     found = yield from refit(simulated, origin, device, compare=not is_costly(model))
-    return full_record(simulated, estimate_at(simulated, *found, device=device))
+    record = full_record(simulated, estimate_at(simulated, *found, device=device))
+    if is_fresh:
+        return replace(record, numbers=scalars_of(model, truth), arrays=series_of(model, truth))
+    return record
 
 
 def _recoveries(model: Model, base: Record, members: Gathered) -> dict[str, Columns]:
     """For each quantity, the columns of its row, or of its rows by year."""
     estimates = members.scalars | members.series
     parts: dict[str, Columns] = {}
-    for name, truth in (base.scalars | base.series).items():
-        missing = np.full((len(members.converged), *np.shape(truth)), np.nan)
+    own_truths = members.numbers | members.arrays
+    for name, fitted in (base.scalars | base.series).items():
+        missing = np.full((len(members.converged), *np.shape(fitted)), np.nan)
+        truth = own_truths[name][members.converged] if name in own_truths else fitted
         values = estimates.get(name, missing)[members.converged]
         errors = members.errors.get(name, missing)[members.converged]
         relative = (values - truth) / np.abs(truth)
@@ -94,8 +122,8 @@ def _recoveries(model: Model, base: Record, members: Gathered) -> dict[str, Colu
         low, bias, high = statistic(np.nanquantile, relative, q=[0.05, 0.5, 0.95])
         parts[name] = {
             "quantity": name,
-            "year": model.years.astype(object) if np.ndim(truth) else None,
-            "truth": truth,
+            "year": model.years.astype(object) if np.ndim(fitted) else None,
+            "truth": statistic(np.nanmedian, truth) if name in own_truths else fitted,
             "median": statistic(np.nanmedian, values),
             "bias": bias,
             "error_q05": low,

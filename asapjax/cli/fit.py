@@ -15,6 +15,9 @@ def fit(
     start: Annotated[
         Path | None, typer.Option(help="Start from the values in this .par or .pin file.")
     ] = None,
+    osa: Annotated[
+        bool, typer.Option("--osa", help="One-step-ahead residuals of a state-space fit.")
+    ] = False,
     **options: Unpack[common.Options],
 ) -> None:
     """Fit a model, with standard errors and a verdict."""
@@ -25,6 +28,7 @@ def fit(
         data=options["data"],
         overrides=options["overrides"],
         start=start,
+        osa=osa,
         seed=options["seed"],
         device=options["device"],
         quiet=options["quiet"],

@@ -46,6 +46,27 @@ class Observes(Protocol):
         return self.with_observations(drawn)
 
 
+class Varies(Protocol):
+    """For a model with random effects."""
+
+    def redraw(
+        self, truth: Evaluation, generator: np.random.Generator, device: str
+    ) -> Evaluation | None:
+        """The results with the random effects drawn afresh, for a self-test; None if it cannot."""
+        return None
+
+    def one_step_residuals(self, estimate: Estimate, device: str) -> Mapping[str, ArrayLike]:
+        """The columns of the table `osa_residuals`, with the random effects integrated out."""
+        return {}
+
+    def likelihood_basis(self) -> Sequence[np.ndarray] | None:
+        """The data of which the objective is a true likelihood, or None if it is not one.
+
+        AIC compares the models whose arrays are equal.
+        """
+        return None
+
+
 class Reviews(Protocol):
     """For a verdict that knows the model's science."""
 

@@ -15,6 +15,7 @@ Reason = Literal[
     "undefined",
     "stalled",
     "exhausted",
+    "inner_failed",
     "not_a_minimum",
     "not_held",
     "fits_differ",
@@ -30,7 +31,8 @@ class Optimum:
         vector: (entry,) every parameter entry, with sum-to-zero vectors centred.
         objective: The sum of the components.
         gradient: (entry,) projected: zero where an entry is fixed or pressed against a bound.
-        free: (entry,) which entries the search could move.
+        free: (entry,) which entries the search could move. Random effects are not among them,
+            and stand in `vector` at their mode.
         message, reason: Why it ended, as a sentence and as a code.
     """
 
@@ -68,7 +70,8 @@ class Uncertainty:
     """What the Hessian says about the parameters.
 
     Attributes:
-        hessian: (entry, entry), zero outside the free entries.
+        hessian: (entry, entry), zero outside the free entries. With random effects it is that
+            of the marginal objective, while `factor` holds their uncertainty too.
         factor: (entry, direction); `factor @ factor.T` is the covariance in the identified
             directions, and `vector + factor @ normal` a draw that keeps the sums at zero.
         flat: (entry, direction), the directions that the data do not inform, each a few
@@ -93,7 +96,8 @@ class Uncertainty:
     @property
     def log_determinant(self) -> float:
         """Of the Hessian, over the identified directions."""
-        variances = np.linalg.eigvalsh(self.factor.T @ self.factor)
+        factor = self.factor[self.hessian.any(axis=1)]
+        variances = np.linalg.eigvalsh(factor.T @ factor)
         return -float(np.sum(np.log(variances[variances > 1e-14 * variances.max(initial=0.0)])))
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -21,6 +23,9 @@ from asapjax.engine.optimise.restarts import MOST_RESTARTS, improves, restart
 from asapjax.engine.optimise.search import search
 from asapjax.engine.uncertainty import assess, delta_method, steps_off_bounds
 from asapjax.engine.verdict import bound_verdict, scale_verdict, verdict
+
+if TYPE_CHECKING:
+    from asapjax.engine.laplace.marginal import Marginal
 
 Progress = Callable[[str], None] | None
 
@@ -39,7 +44,11 @@ def fit_model(
     """
     if progress:
         progress("Compiling, or loading from the cache")
-    programs_for(model, device).start(kinds.gradient, kinds.hessian, kinds.derivatives)
+    if model.parameters.random.any():
+        marginal_of(model, device)
+        programs_for(model, device).start(kinds.derivatives)
+    else:
+        programs_for(model, device).start(kinds.gradient, kinds.hessian, kinds.derivatives)
     optimum = optimise(model, start, phased=start is None, device=device, progress=progress)
     if progress:
         progress("Standard errors")
@@ -78,6 +87,10 @@ def optimise(
     answer: Any = None
     phase, placed = None, []
     with single_threaded(), np.errstate(all="ignore"):
+        if model.parameters.random.any():
+            from asapjax.engine.laplace.search import serve_marginal
+
+            return serve_marginal(requests, model, held, device)
         while True:
             try:
                 request = requests.send(answer)
@@ -95,7 +108,28 @@ def optimise(
 def evaluate(model: Model, vector: np.ndarray, *, device: str | Device = "cpu") -> Evaluation:
     """Components, quantities and predictions at any (entry,) vector, in the last phase."""
     programs = programs_for(model, device)
-    return programs.evaluate(model, np.asarray(vector, float), programs.place(context_of(model)))
+    vector, placed = np.asarray(vector, float), programs.place(context_of(model))
+    return _with_correction(model, vector, programs.evaluate(model, vector, placed), device)
+
+
+def marginal_of(
+    model: Model, device: str | Device = "cpu", held: np.ndarray | None = None
+) -> Marginal:
+    """The objective of a model with random effects. Other models never pay for its imports."""
+    from asapjax.engine.laplace.marginal import Marginal
+
+    return Marginal(model, device, held=held)
+
+
+def _with_correction(
+    model: Model, vector: np.ndarray, results: Evaluation, device: str | Device
+) -> Evaluation:
+    """With the component that makes a joint objective, at the effects' mode, the marginal one."""
+    if not model.parameters.random.any():
+        return results
+    with np.errstate(all="ignore"):
+        correction = marginal_of(model, device).correction(vector)
+    return replace(results, components=results.components | {"laplace": correction})
 
 
 def uncertainty_at(model: Model, optimum: Optimum, *, device: str | Device = "cpu") -> Uncertainty:
@@ -103,6 +137,10 @@ def uncertainty_at(model: Model, optimum: Optimum, *, device: str | Device = "cp
     programs, entries = programs_for(model, device), np.flatnonzero(optimum.free)
     placed = programs.place(context_of(model, held=~optimum.free))
     with single_threaded(), np.errstate(all="ignore"):
+        if model.parameters.random.any():
+            from asapjax.engine.laplace.uncertainty import marginal_uncertainty
+
+            return marginal_uncertainty(marginal_of(model, device, ~optimum.free), optimum)
         hessian = np.zeros((model.parameters.size,) * 2)
         hessian[np.ix_(entries, entries)] = programs.hessian(optimum.vector, placed, entries)
         return assess(model.parameters, optimum, hessian)
@@ -123,15 +161,27 @@ def estimate_at(
         pressed = np.flatnonzero(
             uncertainty.on_bound & ~parameters.at_natural_limit(optimum.vector)
         )
-        slope = programs.gradient(optimum.vector, placed)[1] if len(pressed) else optimum.gradient
-        steps = steps_off_bounds(parameters, uncertainty, slope, pressed)
+        steps = np.zeros((parameters.size, 0))
+        if len(pressed) and parameters.random.any():
+            marginal = marginal_of(model, device, ~optimum.free)
+            slope = marginal.gradient(optimum.vector)[1]
+            steps = steps_off_bounds(parameters, uncertainty, slope, pressed)
+            steps = marginal.with_mode(optimum.vector, steps)
+        elif len(pressed):
+            slope = programs.gradient(optimum.vector, placed)[1]
+            steps = steps_off_bounds(parameters, uncertainty, slope, pressed)
         directions = np.hstack([uncertainty.factor, uncertainty.flat, steps]).T
         results, slopes = programs.differentiate(model, optimum.vector, placed, directions)
+        results = _with_correction(model, optimum.vector, results, device)
         found = delta_method(results.quantities, slopes, uncertainty)
         findings = verdict(parameters, optimum, uncertainty, found.arbitrary)
         findings += scale_verdict(results.quantities, found)
         findings += bound_verdict(model, results.quantities, found, pressed)
         findings += as_findings(model.review(results))
+        if parameters.random.any() and not model.reviews_variances:
+            from asapjax.engine.laplace.verdict import degenerate_effects
+
+            findings += degenerate_effects(parameters, optimum, uncertainty)
     return Estimate(
         **vars(results),
         optimum=optimum,
@@ -144,7 +194,10 @@ def estimate_at(
 
 def single_threaded() -> AbstractContextManager[ThreadpoolController]:
     """A context in which BLAS uses one thread, which is the fastest at these sizes."""
-    return _controller().limit(limits=1, user_api="blas")
+    return _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
 
 
-_controller = cache(ThreadpoolController)
+@cache
+def _controller(has_scipy: bool) -> ThreadpoolController:
+    """It knows only the libraries that are loaded, and SciPy brings a BLAS of its own."""
+    return ThreadpoolController()

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 
 import numpy as np
 
-from asapjax.engine.abilities import Exports, Observes, Reads, Reviews
+from asapjax.engine.abilities import Exports, Observes, Reads, Reviews, Varies
 from asapjax.engine.errors import Key
 from asapjax.engine.findings import Finding, as_findings, caution, messages
 from asapjax.engine.nested import Table, merge_settings, setting_at, table_at
@@ -55,6 +55,11 @@ class Equations(ABC, Generic[Data]):
     @property
     def suits_one_kernel(self) -> bool:
         """Whether it has few matrix products, which run slowly inside a single CPU kernel."""
+        return False
+
+    @property
+    def is_forward_only(self) -> bool:
+        """Whether its gradient can be differentiated only by `jax.jvp`. Random effects ask this."""
         return False
 
     @abstractmethod
@@ -107,7 +112,7 @@ class Setup:
     findings: Sequence[Finding] = ()
 
 
-class Model(Reads, Observes, Reviews, Exports):
+class Model(Reads, Observes, Varies, Reviews, Exports):
     """Inputs and settings, ready to fit. Treat it as immutable: its methods return new models.
 
     A new model writes `prepare` and `equations`; the rest of what it can do is in `abilities`.
@@ -124,6 +129,8 @@ class Model(Reads, Observes, Reviews, Exports):
     """Short names for dotted settings that hold a fixed input, such as "M", for profiles."""
     valued_settings: ClassVar[Sequence[str]] = ()
     """Settings for which, as for a weight, a bare number is short for a table's `value`."""
+    reviews_variances: ClassVar[bool] = False
+    """Whether `review` looks for collapsed variances, which the engine then need not guess at."""
 
     def __init__(
         self,

@@ -61,8 +61,8 @@ class Objective:
 
         A vector's sum is taken out of its free entries only, so a fixed entry stays exact.
         """
-        values, penalty = self._split(vector), jnp.zeros(())
-        present, free = self._split(context.present), self._split(context.free)
+        values, penalty = self.split(vector), jnp.zeros(())
+        present, free = self.split(context.present), self.split(context.free)
         for name, _, sum_to_zero in self.layout:
             if sum_to_zero:
                 count = jnp.sum(free[name], axis=-1, keepdims=True, dtype=float)
@@ -74,11 +74,12 @@ class Objective:
 
     def components(self, values: dict[str, Array], context: Context) -> dict[str, Array]:
         stage = Stage(
-            jnp.asarray(context.phase), jnp.asarray(context.is_last), self._split(context.active)
+            jnp.asarray(context.phase), jnp.asarray(context.is_last), self.split(context.active)
         )
         return self.equations.components(values, context.data, stage)
 
-    def _split(self, vector: ArrayLike) -> dict[str, Array]:
+    def split(self, vector: ArrayLike) -> dict[str, Array]:
+        """An (entry,) vector as one array per block."""
         parts = lax.split(vector, [math.prod(shape) for _, shape, _ in self.layout])
         return {
             name: part.reshape(shape)

@@ -38,6 +38,9 @@ class Parameter:
             the log of its slope. It lets MCMC follow the curve to a knife edge.
         is_share: True marks an entry for which 0 and 1 are ordinary values, such as a selectivity
             at age. To rest on a bound of 0 or 1 is then harmless.
+        is_logit: The same for the logit of such a share, far out along its scale.
+        random: The entries are random effects, which the fit integrates out. The components must
+            hold their density. Until their phase they stay at their start.
     """
 
     name: str
@@ -52,6 +55,8 @@ class Parameter:
     numbered: bool = False
     log_slope: str | None = None
     is_share: ArrayLike = False
+    is_logit: ArrayLike = False
+    random: ArrayLike = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -71,6 +76,11 @@ class Parameters:
         self.upper = self._gather("upper", float)
         self.phase = self._gather("phase", int)
         self.present = self._gather("present", bool)
+        self.is_logit = self._gather("is_logit", bool)
+        self._is_random = self._gather("random", bool)
+        for name, block in self.blocks.items():
+            if block.sum_to_zero and np.any(block.random):
+                raise ValueError(f"{name} cannot be both random and sum_to_zero")
 
     def _gather(self, attribute: str, dtype: type) -> np.ndarray:
         flat: np.ndarray = np.empty(self.size, dtype)
@@ -88,13 +98,24 @@ class Parameters:
         return self.present & (self.phase >= 0)
 
     @property
+    def random(self) -> np.ndarray:
+        """Mask of the estimated entries that are random effects."""
+        return self.estimated & self._is_random
+
+    @property
+    def fixed_effects(self) -> np.ndarray:
+        """Mask of the estimated entries that are not random effects."""
+        return self.estimated & ~self._is_random
+
+    @property
     def phases(self) -> list[int]:
         """The phases in which something new is estimated, in order; [1] if nothing is."""
         return sorted(set(np.maximum(self.phase[self.estimated], 1).astype(int).tolist())) or [1]
 
     def at_natural_limit(self, vector: np.ndarray) -> np.ndarray:
         """Mask of the shares that are at 0 or 1."""
-        return self._gather("is_share", bool) & (np.minimum(abs(vector), abs(vector - 1)) < 1e-6)
+        shares = self._gather("is_share", bool) & (np.minimum(abs(vector), abs(vector - 1)) < 1e-6)
+        return shares | (self.is_logit & (abs(vector) > 7))
 
     def active(self, phase: int) -> np.ndarray:
         """Mask of the entries that are estimated in `phase`."""

@@ -47,7 +47,7 @@ def assess(parameters: Parameters, optimum: Optimum, hessian: np.ndarray) -> Unc
     confounded = _groups(flat / scale[:, None])
     factor, flat = (centred(parameters, each.T, optimum.free).T for each in (factor, flat))
     errors = np.linalg.norm(factor, axis=1)
-    unidentified = _is_unidentified(errors, np.linalg.norm(flat, axis=1), scale) & optimum.free
+    unidentified = is_unidentified(errors, np.linalg.norm(flat, axis=1), scale) & optimum.free
     has_error = optimum.free & ~on_bound & ~unidentified & hessian_ok
     return Uncertainty(
         hessian=hessian,
@@ -112,7 +112,7 @@ def delta_method(
     found = Errors({}, {}, [], {})
     for name, value in values.items():
         error, drift = np.sqrt(squares[name])
-        is_loose = _is_unidentified(error, drift, value)
+        is_loose = is_unidentified(error, drift, value)
         is_known = ~is_loose & np.isfinite(value + error) & uncertainty.hessian_ok
         found.errors[name] = np.where(is_known, error, np.nan)
         if is_loose.any() and uncertainty.hessian_ok:
@@ -123,7 +123,7 @@ def delta_method(
     return found
 
 
-def _is_unidentified(error: np.ndarray, drift: np.ndarray, size: np.ndarray) -> np.ndarray:
+def is_unidentified(error: np.ndarray, drift: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Whether `drift` along the flat directions matters, beside the standard error and size."""
     return drift > FLAT_SHARE * error + 1e-5 * np.abs(size)
 

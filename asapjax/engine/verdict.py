@@ -27,6 +27,9 @@ def verdict(
     if not optimum.converged:
         message = f"The fit did not converge: do not use its results. {optimum.message}"
         found.append(failure("not_converged", message))
+    if optimum.reason == "inner_failed":
+        message = "The random effects could not be integrated out. Try a model with fewer of them."
+        found.append(failure("inner_search_failed", message))
     if not uncertainty.hessian_ok:
         worst = np.unique(np.argmax(np.abs(uncertainty.downhill), axis=0))[:5]
         fault = "not finite"
@@ -34,11 +37,12 @@ def verdict(
             fault = f"not positive definite, chiefly in {name_entries(parameters, worst)}"
         message = f"This is not a minimum, so it has no standard errors: the Hessian is {fault}."
         found.append(failure("not_a_minimum", message))
-    harmless = uncertainty.on_bound & parameters.at_natural_limit(optimum.vector)
+    is_stuck = uncertainty.on_bound | (uncertainty.unidentified & parameters.is_logit)
+    harmless = is_stuck & parameters.at_natural_limit(optimum.vector)
     if count := harmless.sum():
         message = (
             f"{count} of the selectivities or other shares ended at 0 or 1, which is harmless. "
-            'They are "on bound" in parameters.csv, with no standard error.'
+            "They have no standard error in parameters.csv."
         )
         found.append(
             note("harmless_bounds", message, name_entries(parameters, np.flatnonzero(harmless)))
@@ -51,7 +55,7 @@ def verdict(
     if (uncertainty.on_bound & ~harmless).any():
         message = "A parameter on a bound has no standard error, and the others take it as known."
         found.append(note("bound_taken_as_known", message))
-    if alone := [group[0] for group in uncertainty.confounded if len(group) == 1]:
+    if alone := [x[0] for x in uncertainty.confounded if len(x) == 1 and not harmless[x[0]]]:
         names = name_entries(parameters, alone)
         message = f"Not identified, because the data say nothing about {_them(alone)}: {names}."
         found.append(caution("not_informed", message, names))

@@ -22,12 +22,15 @@ def check(source: Source, *, data: str | Path | None = None, overrides: Override
     findings = [*run.model.findings, *run.findings]
     model, header = run.model, ["parameter", "estimated", "fixed", "phases"]
     rows = _blocks(model.parameters)
-    count = int(model.parameters.estimated.sum())
+    count, effects = int(model.parameters.fixed_effects.sum()), int(model.parameters.random.sum())
+    wanted = (
+        f"{count} parameters and {effects} random effects" if effects else f"{count} parameters"
+    )
     facts = model.facts | {"Series": ", ".join(dict.fromkeys(model.series_names))}
     if run.sensitivity_tables:
         facts["Sensitivity runs"] = ", ".join(run.sensitivity_tables)
     parts = [
-        f"{run.title} ({model.name}): ready to fit, with {count} parameters to estimate",
+        f"{run.title} ({model.name}): ready to fit, with {wanted} to estimate",
         bullets(f"{heading}: {text}" for heading, text in facts.items()),
         text_table(header, rows),
     ]
@@ -37,6 +40,7 @@ def check(source: Source, *, data: str | Path | None = None, overrides: Override
         "name": run.name,
         "years": model.years,
         "n_parameters": count,
+        "n_random": effects,
         "facts": facts,
     }
     table = {name: [row[i] for row in rows] for i, name in enumerate(header)}

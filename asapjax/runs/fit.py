@@ -8,9 +8,9 @@ import numpy as np
 
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.findings import understated
-from asapjax.engine.model import Quantity
+from asapjax.engine.model import Model, Quantity
 from asapjax.engine.nested import merge_settings
-from asapjax.formats.output import plain, writable_folder
+from asapjax.formats.output import Columns, plain, writable_folder
 from asapjax.runs import fit_tables
 from asapjax.runs.results import Result, Summary, outdated_commands
 from asapjax.runs.run import Run, Source, open_run
@@ -25,6 +25,7 @@ def fit(
     data: str | Path | None = None,
     overrides: Overrides = None,
     start: str | Path | None = None,
+    osa: bool = False,
     seed: int | None = None,
     device: str = "cpu",
     quiet: bool = True,
@@ -39,6 +40,7 @@ def fit(
         data: A data file or folder to use in place of the run file's.
         overrides: Run-file settings, as in `{"natural_mortality.scale": 1.1}`.
         start: A `.par` or `.pin` file to start from.
+        osa: With random effects, add one-step-ahead residuals, which take longer than the fit.
         seed: Of the one-step-ahead residuals; 0 by default. No estimate depends on it.
         device: "cpu" or "gpu".
         quiet: False shows progress on standard error.
@@ -50,7 +52,10 @@ def fit(
         writable_folder(out)
     estimate = run.estimate(device, quiet)
     with np.errstate(all="ignore"):  # a failed fit is written too, whatever it holds
-        result = _result(run, estimate, run.header(seed, device)).saved_to(out)
+        one_step = (
+            run.model.one_step_residuals(estimate, device) if osa and estimate.converged else {}
+        )
+        result = _result(run, estimate, run.header(seed, device), one_step).saved_to(out)
     if out is not None and (outdated := outdated_commands(out, result.summary)):
         names = ", ".join(outdated)
         result.text += f"\n\nFrom other inputs or another optimum, still in {out}: {names}"
@@ -62,7 +67,7 @@ def named_files(run: Run, files: dict[str, str]) -> dict[str, str | bytes]:
     return {run.name + name if name.startswith(".") else name: text for name, text in files.items()}
 
 
-def _result(run: Run, estimate: Estimate, header: Summary) -> Result:
+def _result(run: Run, estimate: Estimate, header: Summary, one_step: Columns) -> Result:
     model = run.model
     descriptions = fit_tables.describe(model, estimate)
     summary = plain(
@@ -77,6 +82,12 @@ def _result(run: Run, estimate: Estimate, header: Summary) -> Result:
         **model.tables(estimate),
     }
     marks = dict.fromkeys(understated(estimate.findings), " (SE too small: see below)")
+    if (
+        model.parameters.random.any()
+        or type(model).one_step_residuals is not Model.one_step_residuals
+    ):
+        tables.pop("osa_residuals", None)  # those take the fitted values as known
+        tables |= {"osa_residuals": one_step} if one_step else {}
     scalars = {
         name: (
             each.title,
@@ -109,6 +120,7 @@ def _summary(run: Run, estimate: Estimate, descriptions: dict[str, Quantity]) ->
         "hessian_ok": estimate.uncertainty.hessian_ok,
         "objective": estimate.objective,
         "n_parameters": estimate.optimum.free.sum(),
+        "n_random": run.model.parameters.random.sum(),
         "components": estimate.components,
         "years": run.model.years,
     }

@@ -65,8 +65,8 @@ def quantity_tables(estimate: Estimate, descriptions: dict[str, Quantity]) -> di
 def parameter_tables(model: Model, estimate: Estimate) -> dict[str, Columns]:
     parameters, uncertainty = model.parameters, estimate.uncertainty
     status = np.select(
-        [~estimate.optimum.free, uncertainty.on_bound, uncertainty.unidentified],
-        ["fixed", "on bound", "not identified"],
+        [parameters.random, ~estimate.optimum.free, uncertainty.on_bound, uncertainty.unidentified],
+        ["random", "fixed", "on bound", "not identified"],
         "estimated",
     )
     rows = np.flatnonzero(parameters.present)
@@ -97,7 +97,7 @@ def parameter_tables(model: Model, estimate: Estimate) -> dict[str, Columns]:
 def covariance(model: Model, estimate: Estimate) -> dict[str, np.ndarray]:
     """The covariance and correlation of the parameters that have standard errors."""
     errors = estimate.uncertainty.standard_errors
-    known = errors > 0
+    known = (errors > 0) & estimate.optimum.free
     factor = estimate.uncertainty.factor[known]
     matrix = factor @ factor.T
     return {
@@ -139,7 +139,7 @@ def _label_columns(description: Quantity) -> dict[str, np.ndarray]:
 
 def _correlations(names: np.ndarray, rows: np.ndarray, estimate: Estimate) -> Columns:
     errors = estimate.uncertainty.standard_errors[rows]
-    known = errors > 0
+    known = (errors > 0) & estimate.optimum.free[rows]
     unit = estimate.uncertainty.factor[rows][known] / errors[known, None]
     first, second = np.triu_indices(len(unit), 1)
     values = (unit @ unit.T)[first, second]

@@ -76,9 +76,10 @@ def fit_text(
         verdict = "DID NOT CONVERGE"
     objective = "undefined" if summary["objective"] is None else f"{summary['objective']:.4f}"
     years = summary["years"]
+    effects = f"{summary['n_random']} random effects, " if summary.get("n_random") else ""
     parts = [
         f"{summary['title']} ({summary['model']}, {years[0]}-{years[-1]}): {verdict}\n"
-        f"Objective {objective}, {summary['n_parameters']} parameters, "
+        f"Objective {objective}, {summary['n_parameters']} parameters, {effects}"
         f"largest gradient {number(summary['max_gradient'])}"
     ]
     points = [name for name in HEADLINE if name in scalars]

@@ -22,6 +22,7 @@ from asapjax.analyses.mcmc.space import Bounds, Ridges, Space, Sums, Values, War
 from asapjax.engine.compile.compiler import Program
 from asapjax.engine.compile.programs import Outputs, programs_for
 from asapjax.engine.estimate import Estimate
+from asapjax.engine.fitting import marginal_of
 from asapjax.engine.model import Model
 from asapjax.engine.objective import Context, Objective, context_of
 
@@ -109,7 +110,9 @@ class Sampler:
         free = estimate.optimum.free & ~self.held
         funnels, tails = [], []
         self.open_ended = np.zeros_like(free)
-        if plan.warmup >= SHORTEST_SURVEYED:
+        if model.parameters.random.any():  # its fit is no optimum of the joint objective
+            gradient = marginal_of(model, device).gradient(estimate.optimum.vector)[1]
+        elif plan.warmup >= SHORTEST_SURVEYED:
             surveyor = Surveyor(model, estimate, free, device)
             funnels = surveyor.funnels()
             tails = surveyor.tails(funnels)

@@ -14,6 +14,7 @@ import numpy as np
 from asapjax.analyses.mcmc import results as mcmc_results
 from asapjax.analyses.mcmc.chain import STATISTICS, Chain, Sampler
 from asapjax.analyses.mcmc.draws import evaluate_each
+from asapjax.analyses.mcmc.joint import check_laplace, joint_estimate
 from asapjax.analyses.mcmc.plan import Plan
 from asapjax.analyses.study import Options, Study
 from asapjax.engine.cores import core_count
@@ -59,6 +60,8 @@ def mcmc(
         return mcmc_results.unsampled(header, estimate).saved_to(out)
     with status(study.quiet) as progress, single_threaded(), np.errstate(all="ignore"):
         progress("Preparing the sampler")
+        has_effects = model.parameters.random.any()
+        estimate = joint_estimate(model, estimate, device) if has_effects else estimate
         sampler = Sampler(model, estimate, plan, device)
         if not sampler.size:
             raise InputError("no parameter is free to vary, so nothing can be sampled")
@@ -70,7 +73,8 @@ def mcmc(
         posterior = mcmc_results.Posterior(
             vectors, arrays, statistics, sampler.held, sampler.open_ended
         )
-        result = mcmc_results.result(header, model, estimate, posterior)
+        check = check_laplace(model, study.base, vectors, device) if has_effects else None
+        result = mcmc_results.result(header, model, estimate, posterior, check)
     result.files, result.run = named_files(study.run, files), study.run
     return result.saved_to(out)
 

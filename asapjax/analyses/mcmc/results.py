@@ -79,14 +79,21 @@ def sampled_axes(model: Model, estimate: Estimate) -> Axes:
     }
 
 
-def result(header: Summary, model: Model, estimate: Estimate, posterior: Posterior) -> Result:
-    """Everything that `mcmc` saves but the model's own files."""
+def result(
+    header: Summary,
+    model: Model,
+    estimate: Estimate,
+    posterior: Posterior,
+    laplace: tuple[Columns, Finding] | None = None,
+) -> Result:
+    """Everything that `mcmc` saves but the model's own files. `laplace` is the check of that."""
     axes, descriptions = sampled_axes(model, estimate), describe(model, estimate)
     entries = np.flatnonzero(estimate.optimum.free)
     rows = list(_rows(model, estimate, posterior, axes))
     divergent = posterior.statistics["divergent"]
     found = [*_failures(rows, divergent), *model.setting_findings]
     found += _cautions(model, estimate, posterior, rows)
+    found += [laplace[1]] if laplace else []
     labels = labels_of(descriptions)
     summary = {
         **header,
@@ -108,6 +115,7 @@ def result(header: Summary, model: Model, estimate: Estimate, posterior: Posteri
         "mcmc_summary": stack(row._asdict() for row in rows),
         "mcmc_chains": _chain_table(posterior.statistics),
     }
+    tables |= {"laplace_check": laplace[0]} if laplace else {}
     arrays = {name: posterior.quantities[name] for name in axes}
     arrays["parameters"] = posterior.vectors[..., entries]
     arrays |= {f"sampler.{name}": each[..., -1] for name, each in posterior.statistics.items()}
@@ -189,7 +197,8 @@ def _cautions(
             "The fit that the chains started from did not converge; see what `fit` says of it."
         )
         yield caution("base_not_converged", message)
-    if (gain := estimate.objective - posterior.quantities["objective"].min()) > 1e-3:
+    gain = estimate.objective - posterior.quantities["objective"].min()
+    if gain > 1e-3 and not model.parameters.random.any():  # whose draws have the joint objective
         message = (
             f"A draw has an objective {gain:.3g} below the fit's, which is not the best optimum."
         )

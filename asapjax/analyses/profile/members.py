@@ -123,7 +123,8 @@ class Profiler:
             centre = goal + force / curvature
             metric = self.origin.metric + curvature * np.outer(normal, normal)
             sprung = Sprung(self.model, target, centre, curvature)
-            search = Search(sprung, vector, None, metric if normal.any() else None, phased=False)
+            is_apt = normal.any() and not self.model.parameters.random.any()
+            search = Search(sprung, vector, None, metric if is_apt else None, phased=False)
             checked = minimum(search, device, self.origin.factor)
             optimum = (yield from checked).optimum if pull else (yield search)
             vector = optimum.vector

@@ -81,6 +81,8 @@ def find_target(model: Model, base: Estimate, name: str, values: np.ndarray | No
         is_overruled = len(positions) and split_key(key) in model.overruled
         if not is_overruled:
             return _setting(model, base, key, is_positive)
+    if model.parameters.random[positions].any() and len(positions) == 1:
+        raise _refusal(f"{name} is a random effect; profile a fixed effect or a result instead")
     if len(positions) == 1:
         return _parameter(model, base, int(positions[0]))
     if name.partition("[")[0] in base.quantities:

@@ -16,7 +16,7 @@ from asapjax.engine.batch.journal import Record, encode
 from asapjax.engine.batch.work import Task
 from asapjax.engine.compile import programs as kinds
 from asapjax.engine.estimate import Optimum
-from asapjax.engine.fitting import evaluate, optimise, single_threaded
+from asapjax.engine.fitting import evaluate, marginal_of, optimise, single_threaded
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
 
@@ -54,6 +54,13 @@ class Job(Generic[Task]):
         """Compile the programs, or load them from the cache, and wait until they are ready."""
         models = [self.model] if self.searched is None else [self.searched, self.model]
         start = self.model.parameters.start
+        if self.model.parameters.random.any():
+            with np.errstate(all="ignore"):
+                for marginal in [marginal_of(model) for model in models]:
+                    marginal.gradient(start)
+            if self.evaluates:
+                evaluate(self.model, start)
+            return
         kinds.programs_for(models[0]).start(kinds.gradient)
         if self.evaluates:
             evaluate(self.model, start)

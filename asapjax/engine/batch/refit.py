@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from asapjax.engine.batch.members import Search
 from asapjax.engine.compile.programs import programs_for
 from asapjax.engine.estimate import Estimate, Optimum, Uncertainty
-from asapjax.engine.fitting import uncertainty_at
+from asapjax.engine.fitting import marginal_of, uncertainty_at
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
 from asapjax.engine.optimise.restarts import MOST_RESTARTS, improves, restart
@@ -59,12 +60,15 @@ class Origin:
     def of(cls, model: Model, base: Estimate, cold: np.ndarray | None = None) -> Self:
         warm = base.optimum.vector if base.converged else None
         metric, factor = base.uncertainty.hessian, base.uncertainty.factor
+        if model.parameters.random.any():
+            factor = factor[:, factor[base.optimum.free].any(axis=0)]
         return cls(model.parameters.layout, cold, warm, metric, factor, phased=cold is None)
 
 
 def is_costly(model: Model) -> bool:
     """Whether a cold fit for every member of a big batch would take too long."""
-    return bool(model.parameters.estimated.sum() > COSTLY_HESSIAN)
+    parameters = model.parameters
+    return bool(parameters.estimated.sum() > COSTLY_HESSIAN or parameters.random.any())
 
 
 def refit(
@@ -146,14 +150,19 @@ def _curves_up(model: Model, optimum: Optimum, factor: np.ndarray, device: str) 
     """
     programs, at = programs_for(model, device), optimum.vector
     placed = programs.place(context_of(model, held=~optimum.free))
+    gradient: Callable[[np.ndarray], tuple[float, np.ndarray]]
+    if model.parameters.random.any():
+        gradient = marginal_of(model, device, ~optimum.free).gradient
+    else:
+        gradient = partial(programs.gradient, placed=placed)
     box = box_of(model.parameters, np.arange(len(at)))
     inside = optimum.free & (np.minimum(at - box.lower, box.upper - at) > 1e-4 * box.scale)
-    slope, step = programs.gradient(at, placed)[1], 1e-5
+    slope, step = gradient(at)[1], 1e-5
     basis, images = np.zeros((2, min(PROBES, factor.shape[1]), factor.shape[1]))
     direction = np.random.default_rng(0).standard_normal(factor.shape[1])
     for k in range(len(basis)):
         basis[k] = direction / np.linalg.norm(direction)
-        change = programs.gradient(at + step * inside * (factor @ basis[k]), placed)[1] - slope
+        change = gradient(at + step * inside * (factor @ basis[k]))[1] - slope
         images[k] = np.where(inside, change / step, 0.0) @ factor
         direction = images[k] - basis.T @ (basis @ images[k])
     projected = basis @ images.T

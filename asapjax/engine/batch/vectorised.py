@@ -22,6 +22,7 @@ from asapjax.engine.compile.compiler import Program
 from asapjax.engine.compile.devices import Device
 from asapjax.engine.compile.programs import BLOCK, Programs, programs_for
 from asapjax.engine.estimate import Optimum
+from asapjax.engine.fitting import optimise
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
 from asapjax.engine.optimise.search import Request, search
@@ -99,6 +100,8 @@ def _asks(member: Member, device: Device) -> Generator[Ask, Answer, Record]:
 
 def _spelt_out(wanted: Search, device: Device) -> Generator[Ask, Answer, Optimum]:
     model, start, held, metric, phased = wanted
+    if model.parameters.random.any():  # each inner search takes its own number of steps
+        return optimise(model, start, held=held, metric=metric, phased=phased, device=device)
     programs, phase = programs_for(model, device), None
     requests = search(model, start, held=held, metric=metric, phased=phased)
     try:

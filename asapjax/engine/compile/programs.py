@@ -164,7 +164,7 @@ class Programs:
         """The Hessian among the positions `entries`."""
         program = self._program(hessian)
         padded = np.resize(entries, -(-len(entries) // BLOCK) * BLOCK).astype(np.int32)
-        blocks = _side_by_side(
+        blocks = side_by_side(
             lambda rows: np.asarray(program(vector, rows, *placed)[0])[:, entries],
             padded.reshape(-1, BLOCK),
         )
@@ -238,7 +238,7 @@ def as_evaluation(model: Model, names: Names, outputs: list[Array]) -> Evaluatio
     return Evaluation(found["values"], components, found["quantities"], found["predictions"])
 
 
-def _side_by_side(
+def side_by_side(
     function: Callable[[np.ndarray], np.ndarray], items: np.ndarray
 ) -> list[np.ndarray]:
     """`function` of each item, the later half on a second thread: compiled code frees the lock."""

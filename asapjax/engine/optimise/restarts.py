@@ -28,6 +28,8 @@ def restart(
     is_near_zero = (parameters.lower == 0) & (at < 0.1 * box.scale)
     has_moved = optimum.free & (np.abs(at - parameters.start) > 0.01 * box.scale)
     strayed = has_moved & (is_inert | (is_near_zero & uncertainty.unidentified))
+    if parameters.random.any():  # a search is costly, so leave those that the data still push away
+        strayed &= ~uncertainty.on_bound & (optimum.gradient * (at - parameters.start) >= 0)
     for group in uncertainty.confounded:
         strayed[group] = strayed[group].any()
     return np.where(strayed, parameters.start, at) if strayed.any() else None

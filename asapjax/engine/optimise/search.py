@@ -50,13 +50,13 @@ def search(
     vector = parameters.start.copy()
     if start is not None:
         vector = np.where(parameters.estimated | held, start, vector)
-    movable = parameters.estimated & ~held
+    movable = parameters.fixed_effects & ~held
     everything = box_of(parameters, np.flatnonzero(movable))
     vector[movable] = np.clip(vector[movable], everything.lower, everything.upper)
     counts: Counter[bool] = Counter()
     phases = parameters.phases if phased else parameters.phases[-1:]
     for phase in phases:
-        entries = np.flatnonzero(parameters.active(phase) & ~held)
+        entries = np.flatnonzero(parameters.active(phase) & movable)
         if progress:
             progress(f"Phase {phase} of {phases[-1]}: {len(entries)} parameters")
         box, is_last = box_of(parameters, entries), phase == phases[-1]

@@ -1,0 +1,99 @@
+"""The Cholesky factor of a band with a dense border, and the parts of its inverse that are needed.
+
+It runs on the host, in LAPACK, so the compiled programs hold no library calls and can be cached.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from asapjax.engine.laplace.sparsity import Sparsity
+
+SMALLEST_TILE = 24
+"""The band is inverted in square tiles, of at least this many rows so that they are few."""
+
+
+class Cholesky:
+    """Of a compressed Hessian whose diagonal is raised by the share `damping`.
+
+    Raises LinAlgError if that is not positive definite.
+    """
+
+    def __init__(self, sparsity: Sparsity, compressed: np.ndarray, damping: float = 0.0) -> None:
+        self.sparsity, self.damping = sparsity, damping
+        banded, (places, cells) = sparsity.banded, sparsity.lower
+        band = np.zeros((banded, sparsity.width + 1))
+        band.ravel()[places] = compressed.ravel()[cells]
+        edge, corner = np.hsplit(compressed[sparsity.colours - sparsity.border :], [banded])
+        if damping:
+            diagonal = np.abs(np.concatenate([band[:, 0], np.diagonal(corner)]))
+            raised = damping * (diagonal + 0.1 * np.median(diagonal) + 1e-12)
+            band[:, 0] += raised[:banded]
+            corner = corner + np.diag(raised[banded:])
+        self._band, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
+        if failed:
+            raise np.linalg.LinAlgError("the Hessian is not positive definite")
+        self.log_determinant = 2 * float(np.log(self._band[0]).sum())
+        # (effect, border): the inverse is the band's own inverse, plus this times its transpose.
+        self._border = np.zeros((len(sparsity.entries), 0))
+        if sparsity.border:
+            through = lapack.dpbtrs(self._band, edge.T, lower=1)[0]
+            root = np.linalg.cholesky(corner - edge @ through)
+            self._border = np.vstack([-through, np.eye(len(root))]) @ np.linalg.inv(root).T
+            self.log_determinant += 2 * float(np.log(np.diagonal(root)).sum())
+
+    def solve(self, right: np.ndarray) -> np.ndarray:
+        """The inverse times the effects' part of `right` (entry, ...), with zeros elsewhere."""
+        entries, banded = self.sparsity.entries, self.sparsity.banded
+        ordered, solution = right[entries], np.zeros(right.shape)
+        found = self._border @ (self._border.T @ ordered)
+        found[:banded] += lapack.dpbtrs(self._band, ordered[:banded], lower=1)[0]
+        solution[entries] = found
+        return solution
+
+    def inverse_root(self, size: int) -> np.ndarray:
+        """(entry, effect) a matrix whose product with its own transpose is the inverse."""
+        entries, banded = self.sparsity.entries, self.sparsity.banded
+        root = np.zeros((size, len(entries)))
+        root[entries[:banded], :banded] = lapack.dtbtrs(self._band, np.eye(banded), "L", "T")[0]
+        root[entries, banded:] = self._border
+        return root
+
+    def trace_weights(self, size: int) -> np.ndarray:
+        """(colour, entry) weights on a compressed matrix M that sum it to trace(inverse @ M)."""
+        sparsity, border = self.sparsity, self._border
+        rows, columns, banded = sparsity.rows, sparsity.columns, sparsity.banded
+        compressed = np.zeros((sparsity.colours, len(sparsity.entries)))
+        inverse = self._inverse_in_band(np.maximum(rows, columns), np.minimum(rows, columns))
+        if sparsity.border:
+            inverse += np.einsum("cb,cb->c", border[rows], border[columns])
+            edge = border[banded:] @ border.T
+            edge[:, :banded] *= 2  # for the border's rows as well as its columns
+            compressed[-sparsity.border :] = edge
+        compressed.ravel()[sparsity.cells] = inverse
+        weights = np.zeros((sparsity.colours, size))
+        weights[:, sparsity.entries] = compressed
+        return weights
+
+    def _inverse_in_band(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Cells of the lower triangle, by the recursion of Takahashi, Fagan and Chin (1973).
+
+        In tiles the factor has a diagonal D and a subdiagonal E. With G = E inv(D), the inverse has
+        S[k + 1, k] = -S[k + 1, k + 1] G and S[k, k] = inv(D D') - G' S[k + 1, k].
+        """
+        banded, width = self.sparsity.banded, self.sparsity.width
+        tile = max(width + 1, SMALLEST_TILE)
+        count = -(-banded // tile)
+        # Read in rows one cell shorter, each column of the band starts at its own diagonal.
+        padded = np.zeros((count * tile, 2 * tile + 1))
+        padded[:banded, : width + 1], padded[banded:, 0] = self._band.T, 1.0
+        skewed = padded.reshape(count, -1)[:, :-tile].reshape(count, tile, 2 * tile)
+        roots = np.array([lapack.dtrtri(each[:, :tile].T, lower=1)[0] for each in skewed])
+        steps = skewed[:, :, tile:].mT @ roots
+        inverse = np.zeros((count, 2 * tile, tile))
+        inverse[:, :tile] = roots.mT @ roots
+        for k in reversed(range(count - 1)):
+            below = inverse[k, tile:] = -inverse[k + 1, :tile] @ steps[k]
+            inverse[k, :tile] -= steps[k].T @ below
+        return inverse.ravel()[(columns - columns % tile + rows) * tile + columns % tile]

@@ -1,0 +1,159 @@
+"""The inner problem: the mode of the random effects, with the fixed effects held."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from asapjax.engine.compile.devices import Device
+from asapjax.engine.compile.programs import programs_for
+from asapjax.engine.laplace.cholesky import Cholesky
+from asapjax.engine.laplace.derivatives import ROWS, Derivatives, shared_derivatives
+from asapjax.engine.laplace.sparsity import Sparsity, sparsity_of
+from asapjax.engine.model import Model
+from asapjax.engine.objective import context_of
+from asapjax.engine.optimise.newton import shortening
+from asapjax.engine.optimise.search import box_of
+
+SETTLED = 1e-17
+"""The squared length of the next Newton step, in conditional standard deviations, at the mode."""
+
+ROUNDING = 1e-10
+"""Below this, steps that no longer shrink are taken to be rounding."""
+
+CONTRACTION = 0.02
+"""An old factor of the Hessian is kept while each step's squared length shrinks by this much."""
+
+MOST_STEPS = 300
+
+_patterns: WeakKeyDictionary[Derivatives, dict[bytes, Sparsity]] = WeakKeyDictionary()
+
+
+class Mode(NamedTuple):
+    """The joint objective at its lowest. `step` (entry,) is the Newton step that still remains."""
+
+    vector: np.ndarray
+    value: float
+    gradient: np.ndarray
+    factor: Cholesky
+    step: np.ndarray
+
+
+def derivatives_for(model: Model, device: str | Device = "cpu") -> Derivatives:
+    """The model's programs, which start compiling if they are new."""
+    blocks = (name for name, block in model.parameters.blocks.items() if np.any(block.random))
+    return shared_derivatives(programs_for(model, device), tuple(blocks))
+
+
+class Inner:
+    """A model's joint objective in one phase, as a function of its active random effects."""
+
+    def __init__(
+        self, model: Model, device: str | Device, phase: int | None, held: np.ndarray | None
+    ) -> None:
+        self.parameters = parameters = model.parameters
+        context = context_of(model, phase, held)
+        self.entries = np.flatnonzero(parameters.random & np.asarray(context.active))
+        self.derivatives = derivatives_for(model, device)
+        self.placed = programs_for(model, device).place(context)
+        self.box = box_of(parameters, np.arange(parameters.size))
+        self._patterns = _patterns.setdefault(self.derivatives, {})
+        self._key = self.entries.tobytes() + parameters.estimated.tobytes()
+        self._probe = np.zeros(parameters.size)
+        self._probe[self.entries] = np.random.default_rng(0).uniform(1, 2, len(self.entries))
+
+    def gradient(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        """The joint objective, which is infinite beyond an effect's bounds, and its gradient."""
+        value, gradient = self.derivatives.gradient(vector, self.placed)
+        at = self.entries
+        lower, upper = self.parameters.lower[at], self.parameters.upper[at]
+        is_inside = np.all((lower <= vector[at]) & (vector[at] <= upper))
+        return (value if is_inside and np.isfinite(gradient[at]).all() else math.inf), gradient
+
+    def products(self, vector: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        return self.derivatives.products(vector, self.placed, directions)
+
+    def mode(self, vector: np.ndarray, factor: Cholesky | None = None) -> Mode | None:
+        """By Newton steps from `vector`, or None if they fail. `factor` is one from nearby."""
+        value, gradient = self.gradient(vector)
+        is_fresh, last, last_fresh = False, math.inf, math.inf
+        for _ in range(MOST_STEPS if math.isfinite(value) else 0):
+            if factor is None:
+                factor, is_fresh = self.factor(vector), True
+                if factor is None:
+                    break
+            step = -factor.solve(gradient)
+            length = -float(gradient[self.entries] @ step[self.entries])
+            if is_fresh and (length < SETTLED or ROUNDING > length > CONTRACTION * last_fresh):
+                return None if factor.damping else Mode(vector, value, gradient, factor, step)
+            last_fresh = length if is_fresh else last_fresh
+            if not is_fresh and (factor.damping or not SETTLED / 2 < length <= CONTRACTION * last):
+                factor = None
+                continue
+            found = self._lower(vector, value, step, length, 30 if is_fresh else 1)
+            if found is not None:
+                (vector, value, gradient), is_fresh, last = found, False, length
+            elif is_fresh:
+                break
+            else:
+                factor = None
+        return None
+
+    def factor(self, vector: np.ndarray) -> Cholesky | None:
+        """Of the effects' Hessian, damped if it must be. None if that is not finite."""
+        sparsity, compressed = self._hessian(vector)
+        if np.isfinite(compressed).all():
+            for damping in (0.0, *np.logspace(-3, 6, 19)):
+                try:
+                    return Cholesky(sparsity, compressed, damping)
+                except np.linalg.LinAlgError:
+                    continue
+        return None
+
+    def _lower(
+        self, vector: np.ndarray, value: float, step: np.ndarray, gain: float, tries: int
+    ) -> tuple[np.ndarray, float, np.ndarray] | None:
+        """Backtrack along `step`, on which the slope is -`gain`, to a lower point."""
+        share, noise = 1.0, 1e-11 * max(abs(value), 1000.0)
+        for _ in range(tries):
+            trial = vector + share * step
+            reached, gradient = self.gradient(trial)
+            if reached - value <= noise - 1e-4 * share * gain:
+                return trial, reached, gradient
+            share *= shortening(-share * gain, reached - value)
+        return None
+
+    def _hessian(self, vector: np.ndarray) -> tuple[Sparsity, np.ndarray]:
+        """Compressed. One more product checks the pattern, which grows if it has missed a cell."""
+        sparsity = self._patterns.get(self._key) or self._find_pattern(self._generic(vector))
+        for is_second in (False, True):
+            directions = np.vstack([sparsity.seeds(len(vector)), self._probe])
+            found = self.products(vector, directions)[:, sparsity.entries]
+            compressed, probe = np.ascontiguousarray(found[:-1]), self._probe[sparsity.entries]
+            miss = sparsity.times(compressed, probe) - found[-1, : sparsity.banded]
+            size = np.abs(compressed[:, : sparsity.banded]).max(axis=0)
+            if is_second or not np.any(np.abs(miss) > 1e-9 * size):
+                break
+            sparsity = self._find_pattern(vector, sparsity.pairs)
+        return sparsity, compressed
+
+    def _generic(self, vector: np.ndarray) -> np.ndarray:
+        """A point nearby, at which no cell is zero by chance, as for a correlation of 0."""
+        box, noise = self.box, np.random.default_rng(1).uniform(0.01, 0.02, len(vector))
+        step = np.where(self.parameters.estimated, noise * box.scale, 0.0)
+        moved = np.where(vector + step < box.upper, vector + step, vector - step)
+        return moved if math.isfinite(self.gradient(moved)[0]) else vector
+
+    def _find_pattern(self, vector: np.ndarray, *known: np.ndarray) -> Sparsity:
+        """From every column of the Hessian at `vector`, and the pairs that are `known`."""
+        pairs, entries = list(known), self.entries
+        for start in range(0, len(entries), ROWS):
+            chosen = entries[start : start + ROWS]
+            directions = (chosen[:, None] == np.arange(len(vector))).astype(float)
+            rows, columns = np.nonzero(np.abs(self.products(vector, directions)[:, entries]) > 0)
+            pairs.append(np.array([chosen[rows], entries[columns]]))
+        sparsity = self._patterns[self._key] = sparsity_of(entries, np.hstack(pairs))
+        return sparsity

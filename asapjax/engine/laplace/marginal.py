@@ -1,0 +1,176 @@
+"""The marginal objective of the fixed effects, with its exact gradient (Skaug and Fournier 2006).
+
+With f the joint objective, u the mode of the n random effects and H their Hessian there, it is
+f + log det(H) / 2 - n log(2 pi) / 2. The last two terms are called the correction.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from asapjax.engine.compile.devices import Device
+from asapjax.engine.compile.programs import side_by_side
+from asapjax.engine.laplace.cholesky import Cholesky
+from asapjax.engine.laplace.inner import Inner, Mode
+from asapjax.engine.model import Model
+
+DIFFERENCE = 2e-6
+"""The step, in units of a parameter's scale, for differences of the correction's gradient."""
+
+
+MOST_STEERED = 12
+"""How many fixed effects get the correction's curvature in the search's metric."""
+
+
+class Curvature(NamedTuple):
+    """(chosen, chosen) the marginal Hessian, and (entry, chosen) how the mode moves with each."""
+
+    hessian: np.ndarray
+    moves: np.ndarray
+
+
+class Marginal:
+    """A model's marginal objective in one phase. Each inner search starts from the best so far.
+
+    Attributes:
+        failed: Whether an inner search has failed since the objective last fell.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        device: str | Device = "cpu",
+        phase: int | None = None,
+        held: np.ndarray | None = None,
+    ) -> None:
+        self.inner, self.failed = Inner(model, device, phase, held), False
+        self._best: Mode | None = None
+        self._lowest = math.inf
+
+    def mode(self, vector: np.ndarray) -> Mode | None:
+        """At the fixed effects in `vector` (entry,). Its random effects are only a first start."""
+        best, entries = self._best, self.inner.entries
+        if best is None:
+            return self.inner.mode(vector)
+        start = vector.copy()
+        start[entries] = best.vector[entries]
+        return best if np.array_equal(start, best.vector) else self.inner.mode(start, best.factor)
+
+    def move_on(self) -> None:
+        """Make the next mode the start of later inner searches, however high its objective."""
+        self._lowest = math.inf
+
+    def correction(self, vector: np.ndarray) -> float:
+        """At the mode for the fixed effects in `vector`; NaN if the inner search fails."""
+        mode = self.mode(vector)
+        return math.nan if mode is None else _correction(mode)
+
+    def gradient(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        """The marginal objective and its (entry,) gradient; NaN if the inner search fails."""
+        if not len(self.inner.entries):
+            return self.inner.gradient(vector)
+        if (mode := self.mode(vector)) is None:
+            self.failed = True
+            return math.nan, np.full(len(vector), np.nan)
+        slope = self._correction_slope(mode.vector, mode.factor)
+        # Both allow, to first order, for the step that the inner search left untaken.
+        value = (
+            mode.value
+            + _correction(mode)
+            + slope[self.inner.entries] @ mode.step[self.inner.entries]
+        )
+        if value < self._lowest:
+            self.failed &= value > self._lowest - 1e-3
+            self._best, self._lowest = mode, value
+        return float(value), self._following(mode.vector, mode.factor, mode.gradient + slope)
+
+    def gradient_error(self, draw: np.ndarray) -> np.ndarray:
+        """(entry,) this gradient less an unbiased one, from a draw of the joint posterior.
+
+        Given the fixed effects, the joint gradient's mean is the exact marginal gradient.
+        """
+        self.move_on()
+        gradient, mode = self.gradient(draw)[1], self.mode(draw)
+        if mode is None:
+            return gradient
+        return gradient - self._following(mode.vector, mode.factor, self.inner.gradient(draw)[1])
+
+    def with_mode(self, vector: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """(entry, step) `steps` from `vector`, with the random effects following their mode."""
+        if (mode := self.mode(vector)) is None:
+            return steps
+        return steps - mode.factor.solve(self.inner.products(mode.vector, steps.T).T)
+
+    def metric(self, vector: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        """A cheap, positive stand-in for the Hessian among the fixed effects `entries`.
+
+        It is the joint Hessian with the random effects eliminated. That lacks the correction's
+        curvature, which matters for variances, so the few steepest entries get theirs.
+        """
+        if not len(self.inner.entries):
+            return self.inner.products(vector, _units(entries, len(vector)))[:, entries]
+        if (mode := self.mode(vector)) is None:
+            return np.eye(len(entries))
+        hessian = np.nan_to_num(self.curvature(mode, entries, MOST_STEERED).hessian)
+        scale = np.outer(*[self.inner.box.scale[entries]] * 2)
+        values, vectors = np.linalg.eigh(hessian * scale)
+        return (vectors * np.abs(values)) @ vectors.T / scale
+
+    def curvature(self, mode: Mode, entries: np.ndarray, most: int | None = None) -> Curvature:
+        """Among the fixed effects `entries`. The joint objective's part is exact.
+
+        The correction's is a difference of its exact gradient, along the path of the mode, for
+        the `most` entries in which that gradient is steepest.
+        """
+        units = _units(entries, len(mode.vector))
+        rows = self.inner.products(mode.vector, units)
+        moves = units.T - mode.factor.solve(rows.T)
+        slope = self._correction_gradient(mode.vector, mode.factor)
+        steepness = np.abs(slope * self.inner.box.scale)[entries]
+        chosen = np.argsort(-steepness, kind="stable")[:most]
+        added = np.zeros((len(entries),) * 2)
+        difference = partial(self._difference, mode.vector, slope)
+        for i, row in zip(chosen, side_by_side(difference, moves.T[chosen]), strict=True):
+            added[i] = row[entries]
+        counts = np.isin(np.arange(len(entries)), chosen).astype(int)
+        added = (added + added.T) / np.maximum(counts[:, None] + counts, 1)
+        joint = rows @ moves
+        return Curvature((joint + joint.T) / 2 + added, moves)
+
+    def _difference(self, vector: np.ndarray, slope: np.ndarray, move: np.ndarray) -> np.ndarray:
+        """(entry,) the change of the correction's gradient along `move`, within the bounds."""
+        box = self.inner.box
+        step = DIFFERENCE / np.max(np.abs(move) / box.scale)
+        if np.any((vector + step * move > box.upper) & (vector <= box.upper)):
+            step = -step
+        factor = self.inner.factor(moved := vector + step * move)
+        if factor is None or factor.damping:
+            return np.full(len(vector), np.nan)
+        return (self._correction_gradient(moved, factor) - slope) / step
+
+    def _correction_gradient(self, vector: np.ndarray, factor: Cholesky) -> np.ndarray:
+        return self._following(vector, factor, self._correction_slope(vector, factor))
+
+    def _correction_slope(self, vector: np.ndarray, factor: Cholesky) -> np.ndarray:
+        """(entry,) the correction's partial derivatives, trace(inv(H) dH) / 2."""
+        seeds, weights = factor.sparsity.seeds(len(vector)), factor.trace_weights(len(vector))
+        return self.inner.derivatives.third(vector, self.inner.placed, seeds, weights) / 2
+
+    def _following(self, vector: np.ndarray, factor: Cholesky, slope: np.ndarray) -> np.ndarray:
+        """(entry,) total derivatives from partial ones, as the effects follow their mode."""
+        total = slope - self.inner.products(vector, factor.solve(slope)[None])[0]
+        total[self.inner.entries] = 0.0
+        return total
+
+
+def _correction(mode: Mode) -> float:
+    count = len(mode.factor.sparsity.entries)
+    return (mode.factor.log_determinant - count * math.log(2 * math.pi)) / 2
+
+
+def _units(entries: np.ndarray, size: int) -> np.ndarray:
+    return (entries[:, None] == np.arange(size)).astype(float)
