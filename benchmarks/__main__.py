@@ -15,7 +15,7 @@ import typer
 import asapjax
 from asapjax.runs.run import open_run
 from asapjax.runs.screen import number
-from benchmarks import accuracy, profiles, sampling, scale, speed
+from benchmarks import accuracy, profiles, sampling, scale, speed, state_space
 from benchmarks.bam_agreement import bam_agreement
 from benchmarks.crab_agreement import crab_agreement
 from benchmarks.processes import CORES, imports_jax
@@ -50,6 +50,11 @@ def show_accuracy(
     ):
         if not folders and (reference / model).is_dir():
             _show(accuracy.DIFFERENCE_HEADER, accuracy.difference_rows(compare(folder), missed))
+    if not folders and (reference / "state_space").is_dir():
+        _show(
+            state_space.CASE_HEADER,
+            state_space.case_rows(reference / "state_space", device, missed),
+        )
     print(f"Missed: {', '.join(missed) or 'none'}")
     raise typer.Exit(int(bool(missed)))
 
@@ -105,6 +110,19 @@ def show_scale(device: Device = "cpu") -> None:
     _prepare(device)
     _show(scale.SIZE_HEADER, scale.sizes(device))
     _show(scale.MEMORY_HEADER, scale.memory(device))
+
+
+@app.command("state-space")
+def show_state_space(
+    repeats: Annotated[int, typer.Option(min=1, help="Rounds, of which the median counts.")] = 3,
+    reference: Reference = REFERENCE,
+    device: Device = "cpu",
+) -> None:
+    """Seconds beside WHAM's recorded ones, and a marginal gradient at ten times the years."""
+    _prepare(device)
+    folder = reference / "state_space"
+    _show(state_space.SPEED_HEADER, state_space.speed_rows(folder, repeats, device))
+    _show(state_space.SCALE_HEADER, state_space.scale_rows(folder, device))
 
 
 @app.command("sampling")

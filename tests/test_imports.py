@@ -11,7 +11,7 @@ import pytest
 from asapjax.runs import registry
 
 PACKAGE = Path(__file__).resolve().parents[1] / "asapjax"
-MODELS = {"asap", "crab", "bam"}
+MODELS = {"asap", "crab", "bam", "state_space"}
 FOUNDATIONS = {"primitives", "engine", "formats", "settings", "advice", "version"}
 ALLOWED = {
     "primitives": set(),
@@ -20,6 +20,7 @@ ALLOWED = {
     "settings": {"engine", "formats"},
     "advice": FOUNDATIONS,
     **dict.fromkeys(MODELS, FOUNDATIONS),
+    "state_space": FOUNDATIONS | {"asap"},
     "runs": {"engine", "formats", "settings", "version"},
     "analyses": FOUNDATIONS | {"runs"},
     **dict.fromkeys(("discards", "cpue"), FOUNDATIONS | {"runs", "callable_package"}),
@@ -71,6 +72,12 @@ def test_imports_run_one_way(folder):
         if file.startswith(f"{folder}/"):
             parts = {f"{name}.".split(".")[1] for name in imported(tree)}
             assert not parts - {folder} - ALLOWED[folder] - EXCEPTIONS.get(file, set()), file
+
+
+def test_the_state_space_model_takes_only_asaps_reader_and_settings():
+    trees = (tree for file, tree in TREES.items() if file.startswith("state_space/"))
+    names = {name for tree in trees for name in imported(tree) if ".asap." in name}
+    assert {name.split(".")[2] for name in names} == {"inputs", "settings"}
 
 
 def test_no_modules_import_one_another_in_a_circle():

@@ -36,7 +36,7 @@ def retro(source: Source, *, peels: int = 5, **options: Unpack[Options]) -> Resu
     with fitted_variants(study, models) as records:
         runs = Gathered(records)
         differences = {
-            name: np.array([_difference(name, record, records[0]) for record in records])
+            name: np.array([peel_difference(name, record, records[0]) for record in records])
             for name in ("ssb", "recruits", "f")
         }
         rho = {
@@ -80,7 +80,7 @@ def _compared(name: str, peel: Record) -> int | None:
     return int(known[-1]) if len(known) else None
 
 
-def _difference(name: str, peel: Record, base: Record) -> float:
+def peel_difference(name: str, peel: Record, base: Record) -> float:
     if (last := _compared(name, peel)) is None:
         return np.nan
     reference = base.series[name][base.years.index(peel.years[last])]

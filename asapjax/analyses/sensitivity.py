@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 from asapjax.analyses.records import Gathered, headline, joined, series_table, shown
-from asapjax.analyses.study import Options, Study
+from asapjax.analyses.structures import AIC_CAPTION, aic_columns, mohns_rhos
+from asapjax.analyses.study import Options, Study, whole_number
 from asapjax.analyses.variants import disagreements, fitted_variants, is_arbitrary
 from asapjax.engine.errors import SettingError
 from asapjax.engine.findings import Finding, caution
@@ -18,13 +20,15 @@ from asapjax.runs.results import Result
 from asapjax.runs.run import Source
 
 BASE = "base"
+USUAL_PEELS, FEWEST_YEARS = 5, 3
 ARBITRARY = "these are not identified, and so arbitrary"
 
 
-def sensitivity(source: Source, **options: Unpack[Options]) -> Result:
+def sensitivity(source: Source, *, peels: int | None = None, **options: Unpack[Options]) -> Result:
     """Fit each `[sensitivity.NAME]` run of the run file, and compare them with the base.
 
-    `source` and `options` are as for `fit`, with `seed`, `workers` and `scheduler`.
+    Each run gets Mohn's rho over `peels` peels: by default 5 if any run has random effects, and
+    otherwise none. `source` and `options` are as for `fit`, with `seed`, `workers` and `scheduler`.
     """
     study = Study("sensitivity", source, options)
     variants = study.run.sensitivities()
@@ -36,16 +40,37 @@ def sensitivity(source: Source, **options: Unpack[Options]) -> Result:
             raise SettingError(("sensitivity", BASE), "that name is kept for the base run")
     names, models = [BASE, *variants], [study.model, *variants.values()]
     titles = [study.run.title, *(str(model.settings["title"]) for model in models[1:])]
-    with fitted_variants(study, models[1:]) as records:
+    effects = [int(model.parameters.random.sum()) for model in models]
+    most = min(len(model.years) for model in models) - FEWEST_YEARS
+    if peels is None:
+        peels = min(USUAL_PEELS, most) if any(effects) else 0
+    peels = whole_number("peels", peels, least=0, most=most) if peels else 0
+    then = partial(mohns_rhos, peels) if peels else None
+    with fitted_variants(study, models[1:], then, f"{peels} peels" if peels else "") as records:
         runs = Gathered(records)
+        aic = aic_columns(models, runs)
         table = joined(
             {"run": names, "title": titles},
             runs.verdict,
-            {"n_parameters": [int(model.parameters.estimated.sum()) for model in models]},
+            {"n_parameters": [int(model.parameters.fixed_effects.sum()) for model in models]},
+            {"n_random": effects} if any(effects) else {},
+            aic,
+            runs.numbers,
             runs.scalars,
             {f"nll_{name}": column for name, column in runs.components.items()},
         )
-        main = ["run", "converged", "objective", *headline(study.model, runs.scalars, 5)]
+        compared = [x for x in ("delta_aic", "aic_group", "rho_ssb", "rho_f") if x in table]
+        scalars = headline(study.model, runs.scalars, 2 if compared else 5)
+        main = ["run", "converged", "objective", *compared, *scalars]
+        lost = [
+            caution(
+                "peels_failed",
+                f"{name}: {peels - count:.0f} of {peels} peels failed, and are not in its rho.",
+                name,
+            )
+            for name, count in zip(names, runs.numbers.get("peels_converged", ()), strict=False)
+            if count < peels
+        ]
         arbitrary = [
             caution("arbitrary_results", f"{name}: {ARBITRARY}: {', '.join(loose)}.", name)
             for name, record in zip(names, records, strict=True)
@@ -53,10 +78,16 @@ def sensitivity(source: Source, **options: Unpack[Options]) -> Result:
         ]
         return study.result(
             Gathered(records[1:], labels=names[1:]),
-            {},
+            {"peels": peels},
             {"sensitivity": table, "sensitivity_series": series_table("run", names, records)},
-            f"{len(variants)} sensitivity runs\n\n{shown(table, main)}",
-            [*disagreements(names, records), *_misleading(study.model, variants), *arbitrary],
+            f"{len(variants)} sensitivity runs\n\n{shown(table, main)}"
+            + (f"\n\n{AIC_CAPTION}" if aic else ""),
+            [
+                *disagreements(names, records),
+                *_misleading(study.model, variants),
+                *arbitrary,
+                *lost,
+            ],
         )
 
 

@@ -2,35 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from asapjax.analyses.records import full_record
 from asapjax.analyses.study import Study
 from asapjax.engine.batch.journal import Record
-from asapjax.engine.batch.members import Job, Member
+from asapjax.engine.batch.members import Job, Member, Search
 from asapjax.engine.batch.refit import Origin, refit
+from asapjax.engine.estimate import Optimum
 from asapjax.engine.findings import Finding, caution, note
 from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.fitting import estimate_at
 from asapjax.engine.model import Model
 from asapjax.runs.starts import start_of
 
+Sequel = Callable[[Model, Origin, Record, str], Generator[Search, Optimum, dict[str, float]]]
+
+
+class _Variant(NamedTuple):
+    """`record` is that of a model which has been fitted already."""
+
+    model: Model
+    start: np.ndarray | None
+    record: Record | None
+
 
 @contextmanager
-def fitted_variants(study: Study, models: Sequence[Model]) -> Iterator[list[Record]]:
+def fitted_variants(
+    study: Study, models: Sequence[Model], then: Sequel | None = None, choices: str = ""
+) -> Iterator[list[Record]]:
     """The full record of the base fit, and then of each model, inside `Study.batch`.
 
-    Each is fitted both from the base optimum and from its own starting values.
+    Each is fitted both from the base optimum and from its own starting values, but a peel with
+    random effects only from the first, unless that fails. `then` goes on from each fit that
+    converges, the base included, and gives its record's `numbers`; `choices` tells it apart.
     """
-    tasks = [(model, _own_start(study, model)) for model in models]
-    job = Job(partial(_member, study.origin), study.model, evaluates=False)
-    with study.batch(job, len(tasks)) as batch:
-        yield [full_record(study.model, study.base), *batch.run(tasks)]
+    base = full_record(study.model, study.base)
+    tasks = [_Variant(study.model, None, base)] if then else []
+    tasks += [_Variant(model, _own_start(study, model), None) for model in models]
+    job = Job(partial(_member, study.origin, then), study.model, evaluates=then is not None)
+    with study.batch(job, len(tasks), choices) as batch:
+        yield [*batch.run(tasks)] if then else [base, *batch.run(tasks)]
 
 
 def disagreements(labels: Sequence[str], records: Sequence[Record]) -> list[Finding]:
@@ -65,10 +83,16 @@ def _own_start(study: Study, model: Model) -> np.ndarray | None:
     return np.where(table.estimated & study.model.parameters.present, start, table.start)
 
 
-def _member(origin: Origin, task: tuple[Model, np.ndarray | None], device: str) -> Member:
-    model, start = task
-    layout = model.parameters.layout
-    warm = origin.warm if layout == origin.layout else None
-    origin = replace(origin, layout=layout, cold=start, warm=warm, phased=start is None)
-    found = yield from refit(model, origin, device, compare=True)
-    return full_record(model, estimate_at(model, *found, device=device))
+def _member(origin: Origin, then: Sequel | None, task: _Variant, device: str) -> Member:
+    model, start, record = task
+    if record is None:
+        layout = model.parameters.layout
+        warm = origin.warm if layout == origin.layout else None
+        origin = replace(origin, layout=layout, cold=start, warm=warm, phased=start is None)
+        compare = not (model.peeled and model.parameters.random.any())
+        found = yield from refit(model, origin, device, compare=compare)
+        estimate = estimate_at(model, *found, device=device)
+        record, origin = full_record(model, estimate), Origin.of(model, estimate, start)
+    if then is None or not record.converged:
+        return record
+    return replace(record, numbers=(yield from then(model, origin, record, device)))

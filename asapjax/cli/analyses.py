@@ -11,7 +11,15 @@ Peels = Annotated[int, typer.Option(min=1, help="How many years to go back.")]
 
 
 @common.refitting
-def sensitivity(source: common.Source) -> None:
+def sensitivity(
+    source: common.Source,
+    peels: Annotated[
+        int | None,
+        typer.Option(
+            min=0, help="For Mohn's rho.", show_default="5 with random effects, or else 0"
+        ),
+    ] = None,
+) -> None:
     """Fit the run file's sensitivity runs, and compare them."""
 
 
@@ -56,7 +64,13 @@ def ensemble(
 
 
 @common.refitting
-def selftest(source: common.Source, runs: Runs = 100) -> None:
+def selftest(
+    source: common.Source,
+    runs: Runs = 100,
+    keep_process: Annotated[
+        bool, typer.Option("--keep-process", help="Keep the fitted random effects in every run.")
+    ] = False,
+) -> None:
     """Refit to simulated data: bias and interval coverage."""
 
 

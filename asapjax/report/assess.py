@@ -76,7 +76,7 @@ def assess(
     check_image_format(figures)
     peels, runs = whole_number("peels", peels, least=0), whole_number("runs", runs, least=0)
     run = open_run(source, data, overrides)
-    base = fit(run, out=out, seed=seed, device=device, quiet=quiet)
+    base = fit(run, out=out, osa=True, seed=seed, device=device, quiet=quiet)
     options = Options(seed=seed, device=device, workers=workers, scheduler=scheduler, quiet=quiet)
     steps = _steps(run, peels, runs, profiles, out, options)
     results, log = _attempt(steps, not objection(base), quiet)

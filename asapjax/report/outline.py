@@ -26,7 +26,7 @@ PANELS_PER_FIGURE = 12
 _OWN_FIGURES = (
     *(*MAIN_SERIES, *EQUILIBRIUM, "equilibrium_f", "stock_status", "fishing_status", "spawners"),
     *("expected_recruits", "recruitment_deviations", "recruitment_curve", "recruitment_curve_ssb"),
-    "control_rule",
+    *("control_rule", "numbers_deviations"),
 )
 _BIOLOGY = ("natural", "maturity", "weight", "growth", "length", "moulting", "fecundity", "output")
 _DISCARDING = ("retained", "discard", "discards", "discarded")
@@ -121,6 +121,9 @@ def _stock_sections(fit: Result) -> Iterator[Section]:
     yield Section("stock", "Biomass and fishing", [*_each(fit, *history), *fleets, yearly])
     recruits = (figures.recruitment, figures.recruitment_deviations, figures.stock_recruit)
     yield Section("recruitment", "Recruitment", _each(fit, *recruits))
+    caption = "Each sigma is that of the innovations. Limits are those of a 95% interval."
+    variances = _table("variances", "Variances and correlations", caption=caption)
+    yield Section("effects", "Random effects", _each(fit, figures.random_effects, variances))
     shares = arrays.draw("numbers_at_age", "numbers_at_length", "ssb_at_age")
     shares += [*arrays.draw("f_at_age"), *arrays.curves("Numbers", "numbers", "plus")]
     yield Section("structure", "Stock structure", shares)
@@ -233,7 +236,8 @@ def _analysis_sections(run: Collection) -> Iterator[Section]:
     yield section("profiles", "Likelihood profiles", figures.profile, figures.profile_by_source)
     optima = _table("jitter_optima", "Distinct optima", "optimum objective difference runs")
     yield section("jitter", "Jitter", figures.jitter, optima)
-    runs = _table("sensitivity", "Sensitivity runs", "title converged objective", tables.OBJECTIVES)
+    columns = "title converged objective delta_aic aic_group rho_ssb rho_f rho_recruits"
+    runs = _table("sensitivity", "Sensitivity runs", columns, tables.OBJECTIVES)
     views = (figures.sensitivity_series, figures.sensitivity_changes, runs)
     yield section("sensitivity", "Sensitivity runs", *views)
     yield section("hindcast", "Hindcast", figures.hindcast, _table("hindcast", "Prediction skill"))

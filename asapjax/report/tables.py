@@ -15,10 +15,15 @@ from asapjax.report.folders import Collection
 from asapjax.report.wording import counted, listed, rounded
 from asapjax.runs.results import Result, Summary
 
-OBJECTIVES = "Objectives can be compared only between runs with the same data and weights."
+OBJECTIVES = "Objectives can be compared only between runs with the same model, data and weights."
 _HEADINGS = {
     **{name: name.upper() for name in ("se", "sd", "f", "abc", "rmse", "mase")},
     "n": "n",
+    "delta_aic": "AIC over the best",
+    "aic_group": "Comparable group",
+    "rho_ssb": "Rho of SSB",
+    "rho_f": "Rho of F",
+    "rho_recruits": "Rho of recruits",
     "standardised_rmse": "Standardised RMSE",
     "runs_p": "Runs test p",
     "mcallister_ianelli_multiplier": "McAllister-Ianelli multiplier",

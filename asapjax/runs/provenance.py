@@ -60,7 +60,7 @@ def _named_files(settings: Table) -> Iterator[Path]:
     for key, value in settings.items():
         if isinstance(value, Mapping):
             yield from _named_files(value)
-        elif isinstance(value, str) and (key == "data" or key.endswith("_file")):
+        elif isinstance(value, str) and (key in ("data", "file") or key.endswith("_file")):
             if Path(value).is_dir():
                 inside = sorted(Path(value).iterdir())
                 yield from (path for path in inside if path.suffix.lower() in TABLE_SUFFIXES)

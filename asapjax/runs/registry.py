@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 AsapInput: TypeAlias = "Asap1Input | Asap3Input"
 
-MODELS = ("asap1", "asap3", "crab", "bam")
+MODELS = ("asap1", "asap3", "crab", "bam", "state_space")
 
 
 def model_class(name: str) -> type[Model]:
@@ -40,6 +40,10 @@ def model_class(name: str) -> type[Model]:
             from asapjax.bam.model import BamModel
 
             return BamModel
+        case "state_space":
+            from asapjax.state_space.model import StateSpaceModel
+
+            return StateSpaceModel
     raise SettingError("model", f"no such model; {suggestion(name, MODELS)}")
 
 

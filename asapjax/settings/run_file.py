@@ -216,12 +216,14 @@ def _value(text: str) -> Any:
 
 
 def _with_absolute_paths(settings: Table, folder: Path) -> Table:
-    """`data` and every key that ends in `_file` hold paths, relative to their own run file."""
+    """`data`, `file` and keys that end in `_file` hold paths, relative to their own run file."""
     result = dict(settings)
     for key, value in settings.items():
         if isinstance(value, Mapping):
             result[key] = _with_absolute_paths(value, folder)
-        elif isinstance(value, str | Path) and (key == "data" or str(key).endswith("_file")):
+        elif isinstance(value, str | Path) and (
+            key in ("data", "file") or str(key).endswith("_file")
+        ):
             if re.search(r"[\b\t\n\f\r]", str(value)):
                 cause = (
                     f"{value!r} holds an escape; write a Windows path with / or in 'single quotes'"

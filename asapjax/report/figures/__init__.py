@@ -27,6 +27,7 @@ from asapjax.report.figures.distributions import (
     projections,
     traces,
 )
+from asapjax.report.figures.effects import random_effects
 from asapjax.report.figures.fishery import cpue_index, discard_methods, discard_predictions
 from asapjax.report.figures.one_step import osa_bubbles, osa_quantiles
 from asapjax.report.figures.parameters import likelihood, parameter_bounds, precision
@@ -97,6 +98,7 @@ __all__ = [
     "profile",
     "profile_by_source",
     "projections",
+    "random_effects",
     "recruitment",
     "recruitment_deviations",
     "removals",

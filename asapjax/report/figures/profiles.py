@@ -97,9 +97,7 @@ def profile_by_source(profile: Result) -> Chart:
             [handles[source]] = axes.plot(rises[column], linewidth=1.3, **_pen(source, sources))
         _finish(axes, profile, sentence(kind if kind == data else f"{kind}: {data}"))
     canvas.add_legend(figure, [handles[name] for name in labels], labels)
-    caption = (
-        "Each series is drawn above its own lowest point, at the value that it favours. "
-    )
+    caption = "Each series is drawn above its own lowest point, at the value that it favours. "
     caption += f"The panels' scales differ. Those that change by under {_LEAST_RISE} are left out."
     alt = f"The likelihood of {listed(labels)} against {_title(profile)}."
     return figure.describe(f"By fleet and survey: {_title(profile)}", caption, alt)

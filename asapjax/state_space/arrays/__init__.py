@@ -1,0 +1,1 @@
+"""Inputs and settings into the `Structure`, and into the `Data` that the equations take."""
