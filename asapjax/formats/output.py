@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import json
 import math
+import os
 import shutil
 import uuid
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +86,25 @@ def writable_folder(folder: str | Path) -> Path:
     return path
 
 
+def refuse_to_replace(
+    folder: Path, files: Mapping[str, str | bytes], ours: Collection[str]
+) -> None:
+    """Name each file that writing `files` would destroy, unless it is one of `ours`."""
+    problems = []
+    for name, content in files.items():
+        path = folder / name
+        if name in ours or not os.path.lexists(path) or path.is_dir():
+            continue
+        twins = (folder / each for each in ours if each.casefold() == name.casefold())
+        with contextlib.suppress(OSError):  # letter case may not count here
+            if any(map(path.samefile, twins)) or path.read_bytes() == _encoded(content):
+                continue
+        cause = "is not one of asapjax's saved results, and would be replaced"
+        problems.append(Problem(f"{cause}. Move it, or choose another --out", path))
+    if problems:
+        raise InputError(*problems)
+
+
 def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
     """Write each file whole or not at all. None is replaced until all have been written."""
     # Not tempfile: on Windows, files made in its folders stay private to their owner.
@@ -91,8 +112,7 @@ def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
     try:
         staging.mkdir(parents=True)
         for name, content in files.items():
-            encoded = content.encode(errors="replace") if isinstance(content, str) else content
-            (staging / name).write_bytes(encoded)
+            (staging / name).write_bytes(_encoded(content))
         for name in files:
             _refuse_if_held(folder / name)
         for name in files:
@@ -102,6 +122,10 @@ def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
         raise InputError(Problem(f"cannot write results here: {cause}", folder)) from None
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
 
 
 def _refuse_if_held(path: Path) -> None:

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from asapjax.engine.findings import Finding, caution
 from asapjax.formats.errors import InputError
-from asapjax.formats.output import writable_folder, write_files
+from asapjax.formats.output import writable_folder
 from asapjax.report.checks import better_optimum, checks, other_optimum
 from asapjax.report.described import objection
+from asapjax.report.exports import save_report
 from asapjax.report.folders import Collection, gather
 from asapjax.report.page import Page, csv_bytes
 from asapjax.report.status import advice_cards, status_cards, weak_reference
 from asapjax.runs.progress import status
-from asapjax.runs.results import Result
+from asapjax.runs.results import PAGE, Result
 from asapjax.runs.screen import bullets, with_findings
 
-PAGE = "report.html"
 IMAGE_FORMATS = ("png", "svg")
 Saved = str | Path | Result
 
@@ -56,11 +55,10 @@ def report(
         page = Page(runs, figures)
         html = page.html()
     if folder is not None:
-        write_files(folder, {PAGE: html})
-        if figures:
-            _export(folder / "figures", {f"{n}.{figures}": x for n, x in page.images.items()})
+        exports = {f"figures/{n}.{figures}": x for n, x in page.images.items()} if figures else {}
         if tables:
-            _export(folder / "tables", {f"{n}.csv": csv_bytes(x) for n, x in page.tables.items()})
+            exports |= {f"tables/{n}.csv": csv_bytes(x) for n, x in page.tables.items()}
+        save_report(folder, html, exports)
     found = [*(each for run in runs for each in _findings(run)), *page.faults]
     text = "\n\n".join(f"{x.name}: {_text(x)}" if len(runs) > 1 else _text(x) for x in runs)
     summary, text = {"path": folder and folder / PAGE}, with_findings(text, found)
@@ -72,16 +70,6 @@ def report(
 def check_image_format(figures: str | None) -> None:
     if figures is not None and figures not in IMAGE_FORMATS:
         raise InputError(f"figures can be saved as png or svg, not as {figures!r}")
-
-
-def _export(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Write the files in place of an earlier report's, whose numbers may have differed."""
-    write_files(folder, files)
-    suffixes = {Path(name).suffix for name in files}
-    for path in folder.iterdir():
-        is_ours = re.fullmatch(r"(figure|table)_\d{2,}(_[a-z0-9]*)*", path.stem) and path.is_file()
-        if is_ours and path.suffix in suffixes and path.name not in files:
-            path.unlink()
 
 
 def _findings(run: Collection) -> Iterator[Finding]:

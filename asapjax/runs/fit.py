@@ -12,7 +12,7 @@ from asapjax.engine.model import Model, Quantity
 from asapjax.engine.nested import merge_settings
 from asapjax.formats.output import Columns, plain, writable_folder
 from asapjax.runs import fit_tables
-from asapjax.runs.results import Result, Summary, outdated_commands
+from asapjax.runs.results import Result, Summary
 from asapjax.runs.run import Run, Source, open_run
 from asapjax.runs.screen import MOST_SHOWN, fit_text, with_findings
 from asapjax.settings.run_file import Overrides
@@ -55,11 +55,7 @@ def fit(
         one_step = (
             run.model.one_step_residuals(estimate, device) if osa and estimate.converged else {}
         )
-        result = _result(run, estimate, run.header(seed, device), one_step).saved_to(out)
-    if out is not None and (outdated := outdated_commands(out, result.summary)):
-        names = ", ".join(outdated)
-        result.text += f"\n\nFrom other inputs or another optimum, still in {out}: {names}"
-    return result
+        return _result(run, estimate, run.header(seed, device), one_step).saved_to(out)
 
 
 def named_files(run: Run, files: dict[str, str]) -> dict[str, str | bytes]:

@@ -21,7 +21,14 @@ import numpy as np
 
 from asapjax.engine.findings import Finding, gravest_first, messages
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.output import Columns, csv_text, json_text, plain, write_files
+from asapjax.formats.output import (
+    Columns,
+    csv_text,
+    json_text,
+    plain,
+    refuse_to_replace,
+    write_files,
+)
 from asapjax.formats.saved_tables import column_types, read_saved_table
 from asapjax.runs.migration import migrated, saved_findings
 
@@ -32,6 +39,8 @@ if TYPE_CHECKING:
     from asapjax.runs.run import Run
 
 FORMAT_VERSION = 1
+
+PAGE = "report.html"
 
 SAME_OPTIMUM = 1e-3
 """Fits of the same inputs whose objectives are within this count as one."""
@@ -109,7 +118,10 @@ class Result:
         return plot(self, name, **options)
 
     def save(self, folder: str | Path) -> Path:
-        """Write everything to `folder`, in place of this command's earlier results there."""
+        """Write everything to `folder`, in place of this command's earlier results there.
+
+        Nothing is written if that would replace a file which no saved result lists.
+        """
         folder = Path(folder)
         files: dict[str, str | bytes] = {f"{n}.csv": csv_text(t) for n, t in self._columns.items()}
         files |= self.files
@@ -129,14 +141,19 @@ class Result:
         }
         files[f"{self.command}.json"] = json_text(manifest)
         files["summary.json"] = json_text(self._folder_summary(folder))
+        page = {PAGE} if PAGE in files and saved_page(folder) else set()
+        refuse_to_replace(folder, files, _listed_files(folder) | page)
         write_files(folder, files)
         self._remove_stale(folder, set(_names(earlier)) - set(files), list(files))
         return folder
 
     def saved_to(self, folder: str | Path | None) -> Result:
-        """This result, after saving it if a folder is given."""
+        """This result, after saving it if a folder is given. Its text names any strangers there."""
         if folder is not None:
             self.save(folder)
+            if "model" in self.summary and (names := outdated_commands(folder, self.summary)):
+                listed = f"still in {folder}: {', '.join(names)}"
+                self.text += f"\n\nFrom other inputs or another optimum, {listed}"
         return self
 
     def _folder_summary(self, folder: Path) -> Summary:
@@ -228,15 +245,30 @@ def saved_commands(folder: str | Path) -> list[str]:
 
 
 def outdated_commands(folder: str | Path, header: Summary) -> list[str]:
-    """The commands whose results in a folder rest on another fit than a new one."""
+    """The commands whose results in a folder rest on another fit than a new result's."""
+    path = Path(folder)
+    saved = {x: _manifest_or_empty(path, x).get("summary", {}) for x in saved_commands(path)}
     return [
         command
-        for command in saved_commands(folder)
-        if command != "fit"
-        and (saved := _manifest_or_empty(Path(folder), command)["summary"]).get("model")
-        == header["model"]
-        and other_basis(saved, header)
+        for command, summary in saved.items()
+        if command != header.get("command") and "model" in summary and other_basis(summary, header)
     ]
+
+
+def saved_page(folder: Path) -> bytes:
+    """A folder's `report.html` if asapjax wrote it, or else nothing."""
+    with contextlib.suppress(OSError):
+        if b"<footer>Made with asapjax " in (page := (folder / PAGE).read_bytes()):
+            return page
+    return b""
+
+
+def _listed_files(folder: Path) -> set[str]:
+    """Every file in a folder that a saved result claims."""
+    names = set()
+    for command in saved_commands(folder):
+        names |= {"summary.json", f"{command}.json", *_names(_manifest_or_empty(folder, command))}
+    return names
 
 
 def load(folder: str | Path, command: str | None = None) -> Result:

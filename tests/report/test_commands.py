@@ -133,6 +133,7 @@ def test_an_analysis_alone_gives_a_page_and_its_files(toy_folder, tmp_path):
     (tmp_path / "figures").mkdir()
     for name in ("figure_07_of_an_earlier_report.png", "mine.png"):
         (tmp_path / "figures" / name).touch()
+    (tmp_path / ".report-files").write_bytes(b"figures/figure_07_of_an_earlier_report.png\n")
     assert status_of("report", tmp_path, "--figures", "png", "--tables") == 0
     assert "no fit" in Page.of(tmp_path).summary
     assert sorted(path.name for path in tmp_path.glob("figures/*")) == [
