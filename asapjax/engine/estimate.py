@@ -95,10 +95,13 @@ class Uncertainty:
 
     @property
     def log_determinant(self) -> float:
-        """Of the Hessian, over the identified directions."""
-        factor = self.factor[self.hessian.any(axis=1)]
-        variances = np.linalg.eigvalsh(factor.T @ factor)
-        return -float(np.sum(np.log(variances[variances > 1e-14 * variances.max(initial=0.0)])))
+        """Of the Hessian, as ADMB has it: with the penalty that centres each sum-to-zero vector.
+
+        Entries on a bound or not identified are left out. NaN if the Hessian is not sound.
+        """
+        kept = np.isfinite(self.standard_errors) & self.hessian.any(axis=1)
+        sign, logarithm = np.linalg.slogdet(self.hessian[np.ix_(kept, kept)])
+        return float(logarithm) if self.hessian_ok and sign > 0 else np.nan
 
 
 @dataclass(frozen=True, eq=False)

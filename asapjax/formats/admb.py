@@ -130,7 +130,8 @@ def _cor_text(
         + ((" %7.4f" * (i + 1)) % tuple(correlation[i, : i + 1].tolist())).replace("nan", " NA")
         for i, line in enumerate(lines)
     ]
-    title = f" The logarithm of the determinant of the hessian = {log_determinant:.6g}"
+    shown = f"{log_determinant:.6g}" if np.isfinite(log_determinant) else "NA"
+    title = f" The logarithm of the determinant of the hessian = {shown}"
     numbers = "".join(f" {i + 1:7d}" for i in range(len(lines)))
     return "\n".join([title, header + numbers, *rows, ""])
 

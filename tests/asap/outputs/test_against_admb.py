@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import asapjax
 from asapjax.asap.outputs.draws import agepro_numbers
 from asapjax.engine.fitting import evaluate
 from asapjax.formats.admb import read_parameter_file
@@ -126,3 +127,14 @@ def test_draws_give_admbs_mcmc_files(reference):
         year, fill = (int(word) for word in name.split("_") if word.isdigit())
         record = dataclasses.replace(model.inputs, mcmc_year_option=year, recruit_fill_option=fill)
         np.testing.assert_allclose(agepro_numbers(record, model.years, draws[-1]), numbers, 1e-5)
+
+
+@pytest.mark.shared
+def test_the_log_determinant_is_admbs(reference):
+    folder = reference / "asap3/simple_proj"
+    texts = (
+        asapjax.fit(folder / "input.dat").files["input.cor"],
+        (folder / "admb.cor").read_text("utf-8"),
+    )
+    ours, theirs = (float(text.partition("\n")[0].split("=")[1]) for text in texts)
+    assert ours == pytest.approx(theirs, abs=0.002)
