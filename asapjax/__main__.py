@@ -1,6 +1,7 @@
 """The `asapjax` process, trimmed for a short life. `python -m asapjax` starts it too."""
 
 import atexit
+import contextlib
 import gc
 import os
 import sys
@@ -11,6 +12,7 @@ def run() -> None:
     gc.set_threshold(200_000, 20, 100)  # imports make many objects and almost no garbage
     for name in ("OPENBLAS_NUM_THREADS", "PJRT_NPROC"):  # sharing small arrays out costs time
         os.environ.setdefault(name, "1")
+    os.environ.setdefault("ASAPJAX_TUNE_PROCESS", "1")  # no JAX code but ours runs here
     status: list[int] = []
     atexit.register(_leave, status)
     from asapjax.cli.main import main
@@ -25,8 +27,9 @@ def run() -> None:
 def _leave(status: list[int]) -> None:
     """The last exit handler to run: skip taking JAX's modules apart, which only costs time."""
     if status:
-        sys.stdout.flush()
-        sys.stderr.flush()
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            with contextlib.suppress(OSError, ValueError):  # `main` has reported it
+                stream.flush()
         os._exit(status[0])
 
 

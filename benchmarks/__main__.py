@@ -1,6 +1,7 @@
 """The benchmark commands. Each prints Markdown tables, row by row as they are measured."""
 
 import compileall
+import os
 import platform
 import re
 import sys
@@ -19,6 +20,8 @@ from benchmarks import accuracy, profiles, sampling, scale, speed, state_space
 from benchmarks.bam_agreement import bam_agreement
 from benchmarks.crab_agreement import crab_agreement
 from benchmarks.processes import CORES, imports_jax
+
+os.environ.setdefault("ASAPJAX_TUNE_PROCESS", "1")  # as the command does
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
 

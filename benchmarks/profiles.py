@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import gc
 import json
+import os
 import sys
 import tempfile
 import threading
@@ -19,13 +20,13 @@ from benchmarks.processes import run_process
 
 STAGES = {
     "Reading": ["runs.run:build_model", "runs.run:_checked"],
-    "Loading": ["engine.compiler:Program.__init__"],
-    "Tracing": ["engine.compiler:Program._trace"],
-    "Compiling": ["engine.compiler:Program._wait"],
-    "Gradients": ["engine.programs:Programs.gradient"],
-    "Hessians": ["engine.programs:Programs.hessian"],
+    "Loading": ["engine.compile.compiler:Program.__init__"],
+    "Tracing": ["engine.compile.compiler:Program._trace"],
+    "Compiling": ["engine.compile.compiler:Program._wait"],
+    "Gradients": ["engine.compile.programs:Programs.gradient"],
+    "Hessians": ["engine.compile.programs:Programs.hessian"],
     "Steps": ["engine.fitting:optimise", "engine.batch.members:optimise"],
-    "Results": ["engine.fitting:estimate_at", "engine.programs:Programs.evaluate"],
+    "Results": ["engine.fitting:estimate_at", "engine.compile.programs:Programs.evaluate"],
     "Writing": ["runs.fit:_result", "runs.results:Result.save"],
 }
 """The functions whose time, less that of any other stage inside them, counts for each stage."""
@@ -77,12 +78,15 @@ class Stopwatch:
 
 def _measure(output: str, *arguments: str) -> None:
     gc.set_threshold(200_000, 20, 100)  # as the command does
+    os.environ.setdefault("ASAPJAX_TUNE_PROCESS", "1")
     stopwatch = Stopwatch()
     places = [(stage, *place.split(":")) for stage, each in STAGES.items() for place in each]
     modules = {module: import_module(f"asapjax.{module}") for _, module, _ in places}
     for stage, module, name in places:
         holder, _, attribute = name.rpartition(".")
         stopwatch.watch(getattr(modules[module], holder, modules[module]), attribute, stage)
+    watch = import_module("asapjax.engine.compile.watch")
+    vars(watch).update(is_patched=lambda: False)  # a stopwatch changes no program
     main = import_module("asapjax.cli.main").main
     stopwatch.switch(["Other"])
     with contextlib.suppress(SystemExit):

@@ -8,6 +8,7 @@ import pytest
 # Set before JAX is imported, and in the environment so that workers and commands inherit them.
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 os.environ["JAX_NUMPY_DTYPE_PROMOTION"] = "strict"
+os.environ["ASAPJAX_TUNE_PROCESS"] = "1"  # as the command does, so that both share a cache
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT.parent / "shared" / "reference"

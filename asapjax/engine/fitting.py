@@ -13,6 +13,8 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from asapjax.engine.compile import programs as kinds
+from asapjax.engine.compile import xla
+from asapjax.engine.compile.compiler import forget_patched_programs
 from asapjax.engine.compile.devices import Device
 from asapjax.engine.compile.programs import programs_for
 from asapjax.engine.estimate import Estimate, Evaluation, Optimum, Uncertainty
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 Progress = Callable[[str], None] | None
 
 
+@xla.pinned()
 def fit_model(
     model: Model,
     start: np.ndarray | None = None,
@@ -44,6 +47,7 @@ def fit_model(
     """
     if progress:
         progress("Compiling, or loading from the cache")
+    forget_patched_programs()
     if model.parameters.random.any():
         marginal_of(model, device)
         programs_for(model, device).start(kinds.derivatives)

@@ -2,6 +2,7 @@ import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import jax
 import numpy as np
 import pytest
 
@@ -33,16 +34,60 @@ def test_a_known_program_is_neither_traced_nor_compiled_again(monkeypatch):
     assert run(lambda a, b: a + b) == ([11, 22], "note")
 
 
+def test_a_setting_that_changes_the_trace_has_its_own_program():
+    def bits(a, b):
+        return a * jax.random.key_data(jax.random.key(0)).size
+
+    with jax.default_prng_impl("rbg"):
+        assert run(bits, "bits")[0] == [4, 8]
+    assert run(bits, "bits")[0] == [2, 4]
+
+
+@pytest.mark.parametrize(
+    "context",
+    [
+        lambda: jax.enable_x64(False),
+        lambda: jax.debug_nans(True),
+        lambda: jax.disable_jit(True),
+        lambda: jax.transfer_guard("disallow"),
+    ],
+)
+def test_the_callers_settings_do_not_reach_a_program(context):
+    def small(a, b):
+        return jax.numpy.sqrt(a + 1e-12 - 2)
+
+    with context():
+        inside = run(small, "small")[0]
+    for found in (inside, run(refuse, "small")[0]):
+        assert np.isnan(found[0]) and found[1] == pytest.approx(1e-6, rel=1e-3)
+
+
+def test_programs_that_call_python_are_not_confused():
+    def calling(function):
+        return lambda a, b: jax.pure_callback(function, a, a)
+
+    assert run(calling(np.negative))[0] == [-1, -2]
+    assert run(calling(np.square))[0] == [1, 4]
+
+
+def test_a_trace_made_outside_under_a_patch_is_not_reused(monkeypatch):
+    inner = jax.jit(lambda a: jax.numpy.square(a))
+    with monkeypatch.context() as patch:
+        patch.setattr(jax.numpy, "square", lambda a: -a)
+        assert inner(np.array([1.0, 2.0])).tolist() == [-1, -2]
+    assert run(lambda a, b: inner(a), "inner")[0] == [1, 4]
+
+
 def test_changed_code_is_never_served_an_old_program():
     assert run(lambda a, b: 2 * a)[0] == [2, 4]
     assert run(lambda a, b: 3 * a)[0] == [3, 6]
     assert run(lambda a, b: 3 * b)[0] == [30, 60]
 
 
-@pytest.mark.parametrize("part", ["_environment", "source_hash"])
+@pytest.mark.parametrize("part", ["compiler._environment", "watch.source_hash"])
 def test_another_machine_or_release_misses(monkeypatch, part):
     run(lambda a, b: a + b, "name")
-    monkeypatch.setattr(f"asapjax.engine.compile.compiler.{part}", lambda: "other")
+    monkeypatch.setattr(f"asapjax.engine.compile.{part}", lambda: "other")
     assert run(lambda a, b: a - b, "name")[0] == [-9, -18]
 
 

@@ -21,6 +21,7 @@ from asapjax.analyses.mcmc.ridges import Surveyor
 from asapjax.analyses.mcmc.space import Bounds, Ridges, Space, Sums, Values, Warps
 from asapjax.engine.compile.compiler import Program
 from asapjax.engine.compile.programs import Outputs, programs_for
+from asapjax.engine.compile.xla import pinned
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.fitting import marginal_of
 from asapjax.engine.model import Model
@@ -139,6 +140,7 @@ class Sampler:
             )
         return self._program
 
+    @pinned()
     def chain(self, number: int, tick: Callable[[], None]) -> Chain:
         """Run a chain, which depends on no other. `tick` is called after every transition."""
         plan = self.plan

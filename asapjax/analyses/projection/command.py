@@ -23,6 +23,7 @@ from asapjax.analyses.projection.settings import (
 from asapjax.analyses.projection.sources import COMMANDS, Arrays, Draws, Request, stocks_at
 from asapjax.analyses.study import Options, checked_seed, checked_workers
 from asapjax.engine.compile.devices import find_devices
+from asapjax.engine.compile.xla import pinned
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.findings import caution
@@ -83,7 +84,7 @@ def project(
         _check_stock(estimate, settings)
     options = Options(out=out, seed=seed, device=device, workers=workers, scheduler=scheduler)
     request = Request(saved, size, options | {"quiet": quiet})
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), pinned():
         base = stocks_at(run.model, estimate.optimum.vector[None], device)
         drawn = _usable(_draw(run, settings, base, request), base)
         with status(quiet) as progress, jax.default_device(find_devices(device)[0]):

@@ -16,9 +16,15 @@ from asapjax.engine.batch.members import Job
 from asapjax.engine.batch.processes import Processes
 from asapjax.engine.batch.vectorised import chunk_width, serve_vectorised
 from asapjax.engine.batch.work import Progress, Task, Work
+from asapjax.engine.compile import xla
+from asapjax.engine.compile.compiler import can_be_shared, forget_patched_programs
 from asapjax.engine.compile.devices import find_devices
 from asapjax.engine.cores import core_count
+from asapjax.engine.errors import SettingError
+from asapjax.engine.findings import note
 from asapjax.engine.fitting import single_threaded
+
+ALTERED = "asapjax or JAX has been patched or edited since this process imported it"
 
 
 @dataclass(frozen=True)
@@ -73,12 +79,16 @@ def open_batch(
 
     def serve(server: Callable[[], None]) -> None:
         try:
-            server()
+            with xla.pinned():
+                server()
         except BaseException as error:
             work.close(error)
 
-    with single_threaded(), ExitStack() as threads, ExitStack() as helpers:
+    forget_patched_programs()
+    with xla.pinned(), single_threaded(), ExitStack() as threads, ExitStack() as helpers:
         if scheduler is not None:
+            if not can_be_shared():
+                raise SettingError("scheduler", f"{ALTERED}, so a cluster would run other code")
             client = connect(scheduler)
             helpers.callback(client.close)
             servers = [partial(serve_cluster, job, work, client, device, _run_alone)]
@@ -88,7 +98,11 @@ def open_batch(
             servers = [partial(serve_vectorised, job, work, each, width) for each in devices]
         else:
             job.load_programs()  # here first, so that the workers find them in the cache
-            processes = Processes(job, work, (workers or core_count()) - 1)
+            others = (workers or core_count()) - 1
+            if others and not can_be_shared():
+                others, message = 0, f"No worker process was started, because {ALTERED}."
+                work.findings.add(note("worker_lost", message))
+            processes = Processes(job, work, others)
             helpers.callback(processes.close)
             servers, own_share = processes.servers, job.run
         helpers.callback(work.close)

@@ -14,7 +14,8 @@ from asapjax.engine.batch.journal import Record, encode
 from asapjax.engine.batch.members import Job
 from asapjax.engine.batch.processes import pack
 from asapjax.engine.batch.work import Task, Work
-from asapjax.engine.compile.compiler import source_hash
+from asapjax.engine.compile.compiler import can_be_shared
+from asapjax.engine.compile.watch import source_hash
 from asapjax.engine.errors import SettingError
 
 if TYPE_CHECKING:
@@ -97,6 +98,8 @@ def _run(
         if label not in _jobs:
             if label.split()[1] != source_hash():
                 raise RuntimeError("a worker has another version of asapjax: install this one")
+            if not can_be_shared():
+                raise RuntimeError("a worker's asapjax has changed since it started: restart it")
             _jobs.clear()
             _jobs[label] = pickle.loads(payload)
         job = _jobs[label]

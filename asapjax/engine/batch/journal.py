@@ -7,8 +7,11 @@ record as JSON. A line that is torn or damaged is ignored, and its member runs a
 from __future__ import annotations
 
 import base64
+import contextlib
+import errno
 import json
 import os
+import sys
 import tempfile
 import zlib
 from dataclasses import dataclass, field, fields
@@ -22,6 +25,7 @@ from asapjax.engine.estimate import Reason
 from asapjax.engine.nested import Table
 
 _ARRAY = "float64 array"
+_OPENING = b"asapjax batch "
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +63,21 @@ class Journal:
     """The records in the file at `path`, or in a temporary file. Only their places are in memory.
 
     `identity` is one line of text that fixes what each member is. As a context, it removes its
-    file on ending well, and otherwise keeps it for resuming.
+    file on ending well, and otherwise keeps it for resuming. The file is locked while it is open,
+    and the system frees it however the process ends.
     """
 
     def __init__(self, path: Path | None = None, identity: str = "") -> None:
         self.path = path
         self._places: dict[int, int] = {}
-        if path:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        self._file: IO[bytes] = path.open("a+b") if path else tempfile.TemporaryFile()  # noqa: SIM115
-        header = f"asapjax batch {identity} {[each.name for each in fields(Record)]}\n".encode()
+        self._file = _open_locked(path) if path else tempfile.TemporaryFile()  # noqa: SIM115
+        header = _OPENING + f"{identity} {[each.name for each in fields(Record)]}\n".encode()
         self._file.seek(0)
         found, line = self._file.readline(), b"\n"
+        if not _OPENING.startswith(found[: len(_OPENING)]):
+            self._file.close()
+            cause = "this file is not a journal of asapjax's. Move it, or choose another --out"
+            raise FileExistsError(errno.EEXIST, cause, str(path))
         place = len(found)
         for line in self._file:
             if (number := _checked_number(line)) is not None:
@@ -107,7 +114,8 @@ class Journal:
     def close(self, keep: bool) -> None:
         self._file.close()
         if self.path and not (keep and self._places):
-            self.path.unlink(missing_ok=True)
+            with contextlib.suppress(FileNotFoundError, PermissionError):  # open elsewhere
+                self.path.unlink()
 
     def _append(self, line: bytes) -> int:
         """Write a line, and return where it begins."""
@@ -115,6 +123,28 @@ class Journal:
         self._file.write(line)
         self._file.flush()
         return self._file.tell() - len(line)
+
+
+def _open_locked(path: Path) -> IO[bytes]:
+    """A file system that has no locks, as on some clusters, is used without."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("a+b")
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(0)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            file.close()
+            cause = "another command is running this batch. Wait for it, or choose another --out"
+            raise BlockingIOError(errno.EAGAIN, cause, str(path)) from None
+    return file
 
 
 def encode(record: Record) -> bytes:

@@ -1,8 +1,8 @@
 """Ahead-of-time compilation, in the background and through the disk cache.
 
-An executable is stored under a hash of its lowered program, so it can never be stale. For the
-package's own models a second entry, under a hash of the package's source, points to it and
-saves the tracing too. Both hashes cover the library versions, XLA's flags and the processor.
+An executable is stored under a hash of its lowered program. For the package's own models a second
+entry, the pointer, leads to it from a hash of the source and of JAX's settings, and saves the
+tracing too. Only a process whose code is seen to be as installed reads or writes pointers.
 """
 
 from __future__ import annotations
@@ -11,8 +11,10 @@ import contextlib
 import hashlib
 import json
 import os
+import pickle
 import platform
 import re
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache as remembered
@@ -25,7 +27,7 @@ from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
 from jax.typing import ArrayLike
 
-from asapjax.engine.compile import cache, xla
+from asapjax.engine.compile import cache, libraries, watch, xla
 from asapjax.engine.compile.devices import Device
 
 Names = Sequence[Sequence[str]]
@@ -34,6 +36,11 @@ Function = Callable[..., tuple[list[jax.Array], Names | None]]
 """Takes arrays. Returns a list of arrays, and their names if it has any."""
 
 _background = ThreadPoolExecutor(max_workers=3, thread_name_prefix="asapjax-compile")
+_this_thread = threading.local()
+_may_hold_patches = threading.Event()
+"""Set while JAX may remember a trace of patched code."""
+
+_forgetters: list[Callable[[], None]] = [jax.clear_caches]
 
 
 class Program:
@@ -62,25 +69,38 @@ class Program:
         self._inputs = jax.tree.structure((tuple(range(len(arguments))), {}))
         self._call: Compiled | None = None
         shapes = [(np.shape(each), str(np.result_type(each))) for each in arguments]
-        self._pointer = identity and self._key(identity, shapes, source_hash())
-        pointer = cache.read(self._pointer) if self._pointer else None
+        self._identity = identity and (identity, shapes, self._one_kernel)
         self._source = function, shapes
         self._pending: Future[Compiled] | Future[Compiled | None]
-        if pointer:
-            key, self.names, outputs = json.loads(pointer)
+        pointer = self._pointer()
+        if pointer and (entry := cache.read(pointer)):
+            key, self.names, outputs = json.loads(entry)
             self._pending = _background.submit(self._load, key, outputs)
         else:
             self._pending = self._trace(function, shapes)
 
     def __call__(self, *arguments: ArrayLike) -> list[jax.Array]:
-        return (self._call or self._wait())(*arguments)
+        call = self._call or self._wait()
+        if xla.is_pinned():
+            return call(*arguments)
+        with xla.pinned():
+            return call(*arguments)
 
     def _wait(self) -> Compiled:
         self._call = self._pending.result() or self._trace(*self._source).result()
         return self._call
 
     def _key(self, *parts: object) -> str:
-        return digest(*parts, self._options, self.device, self.device.device_kind, _environment())
+        machine = self.device, self.device.device_kind, _environment(), xla.compiler_settings()
+        return digest(*parts, self._options, machine)
+
+    def _pointer(self) -> str | None:
+        """The key that stands for this program without tracing it, if one can be trusted to."""
+        if not self._identity or not is_unaltered() or not watch.is_as_on_disk():
+            return None
+        code = watch.source_hash(), libraries.listing(), libraries.releases()
+        with xla.pinned():
+            return self._key(self._identity, code, xla.tracing_settings())
 
     def _trace(self, function: Function, shapes: Shapes) -> Future[Compiled]:
         def program(*arguments: jax.Array) -> list[jax.Array]:
@@ -88,20 +108,30 @@ class Program:
             self.names = json.loads(json.dumps(names))
             return outputs
 
-        place = jax.device_put(0, self.device).sharding
-        abstract = [jax.ShapeDtypeStruct(*each, sharding=place) for each in shapes]
-        lowered, text = xla.lower(program, abstract, self._one_kernel)
+        if not is_unaltered() or libraries.are_patched_within():
+            _may_hold_patches.set()
+        elif _may_hold_patches.is_set() or _last_listing[0] != libraries.listing():
+            forget_patched_programs()
+        pointer = None if _may_hold_patches.is_set() else self._pointer()
+        place = jax.sharding.SingleDeviceSharding(self.device)
+        with xla.pinned():
+            abstract = [jax.ShapeDtypeStruct(*each, sharding=place) for each in shapes]
+            lowered, text = xla.lower(program, abstract, self._one_kernel)
+        if re.search(r"custom_call @\w*callback", text):  # its Python code is not in the text
+            return _background.submit(xla.compile_with, lowered, self._options)
         outputs = len(lowered.out_info)
         key = self._key(text)
         # Tracing is what registers the library routines that custom calls need.
-        if self._pointer and "custom_call" not in text:
-            cache.write(self._pointer, json.dumps([key, self.names, outputs]).encode())
+        if pointer and "custom_call" not in text and pointer == self._pointer():
+            cache.write(pointer, json.dumps([key, self.names, outputs]).encode())
         return _background.submit(lambda: self._load(key, outputs) or self._compile(key, lowered))
 
     def _compile(self, key: str, lowered: Lowered) -> Compiled:
+        _this_thread.used_jax_cache = False
         compiled = xla.compile_with(lowered, self._options)
-        with contextlib.suppress(ValueError, TypeError, RuntimeError):  # not every backend can
-            cache.write(key, serialize_executable.serialize(compiled)[0])
+        if not _this_thread.used_jax_cache:  # what was loaded from there is saved without its code
+            with contextlib.suppress(ValueError, TypeError, RuntimeError, pickle.PicklingError):
+                cache.write(key, serialize_executable.serialize(compiled)[0])  # not every backend
         return compiled
 
     def _load(self, key: str, outputs: int) -> Compiled | None:
@@ -109,13 +139,14 @@ class Program:
         if content is None:
             return None
         try:
-            return serialize_executable.deserialize_and_load(
-                content,
-                self._inputs,
-                jax.tree.structure([0] * outputs),
-                backend=self.device.client,
-                execution_devices=[self.device],
-            )
+            with xla.pinned():
+                return serialize_executable.deserialize_and_load(
+                    content,
+                    self._inputs,
+                    jax.tree.structure([0] * outputs),
+                    backend=self.device.client,
+                    execution_devices=[self.device],
+                )
         except Exception:  # whatever is wrong with the entry, compiling again mends it
             return None
 
@@ -125,10 +156,40 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-@remembered
-def source_hash() -> str:
-    package = Path(__file__).parents[2]
-    return digest(*(hashlib.sha256(p.read_bytes()).digest() for p in sorted(package.rglob("*.py"))))
+def is_unaltered() -> bool:
+    """Whether nothing in the package, or among its libraries' public names, has been patched."""
+    return not watch.is_patched() and libraries.listing() is not None
+
+
+def can_be_shared() -> bool:
+    """Whether a new process with the same `source_hash` would compute what this one does."""
+    return is_unaltered() and not _may_hold_patches.is_set() and not watch.is_edited()
+
+
+def when_patched(forget: Callable[[], None]) -> None:
+    """Name a function that empties a store of programs. Whatever keeps them between fits must."""
+    _forgetters.append(forget)
+
+
+def forget_patched_programs() -> None:
+    """Have the work that follows use the code as it is now, if that is or has been patched."""
+    listing = libraries.listing()
+    if _may_hold_patches.is_set() or not is_unaltered() or _last_listing[0] != listing:
+        for forget in _forgetters:
+            forget()
+        _may_hold_patches.clear()
+    _last_listing[0] = listing
+    if not is_unaltered():
+        _may_hold_patches.set()
+
+
+def _note_jax_cache_hit(event: str, **details: str | int) -> None:
+    if event == "/jax/compilation_cache/cache_hits":
+        _this_thread.used_jax_cache = True
+
+
+_last_listing = [libraries.listing()]
+jax.monitoring.register_event_listener(_note_jax_cache_hit)
 
 
 @remembered

@@ -15,7 +15,8 @@ import numpy as np
 from jax import Array, lax
 from jax.tree_util import PyTreeDef
 
-from asapjax.engine.compile.compiler import Names, Program, Shapes
+from asapjax.engine.compile import xla
+from asapjax.engine.compile.compiler import Names, Program, Shapes, when_patched
 from asapjax.engine.compile.devices import Device, find_devices
 from asapjax.engine.cores import cores_are_busy
 from asapjax.engine.estimate import Evaluation
@@ -153,7 +154,8 @@ class Programs:
         return None if re.search(r"0x[0-9a-f]{6}|\.\.\.", text) else text
 
     def place(self, context: Context) -> Placed:
-        return jax.device_put(packed(context), self.device)
+        with xla.pinned():
+            return jax.device_put(packed(context), self.device)
 
     def gradient(self, vector: np.ndarray, placed: Placed) -> tuple[float, np.ndarray]:
         """The objective, centring penalty included, and its (entry,) gradient."""
@@ -221,6 +223,7 @@ def programs_for(model: Model, device: str | Device = "cpu") -> Programs:
 
 
 _shared_programs = lru_cache(maxsize=32)(Programs)
+when_patched(_shared_programs.cache_clear)
 
 
 def packed(context: Context) -> list[np.ndarray]:

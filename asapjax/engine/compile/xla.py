@@ -1,7 +1,7 @@
 """How JAX and XLA are tuned for programs made of hundreds of small array operations.
 
-Only 64-bit mode affects an answer beyond rounding. XLA's options come and go between releases,
-so one that it does not know is dropped.
+Only 64-bit mode affects an answer beyond rounding. Options are given to each of our programs
+where XLA allows it. They come and go between releases, so one that it does not know is dropped.
 """
 
 from __future__ import annotations
@@ -9,11 +9,12 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import jax
 import jaxlib
+from jax._src.config import trace_context, transfer_guard_host_to_device
 from jax.stages import Compiled, Lowered
 
 Options = dict[str, Any]
@@ -37,18 +38,60 @@ _NEEDS_RUNTIME = re.compile(
 )
 """Operations that XLA cannot put inside a single kernel."""
 
+_NOT_TRACED = re.compile(r"jax_platforms|cache|async_dispatch|traceback|jax_num_cpu_devices")
+"""Settings of JAX that change no program. A worker's differ from its parent's."""
+
+_our_traces = jax.make_user_context(False)
+"""Keeps JAX from reusing in our programs a trace that other code made, perhaps under a patch."""
+
 
 def configure() -> None:
-    """Set what must be set for the whole process. Only 64-bit mode takes effect once JAX runs."""
+    """Set what must be set for the whole process. Only 64-bit mode takes effect once JAX runs.
+
+    XLA's flags can slow other JAX code, so they wait for `ASAPJAX_TUNE_PROCESS=1`, which the
+    command sets and its workers inherit.
+    """
     jax.config.update("jax_enable_x64", True)
     flags = os.environ.get("XLA_FLAGS", "")
-    if "xla_backend_extra_options" not in flags:
+    if os.environ.get("ASAPJAX_TUNE_PROCESS") == "1" and "xla_backend_extra_options" not in flags:
         added = NO_UNROLLING
         if jaxlib.__version__.startswith("0.10.") and "xla_disable_hlo_passes" not in flags:
             added += f',{NO_DUPLICATES} --xla_disable_hlo_passes="{SKIPPED_PASSES}"'
         os.environ["XLA_FLAGS"] = f"{flags} {added}".strip()
     if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:  # changing threads costs more than a call
         jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+
+@contextmanager
+def pinned() -> Iterator[None]:
+    """In this thread, the settings that fitting needs, whatever the caller's are.
+
+    A search meets NaN and infinity on its way, and steps back from them.
+    """
+    with ExitStack() as stack:
+        stack.enter_context(jax.enable_x64(True))
+        stack.enter_context(jax.transfer_guard("allow"))
+        for setting in (jax.debug_nans, jax.debug_infs, jax.disable_jit):
+            stack.enter_context(setting(False))
+        yield
+
+
+def is_pinned() -> bool:
+    """Whether `pinned` would change nothing, which is much quicker to ask."""
+    is_debugging = jax.debug_nans.value or jax.debug_infs.value or jax.disable_jit.value
+    is_guarded = transfer_guard_host_to_device.value not in (None, "allow")
+    return jax.enable_x64.value and not is_debugging and not is_guarded
+
+
+def tracing_settings() -> str:
+    """Every setting and context of JAX, in this thread, that could change a trace."""
+    values = sorted(each for each in jax.config.values.items() if not _NOT_TRACED.search(each[0]))
+    return re.sub(r" at 0x\w+", "", repr((values, trace_context())))
+
+
+def compiler_settings() -> str:
+    """The settings of JAX that change the machine code made from a lowered program."""
+    return repr(sorted(each for each in jax.config.values.items() if "optimization" in each[0]))
 
 
 def options(platform: str, effort: str) -> Options:
@@ -73,7 +116,7 @@ def lower(
     Unused arguments are kept, so that the text alone identifies the program.
     """
     traced = jax.jit(function, keep_unused=True)
-    with _without_source_locations():
+    with _without_source_locations(), _our_traces(True):
         if one_kernel and (whole := _as_one_kernel(traced)):
             lowered = jax.jit(whole, keep_unused=True).lower(*arguments)
             text = lowered.as_text()
@@ -84,12 +127,13 @@ def lower(
 
 
 def compile_with(lowered: Lowered, wanted: Options) -> Compiled:
-    """Compile, leaving out any option that XLA complains of."""
+    """Compile, leaving out any option that XLA complains of, unless right answers need it."""
     try:
-        return lowered.compile(wanted)
+        with pinned():
+            return lowered.compile(wanted)
     except jax.errors.JaxRuntimeError as error:
         known = {name: value for name, value in wanted.items() if name not in str(error)}
-        if known == wanted:
+        if known == wanted or "xla_disable_hlo_passes" in wanted.keys() - known:
             raise
         return compile_with(lowered, known)
 

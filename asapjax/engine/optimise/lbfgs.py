@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from asapjax.engine.compile.compiler import Program
+from asapjax.engine.compile.compiler import Program, when_patched
 from asapjax.engine.compile.devices import find_devices
 from asapjax.engine.optimise.newton import Box, Need, Steps, shortening
 
@@ -94,3 +94,6 @@ def _empty_state(size: int) -> Sequence[ArrayLike]:
 def _program(size: int) -> Program:
     arguments = [np.zeros((3, size)), *_empty_state(size)]
     return Program(_update, arguments, find_devices("cpu")[0], identity="L-BFGS update")
+
+
+when_patched(_program.cache_clear)

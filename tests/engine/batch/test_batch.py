@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +12,8 @@ import pytest
 import asapjax
 from asapjax.engine.batch import processes
 from asapjax.engine.batch.journal import Journal
-from asapjax.engine.batch.members import Job
 from asapjax.engine.batch.work import Work
+from asapjax.engine.compile import cache
 from asapjax.formats.errors import InputError
 from tests.engine.toys import Trend, trend
 
@@ -83,16 +84,18 @@ def test_a_killed_batch_resumes_but_not_onto_other_inputs(undisturbed, root, tmp
     out = tmp_path / "new"
     with python(root, "-c", STOPS_MIDWAY, out) as child:
         assert child.stdout.readline() == "midway\n"
+        with pytest.raises(InputError, match=r"ensemble\.journal: .*another command is running"):
+            ensemble(out=out)
     journal = (out / "ensemble.journal").read_bytes()
     for change in ({"model": trend(SETTINGS, seed=2)}, {"overrides": {"sd": 0.3}}, {"seed": 1}):
         with pytest.raises(InputError, match="inputs, options or seed differ"):
             ensemble(out=out, **change)
     assert (out / "ensemble.journal").read_bytes() == journal
 
-    run, tasks = Job.run, []
-    monkeypatch.setattr(Job, "run", lambda self, task: tasks.append(task) or run(self, task))
+    add, tasks = Journal.add, []
+    monkeypatch.setattr(Journal, "add", lambda *given: tasks.append(given[1]) or add(*given))
     assert_same(ensemble(out=out), undisturbed)
-    assert tasks == list(range(11, RUNS + 1))
+    assert tasks == list(range(10, RUNS))
     assert not (out / "ensemble.journal").exists()
 
 
@@ -127,11 +130,61 @@ def test_worker_processes_match_even_if_one_is_killed(undisturbed, monkeypatch):
     result = ensemble(workers=2)
     assert_same(result, undisturbed)
     assert "A worker process ended early" in " ".join(result.warnings)
+    assert sys.platform == "win32" or "signal 9" in " ".join(result.warnings)
     assert [each.poll() is not None for each in started if each] == [True, True]
 
 
+def test_a_worker_that_crashes_leaves_its_cause():
+    class Unloadable:
+        def __reduce__(self):
+            return int, ("no such fish",)
+
+    worker = processes.Worker()
+    with pytest.raises(EOFError):
+        worker.ask(processes.pack(Unloadable()))
+    cause = worker.cause_of_death()
+    worker.end()
+    assert "exit status was 1" in cause and cause.endswith("'no such fish'")
+
+
+def test_patched_code_is_not_shared_out(undisturbed, monkeypatch):
+    monkeypatch.setattr("asapjax.engine.batch.batch.can_be_shared", lambda: False)
+    monkeypatch.setattr("asapjax.engine.batch.batch.connect", None)
+    monkeypatch.setattr("asapjax.engine.compile.watch.is_patched", lambda: False)  # by those two
+    result = ensemble(workers=2)
+    assert_same(result, undisturbed)
+    assert "No worker process was started" in " ".join(result.warnings)
+    with pytest.raises(InputError, match="a cluster would run other code"):
+        ensemble(scheduler="unused")
+
+
+def test_no_open_file_is_replaced_or_removed(tmp_path, monkeypatch):
+    """Windows forbids it."""
+    psutil, touched, still_open = pytest.importorskip("psutil"), [], []
+
+    def strict(function):
+        def call(*paths, **options):
+            held = {each.path for each in psutil.Process().open_files()}
+            touched.extend(map(os.path.realpath, paths))
+            still_open.extend(held & set(map(os.path.realpath, paths)))
+            return function(*paths, **options)
+
+        return call
+
+    monkeypatch.setenv("ASAPJAX_CACHE_DIR", str(tmp_path / "cache"))
+    for name in ("replace", "rename", "unlink", "remove"):
+        monkeypatch.setattr(os, name, strict(getattr(os, name)))
+    for _ in range(2):
+        cache.write("key", b"content")
+        asapjax.fit(trend(), out=tmp_path)
+        ensemble(runs=2, out=tmp_path)
+        asapjax.load(tmp_path).save(tmp_path)
+    assert {".journal", ".asapjax", ".npz", ".csv"} <= {Path(each).suffix for each in touched}
+    assert not still_open
+
+
 def test_a_worker_started_ahead_of_its_batch_is_used(undisturbed, monkeypatch):
-    complete, spare = Work.complete, processes._new_worker()
+    complete, spare = Work.complete, processes.Worker()
     monkeypatch.setattr(processes, "_spare", [spare])
     monkeypatch.setattr(processes, "WORTH_A_WORKER", np.inf)
     monkeypatch.setattr(Work, "complete", lambda self, run: complete(self))

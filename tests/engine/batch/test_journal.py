@@ -52,3 +52,21 @@ def test_another_batchs_journal_is_refused_and_left_alone(tmp_path):
     with pytest.raises(OtherBatchError):
         Journal(tmp_path / "journal", "two")
     assert (tmp_path / "journal").read_bytes() == content
+
+
+def test_a_journal_serves_one_batch_at_a_time(tmp_path):
+    first = Journal(tmp_path / "journal", "one")
+    for identity in ("one", "two"):
+        with pytest.raises(OSError, match="another command is running"):
+            Journal(tmp_path / "journal", identity)
+    first.add(0, encode(Record(objective=5)))
+    first.close(keep=True)
+    with Journal(tmp_path / "journal", "one") as second:
+        assert second[0].objective == 5
+
+
+def test_a_users_file_with_a_journals_name_is_left_alone(tmp_path):
+    (tmp_path / "journal").write_bytes(b"Monday: ran the jitter")
+    with pytest.raises(OSError, match="not a journal"):
+        Journal(tmp_path / "journal", "one")
+    assert (tmp_path / "journal").read_bytes() == b"Monday: ran the jitter"
