@@ -14,7 +14,7 @@ from typing import Any
 
 import jax
 import jaxlib
-from jax._src.config import trace_context, transfer_guard_host_to_device
+from jax._src.config import disable_jit, trace_context, transfer_guard_host_to_device
 from jax.stages import Compiled, Lowered
 
 Options = dict[str, Any]
@@ -78,7 +78,7 @@ def pinned() -> Iterator[None]:
 
 def is_pinned() -> bool:
     """Whether `pinned` would change nothing, which is much quicker to ask."""
-    is_debugging = jax.debug_nans.value or jax.debug_infs.value or jax.disable_jit.value
+    is_debugging = jax.debug_nans.value or jax.debug_infs.value or disable_jit.value
     is_guarded = transfer_guard_host_to_device.value not in (None, "allow")
     return jax.enable_x64.value and not is_debugging and not is_guarded
 
