@@ -1,5 +1,6 @@
 # The public names, one to a line. `__init__.py` reads this list.
 
+from asapjax.analyses.advice.command import advise as advise
 from asapjax.analyses.ensemble.command import ensemble as ensemble
 from asapjax.analyses.hindcast import hindcast as hindcast
 from asapjax.analyses.jitter import jitter as jitter

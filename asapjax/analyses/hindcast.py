@@ -9,8 +9,9 @@ from typing import Unpack
 
 import numpy as np
 
+from asapjax.analyses.options import Options, refusal, whole_number
 from asapjax.analyses.records import Gathered, about, joined, record_of, shown, statistic
-from asapjax.analyses.study import Options, Study, refusal, whole_number
+from asapjax.analyses.study import Study
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member
 from asapjax.engine.batch.refit import Origin, refit

@@ -9,8 +9,9 @@ from typing import Unpack
 
 import numpy as np
 
+from asapjax.analyses.options import Options, refusal, whole_number
 from asapjax.analyses.records import Gathered, about, headline, joined, record_of, shown
-from asapjax.analyses.study import Options, Study, refusal, whole_number
+from asapjax.analyses.study import Study
 from asapjax.engine.batch.members import Job, Member, Search, random_stream
 from asapjax.engine.batch.refit import minimum
 from asapjax.engine.findings import Finding, caution

@@ -7,8 +7,9 @@ from typing import Unpack
 
 import numpy as np
 
+from asapjax.analyses.options import Options, refusal, whole_number
 from asapjax.analyses.records import Gathered, joined, series_table, statistic
-from asapjax.analyses.study import Options, Study, refusal, whole_number
+from asapjax.analyses.study import Study
 from asapjax.analyses.variants import disagreements, fitted_variants, is_arbitrary
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.errors import SettingError
@@ -17,7 +18,7 @@ from asapjax.engine.model import Model
 from asapjax.formats.errors import InputError
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
-from asapjax.runs.screen import text_table
+from asapjax.runs.screen import paragraph, text_table
 
 DEFINITION = (
     "Mohn's rho is the mean, over the peels that converged, of (peel - base) / base in the "
@@ -53,10 +54,19 @@ def retro(source: Source, *, peels: int = 5, **options: Unpack[Options]) -> Resu
         rows = [*rows[1:], ("rho", "", *rho.values())]
         shown = text_table(["Last year", "converged", *rho], rows)
         labels = [f"peel {number}" for number in numbers]
+        summary = {"peels": peels, "mohns_rho": rho, "definition": DEFINITION}
+        tables = {"retro": series_table("peel", numbers, records), "retro_peels": by_peel}
+        if "numbers_at_age" in records[0].arrays and "numbers_at_age" in study.model.descriptions:
+            by_age = summary["mohns_rho_by_age"] = _rho_by_age(records)
+            ages = study.model.descriptions["numbers_at_age"].axes["age"]
+            tables["retro_ages"] = {"age": ages, "rho": by_age}
+            shown += "\n\n" + paragraph(
+                f"Rho of numbers by age: {', '.join(f'{x:.2f}' for x in by_age)}."
+            )
         return study.result(
             Gathered(records[1:], labels=labels[1:]),
-            {"peels": peels, "mohns_rho": rho, "definition": DEFINITION},
-            {"retro": series_table("peel", numbers, records), "retro_peels": by_peel},
+            summary,
+            tables,
             f"{peels} peels, as relative differences from the base\n\n{shown}\n\n{DEFINITION}",
             [*disagreements(labels, records), *_caveats(list(rho), records)],
         )
@@ -85,6 +95,14 @@ def peel_difference(name: str, peel: Record, base: Record) -> float:
         return np.nan
     reference = base.series[name][base.years.index(peel.years[last])]
     return (peel.series[name][last] - reference) / reference
+
+
+def _rho_by_age(records: list[Record]) -> np.ndarray:
+    """(age,) of the numbers at the start of each peel's last year."""
+    base = records[0].arrays["numbers_at_age"]
+    peels = [each.arrays["numbers_at_age"] for each in records[1:] if each.converged]
+    differences = [each[-1] / base[len(each) - 1] - 1 for each in peels]
+    return statistic(np.nanmean, np.reshape(differences, (-1, base.shape[1])))
 
 
 def _caveats(names: list[str], records: list[Record]) -> Iterator[Finding]:

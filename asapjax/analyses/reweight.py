@@ -10,8 +10,9 @@ from typing import Any, Unpack
 import numpy as np
 
 from asapjax.analyses.hindcast import weight_entry
+from asapjax.analyses.options import Options, refusal, whole_number
 from asapjax.analyses.records import Gathered, about, record_of
-from asapjax.analyses.study import Options, Study, refusal, whole_number
+from asapjax.analyses.study import Study
 from asapjax.engine import residuals
 from asapjax.engine.batch.batch import Batch
 from asapjax.engine.batch.journal import Record

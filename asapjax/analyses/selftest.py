@@ -8,8 +8,9 @@ from typing import TypedDict, Unpack
 
 import numpy as np
 
+from asapjax.analyses.options import Options, whole_number
 from asapjax.analyses.records import Gathered, full_record, joined, scalars_of, series_of, statistic
-from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.analyses.study import Study
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member, random_stream
 from asapjax.engine.batch.refit import Origin, is_costly, refit

@@ -7,12 +7,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
+from asapjax.analyses.options import Options, whole_number
 from asapjax.analyses.records import Gathered, headline, joined, series_table, shown
 from asapjax.analyses.structures import AIC_CAPTION, aic_columns, mohns_rhos
-from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.analyses.study import Study
 from asapjax.analyses.variants import disagreements, fitted_variants, is_arbitrary
 from asapjax.engine.errors import SettingError
-from asapjax.engine.findings import Finding, caution
+from asapjax.engine.findings import Finding, caution, note
 from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.model import Model
 from asapjax.runs.provenance import fingerprint
@@ -97,6 +98,9 @@ def _misleading(base: Model, variants: Mapping[str, Model]) -> Iterator[Finding]
         if (fingerprint(model), fit_settings(model)) == own:
             message = f"{name}: its overrides change nothing in this model, so it is the base run."
             yield caution("changes_nothing", message, name)
+        if model.pinned_settings != base.pinned_settings:
+            message = f"{name}: its status is against another reference F than the base run's."
+            yield note("status_proxy", message, name)
         for each in model.setting_findings:
             if each not in base.setting_findings:
                 yield replace(each, subject=name, message=f"{name}: {each}")

@@ -7,10 +7,12 @@ from contextlib import contextmanager
 from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
-from typing import TypedDict
 
 import numpy as np
 
+from asapjax.advice.status import about_status
+from asapjax.analyses.options import Options, checked_seed, checked_workers, refusal
+from asapjax.analyses.options import whole_number as whole_number
 from asapjax.analyses.progress_bar import progress_bar
 from asapjax.analyses.records import Gathered
 from asapjax.engine.batch.batch import Batch, open_batch
@@ -29,31 +31,8 @@ from asapjax.formats.output import Columns, writable_folder
 from asapjax.runs.results import Result, Summary
 from asapjax.runs.run import Source, open_run
 from asapjax.runs.screen import with_findings
-from asapjax.settings.run_file import Overrides, RunFile
+from asapjax.settings.run_file import RunFile
 from asapjax.version import __version__
-
-MOST_RUNS = 10_000_000
-
-
-class Options(TypedDict, total=False):
-    """The options of every analysis that refits.
-
-    Attributes:
-        out: A folder for the results, and for the journal from which a killed batch resumes.
-        data, overrides, device, quiet: As for `fit`.
-        seed: Of the random numbers; 0 by default.
-        workers: Processes, this one included; by default one for each core.
-        scheduler: The address of a Dask cluster to run the refits on.
-    """
-
-    out: str | Path | None
-    data: str | Path | None
-    overrides: Overrides
-    seed: int | None
-    device: str
-    workers: int | None
-    scheduler: str | None
-    quiet: bool
 
 
 class Study:
@@ -139,7 +118,11 @@ class Study:
         if not self.base.converged:
             message = "The base fit did not converge: see `asapjax fit`."
             found = [failure("base_not_converged", message)]
-        found += [*self.model.setting_findings, *members.failures()]
+        found += [
+            *self.model.setting_findings,
+            *about_status(self.base.findings),
+            *members.failures(),
+        ]
         if lower is not None:
             found.append(self._better_optimum(lower))
         found += [*findings, *sorted(self._batch_findings, key=str)]
@@ -175,24 +158,3 @@ class Study:
 
 def labels_of(descriptions: Mapping[str, Quantity]) -> dict[str, dict[str, str]]:
     return {name: {"title": each.title, "units": each.units} for name, each in descriptions.items()}
-
-
-def refusal(option: str, cause: str) -> InputError:
-    return InputError(Problem(cause, field=option))
-
-
-def checked_seed(seed: int | None) -> int:
-    return whole_number("seed", 0 if seed is None else seed, least=0, most=2**128)
-
-
-def checked_workers(workers: int | None) -> int | None:
-    return None if workers is None else whole_number("workers", workers, most=4096)
-
-
-def whole_number(name: str, value: int, least: int = 1, most: int = MOST_RUNS) -> int:
-    """An option that must be a whole number."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise refusal(name, f"expected a whole number of {least} or more, found {value!r}")
-    if value > most:
-        raise refusal(name, f"must be at most {most:,}, found {value:,}")
-    return int(value)

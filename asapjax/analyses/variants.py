@@ -15,7 +15,7 @@ from asapjax.analyses.study import Study
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member, Search
 from asapjax.engine.batch.refit import Origin, refit
-from asapjax.engine.estimate import Optimum
+from asapjax.engine.estimate import Estimate, Optimum
 from asapjax.engine.findings import Finding, caution, note
 from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.fitting import estimate_at
@@ -43,7 +43,7 @@ def fitted_variants(
     random effects only from the first, unless that fails. `then` goes on from each fit that
     converges, the base included, and gives its record's `numbers`; `choices` tells it apart.
     """
-    base = full_record(study.model, study.base)
+    base = _record(study.model, study.base)
     tasks = [_Variant(study.model, None, base)] if then else []
     tasks += [_Variant(model, _own_start(study, model), None) for model in models]
     job = Job(partial(_member, study.origin, then), study.model, evaluates=then is not None)
@@ -92,7 +92,14 @@ def _member(origin: Origin, then: Sequel | None, task: _Variant, device: str) ->
         compare = not (model.peeled and model.parameters.random.any())
         found = yield from refit(model, origin, device, compare=compare)
         estimate = estimate_at(model, *found, device=device)
-        record, origin = full_record(model, estimate), Origin.of(model, estimate, start)
+        record, origin = _record(model, estimate), Origin.of(model, estimate, start)
     if then is None or not record.converged:
         return record
     return replace(record, numbers=(yield from then(model, origin, record, device)))
+
+
+def _record(model: Model, estimate: Estimate) -> Record:
+    """With the (year, age) numbers among its `arrays`, if the model has them."""
+    numbers = (estimate.predictions | estimate.quantities).get("numbers_at_age")
+    arrays = {} if numbers is None else {"numbers_at_age": numbers[: len(model.years)]}
+    return replace(full_record(model, estimate), arrays=arrays)

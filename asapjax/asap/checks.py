@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from asapjax.advice.status import PROXY_STEEPNESS, at_fmax, implausible
 from asapjax.asap.arrays import Structure
 from asapjax.asap.arrays.data import POINTS, UNREACHABLE_F, WEIGHTINGS, Asap3Arrays, Data, Rule
 from asapjax.asap.inputs import Asap3Input
@@ -37,8 +38,20 @@ def refuse_flat_recruitment(table: Parameters) -> None:
         raise SettingError(("parameters", "steepness"), cause)
 
 
+def lacks_curve(table: Parameters) -> bool:
+    """Whether steepness is fixed so high that Fmsy says nothing of recruitment."""
+    [steepness] = table.find("steepness")
+    return not table.estimated[steepness] and table.start[steepness] >= PROXY_STEEPNESS
+
+
 def input_findings(structure: Structure, data: Data) -> Iterator[Finding]:
     record = structure.record
+    if structure.settings.status_reference is None and structure.status_reference != "fmsy":
+        message = (
+            f"Status is against {POINT_TITLES[structure.status_reference]}, not Fmsy: steepness is "
+            f"fixed at {PROXY_STEEPNESS:g} or more, so ASAP's Fmsy is little but Fmax."
+        )
+        yield note("status_proxy", message, "status_reference")
     if isinstance(record, Asap3Input) and isinstance(data.own, Asap3Arrays):
         yield from _asap3_findings(record, data.own)
     if not data.own.applied.all():
@@ -88,6 +101,9 @@ def fit_findings(structure: Structure, data: Data, evaluation: Evaluation) -> It
         if years.any():
             held = f"F of {name} is held down by ASAP's penalty above {data.fleets.ceiling:g}"
             yield caution("f_ceiling", f"{held} in {_listed(structure.record.years[years])}.", name)
+    last = len(structure.years) - 1
+    yield from implausible(values["stock_status"][last], values["fishing_status"][last])
+    yield from at_fmax(float(values["f_reference"]), float(values["fmax"]))
     missing = [name for name in POINTS[:5] if np.isnan(values[name])]
     if missing and np.isfinite(evaluation.objective):
         titles = " or ".join(POINT_TITLES[name] for name in missing)
@@ -95,7 +111,7 @@ def fit_findings(structure: Structure, data: Data, evaluation: Evaluation) -> It
             f"This stock has no {titles} with directed F between 0 and 10, so results that "
             "depend on that are blank. ASAP prints the end of its search instead."
         )
-        needed = {structure.settings.status_reference} & {*missing}
+        needed = {structure.status_reference} & {*missing}
         is_projected = np.isfinite(values.get("projected_f", 0.0)).all()
         found = note if is_projected and not needed else caution
         yield found("reference_missing", message, ", ".join(missing))

@@ -108,7 +108,7 @@ def describe(structure: Structure, data: Data) -> dict[str, Quantity]:
             "harvest_biomass": (f"Biomass of ages {first_age}+ in {years[-1]}", "weight", ""),
             "harvest_fraction": ("Harvest fraction", "", ""),
         }
-    reference = POINT_TITLES[settings.status_reference]
+    reference = POINT_TITLES[structure.status_reference]
     return {
         name: Quantity(
             title.format(reference), units[kind], {a: labels[a] for a in axes.split()}, group

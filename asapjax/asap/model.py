@@ -5,11 +5,15 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
+from asapjax.advice.history import History
+from asapjax.advice.status import PROXY
 from asapjax.asap import checks, labels
 from asapjax.asap.arrays import Data, Structure, build_data
+from asapjax.asap.arrays.building import spawning_weights
 from asapjax.asap.inputs import AsapInput, read_asap
 from asapjax.asap.observations import beside_predictions
 from asapjax.asap.outputs.tables import sampled_tables
@@ -32,6 +36,7 @@ class AsapModel(StockModel):
     """`inputs` is the record as read, and `structure.record` the same under the settings."""
 
     data: Data
+    advice_defaults: ClassVar[Table] = {}
 
     @classmethod
     def read(cls, path: Path | None, settings: Table) -> AsapInput:
@@ -50,6 +55,8 @@ class AsapModel(StockModel):
         checks.refuse_shared_names(structure)
         table = Parameters(blocks).overridden(table_at(self.settings, "parameters"))
         checks.refuse_flat_recruitment(table)
+        if settings.status_reference is None and checks.lacks_curve(table):
+            structure.status_reference = PROXY
         tables = dict(self.inputs.tables)
         data = build_data(structure, table, tables)
         if len(tables) > len(self.inputs.tables):  # so that peels and variants read no file
@@ -74,6 +81,27 @@ class AsapModel(StockModel):
 
     def review(self, evaluation: Evaluation) -> list[Finding]:
         return list(checks.fit_findings(self.structure, self.data, evaluation))
+
+    @property
+    def pinned_settings(self) -> Table:
+        return {"status_reference": self.structure.status_reference}
+
+    @property
+    def fleets(self) -> dict[str, bool]:
+        return dict(
+            zip(self.structure.record.fleet_names, self.data.fleets.directed > 0, strict=True)
+        )
+
+    def history(self, evaluation: Evaluation) -> History:
+        biology, fleets, found = self.data.biology, self.data.fleets, evaluation.predictions
+        at_age = (
+            *(biology.natural_mortality, biology.maturity, spawning_weights(self.structure.record)),
+            *(biology.stock_weight, biology.landed_weight, biology.discard_weight),
+            *(found["landed_f"], found["discard_f"], fleets.landed_weight, fleets.discard_weight),
+        )
+        count = len(self.years)
+        yearly = [np.asarray(each)[..., :count, :] for each in at_age]
+        return History._make([*yearly, found["predicted_catch"][:, :count], fleets.directed])
 
     def summary(self, estimate: Estimate) -> Table:
         has_rule = self.data.guideline is not None
@@ -103,3 +131,4 @@ class Asap3Model(AsapModel):
     """An `Asap3Input` and its settings, ready to fit."""
 
     name = "asap3"
+    advice_defaults: ClassVar[Table] = {"other_fleets": "scaled"}

@@ -55,7 +55,7 @@ class Settings(shared.SharedSettings):
     indices: dict[str, bool] = field(default_factory=dict)
     natural_mortality: NaturalMortality = NaturalMortality()
     likelihood: Literal["asap", "corrected"] = "asap"
-    status_reference: Literal["fmsy", "f30", "f40", "f01", "fmax"] = "fmsy"
+    status_reference: Literal["fmsy", "f30", "f40", "f01", "fmax"] | None = None
     harvest_guideline: HarvestRule | Literal[False] | None = None
 
 

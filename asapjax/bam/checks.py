@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from asapjax.advice.status import implausible
 from asapjax.bam.arrays.data import PRIOR_BLOCKS, Data
 from asapjax.bam.arrays.fitted import Fitted
 from asapjax.bam.arrays.structure import Structure
@@ -33,7 +34,9 @@ def input_findings(structure: Structure, fitted: Fitted, run_file: Table) -> lis
 def fit_findings(
     structure: Structure, data: Data[np.ndarray], table: Parameters, evaluation: Evaluation
 ) -> list[Finding]:
-    return [*_solution(data, evaluation), *_priors(structure, data, table, evaluation)]
+    ratios = (float(evaluation.quantities[f"current_{x}_status"]) for x in ("stock", "fishing"))
+    found = [*_solution(data, evaluation), *_priors(structure, data, table, evaluation)]
+    return [*found, *implausible(*ratios)]
 
 
 def _series(structure: Structure, fitted: Fitted) -> Iterator[Finding]:

@@ -27,7 +27,7 @@ COMMANDS = {
         *("ensemble", "selftest", "hindcast", "reweight"),
     ],
     "mcmc": ["mcmc"],
-    "project": ["project"],
+    "project": ["advise", "project"],
     "discards": ["discards"],
     "cpue": ["cpue"],
 }

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from asapjax.advice.status import implausible
 from asapjax.crab.arrays import Data, Structure
 from asapjax.crab.inputs import COMPOSITIONS, CrabInputs, listed
 from asapjax.crab.observations import CPUE_OFFSET
@@ -40,6 +41,7 @@ def fit_findings(
             "Do not use these results; check the catch's units."
         )
         yield failure("catch_exceeds_stock", message)
+    yield from implausible(evaluation.quantities["stock_status"][len(structure.years) - 1])
     if curves := ", ".join(_unsampled_curves(data, parameters)):
         message = "No length sample informs these parameters' curves, so they keep their starting"
         yield caution("curve_not_sampled", f"{message} shapes: {curves}.", curves)

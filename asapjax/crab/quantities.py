@@ -10,6 +10,9 @@ from asapjax.crab.arrays import Data
 from asapjax.crab.dynamics import Arrays, History, winter_gears
 from asapjax.crab.labels import RULE_POINTS
 
+CLOSED_F = 0.001
+"""What F is compared with in a year whose F_OFL is 0, so that the ratio exists."""
+
 
 def quantities(stock: History, data: Data[Array]) -> Arrays:
     """The results that get standard errors."""
@@ -22,6 +25,7 @@ def quantities(stock: History, data: Data[Array]) -> Arrays:
     f_by_fleet = tier4.empirical_f(retained + discard_deaths, selected)
     f = f_by_fleet.sum(axis=0)
     limits = _advice(stock, data, ssb, legal[current], jnp.mean(f, where=advice.average_f_years))
+    f_limit = tier4.control_rule(ssb / limits["b_msy"], rates.base_mortality, _rule(data))
     selectivity = jnp.stack([rates.summer_selectivity, rates.winter_selectivity])
     return limits | {
         "ssb": ssb,
@@ -30,7 +34,9 @@ def quantities(stock: History, data: Data[Array]) -> Arrays:
         "biomass": biomass.sum(axis=-1),
         "legal_biomass": legal,
         "stock_status": ssb / limits["b_msy"],
-        "fishing_status": _in_data_years(f / limits["f_reference"], data),
+        "fishing_status": _in_data_years(f / jnp.maximum(f_limit, CLOSED_F), data),
+        "f_limit": f_limit,
+        "f_reference": f_limit[current - 1],
         "terminal_ssb": ssb[current],
         "terminal_f": f[current - 1],
         "depletion": ssb[current] / ssb[0],
@@ -108,7 +114,7 @@ def _advice(
         "b_msy": advice.b_msy,
         "f_ofl": tier4.control_rule(advice.status, rates.base_mortality, rule),
         "ssb_reference": advice.b_msy,
-        "f_reference": rule.gamma * rates.base_mortality,
+        "f_msy_proxy": rule.gamma * rates.base_mortality,
         "ssb_limit": advice.msst,
         "average_f": average_f,
         "abc_average_f": tier4.catch_limit(forecast, average_f, rule).total,

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 COMMON_KEYS = (
     *("format_version", "model", "title", "data", "parameters", "weights", "fit"),
-    *("sensitivity", "ensemble", "published_objective", "projection", "discards"),
+    *("sensitivity", "ensemble", "published_objective", "projection", "advice", "discards"),
 )
 """Top-level settings that mean the same for every model."""
 
@@ -182,6 +182,11 @@ class Model(Reads, Observes, Varies, Reviews, Exports):
     def own_settings(self) -> Table:
         """The settings that the model itself must interpret, and refuse if unknown."""
         return {key: value for key, value in self.settings.items() if key not in COMMON_KEYS}
+
+    @property
+    def pinned_settings(self) -> Table:
+        """Choices that the model made for itself, which variants must share to be compared."""
+        return {}
 
     def observed(self, name: str, values: np.ndarray) -> np.ndarray:
         """The observations to fit: `values`, unless a simulation has replaced them."""

@@ -10,12 +10,14 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from asapjax.analyses.advice.command import advise
+from asapjax.analyses.advice.settings import can_advise
 from asapjax.analyses.jitter import jitter
+from asapjax.analyses.options import Options, whole_number
 from asapjax.analyses.profile.command import profile
 from asapjax.analyses.profile.target import find_target
 from asapjax.analyses.retro import retro
 from asapjax.analyses.sensitivity import sensitivity
-from asapjax.analyses.study import Options, whole_number
 from asapjax.discards.api import discards
 from asapjax.engine.errors import SettingError
 from asapjax.engine.findings import caution
@@ -59,7 +61,7 @@ def assess(
     scheduler: str | None = None,
     quiet: bool = True,
 ) -> Result:
-    """Fit a model, run its retrospective, jitter, profiles and sensitivities, and report.
+    """Fit a model, run its retrospective, advice, jitter, profiles and sensitivities, and report.
 
     An analysis that fails is named under `failures`, and the others go on. If the fit itself
     fails, only the jitter is tried. The page is `files["report.html"]`, and is saved in `out`.
@@ -67,7 +69,8 @@ def assess(
     Args:
         source, out, data, overrides, seed, device, workers, scheduler, quiet: As for the other
             commands.
-        peels: Retrospective peels; 0 leaves the retrospective out.
+        peels: Retrospective peels; 0 leaves them out. Otherwise the advice runs as many as
+            `[advice]` asks for.
         runs: Jittered starts; 0 leaves the jitter out.
         profiles: What to profile. By default it is those of M, steepness and terminal_ssb that
             the model has.
@@ -87,6 +90,8 @@ def assess(
     summary = base.summary | {"command": "assess", "failures": failures}
     if "retro" in results:
         summary["mohns_rho"] = results["retro"].summary["mohns_rho"]
+    if "advise" in results:
+        summary["status"] = results["advise"].summary["status"]
     log_table = {"assess": stack(step._asdict() for step in log)} if log else {}
     record = Result("assess", summary, log_table, run=run, findings=found).saved_to(out)
     sources = [base, *results.values(), record] if out is None else [out]
@@ -102,6 +107,8 @@ def _steps(
     saving: Options = {**options, "out": out}
     if peels:
         steps["retro"] = partial(retro, run, peels=peels, **saving)
+    if can_advise(run.model):
+        steps["advise"] = partial(advise, run, peels=None if peels else 0, **saving)
     if runs:
         steps["jitter"] = partial(jitter, run, runs=runs, **saving)
     chosen = [profiles] if isinstance(profiles, str) else profiles

@@ -93,6 +93,12 @@ def _check_projection(model: Model) -> None:
     check_projection(model)
 
 
+def _check_advice(model: Model) -> None:
+    from asapjax.analyses.advice.settings import check_advice
+
+    check_advice(model)
+
+
 def _check_discards(model: Model) -> None:
     from asapjax.discards.settings import check_discards
 
@@ -102,6 +108,7 @@ def _check_discards(model: Model) -> None:
 SECTION_CHECKS: dict[str, Callable[[Model], None]] = {
     "ensemble": _check_ensemble,
     "projection": _check_projection,
+    "advice": _check_advice,
     "discards": _check_discards,
 }
 """For each table that only one command uses, the function that checks it given the model."""

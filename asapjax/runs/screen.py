@@ -43,6 +43,10 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
     )
 
 
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, WIDTH, break_on_hyphens=False)
+
+
 def bullets(sentences: Iterable[str]) -> str:
     return "\n".join(
         textwrap.fill(

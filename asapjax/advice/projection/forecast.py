@@ -1,214 +1,291 @@
-"""Projecting many replicates of an age-structured stock under one scenario.
-
-Row 0 of every array is the deterministic projection: the base fit, with no recruitment noise.
-Years are produced one at a time, so that memory does not grow with the horizon.
-"""
+"""A scenario of a fit's projection, laid out year by year for the engine."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import fields
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from itertools import islice
+from typing import NamedTuple
 
-import jax
 import numpy as np
-from jax import Array
-from numpy.typing import ArrayLike
 
-from asapjax.advice.projection.members import Benchmark, Members, benchmarks, rescaled
-from asapjax.advice.projection.scenarios import CutoffRule, RampRule, Rate, Scenario
-from asapjax.advice.stepping import f_for_landings, step_year
+from asapjax.advice.projection import variation
+from asapjax.advice.projection.fishery import (
+    LANDINGS,
+    RATE,
+    REMOVALS,
+    Biology,
+    Year,
+    is_short,
+    rates_for,
+)
+from asapjax.advice.projection.future_recruits import process_of, recruits_of
+from asapjax.advice.projection.members import Members, rescaled
+from asapjax.advice.projection.population import Population
+from asapjax.advice.projection.recruitment import Mixture, Recruiter
+from asapjax.advice.projection.replicates import Replicates
+from asapjax.advice.projection.scenarios import (
+    CutoffRule,
+    Future,
+    RampRule,
+    Scenario,
+    Step,
+    in_year,
+)
+from asapjax.advice.rates import Rate
 from asapjax.primitives.stock import Stock
 
-T = TypeVar("T")
+LONG_YEARS, SETTLED_YEARS, LONG_REPLICATES = 100, 10, 4096
+"""The long run is the mean of the yearly medians in the last years of such a projection."""
 
 
-class Year(NamedTuple):
-    """(row,) results of one year. `f` is as the fit reports it."""
+class Plan(NamedTuple):
+    """A step for each year. In managed years `f` multiplies F, and `landed` the landings' share."""
 
-    recruits: np.ndarray
-    f: np.ndarray
-    multiplier: np.ndarray
-    unreachable: np.ndarray
-    ssb: np.ndarray
-    biomass: np.ndarray
-    landings: np.ndarray
-    discards: np.ndarray
-    landed_numbers: np.ndarray
-    discarded_numbers: np.ndarray
-
-
-@dataclass(eq=False)
-class Replicates:
-    """What all scenarios share, their random numbers included.
-
-    Attributes:
-        member: (row,) the member that each row starts from.
-        noise: (year, replicate) standard normal recruitment deviations.
-        reference: The name of the rate whose equilibrium SSB is the rebuilding target.
-        rate_names: Every rate that a scenario names.
-        largest_f: The F that is used when a catch cannot be taken.
-    """
-
-    members: Members
-    member: np.ndarray
-    noise: np.ndarray
-    years: range
-    ages: np.ndarray
-    reference: str
-    rate_names: Sequence[str]
-    largest_f: float
-    _benchmarks: dict[bytes, dict[str, Benchmark]] = field(default_factory=dict)
-
-    @cached_property
-    def rows(self) -> Members:
-        return self.members.take(self.member)
-
-    def benchmark(self, name: str, discarded: np.ndarray) -> Benchmark:
-        """By row, with discard F times `discarded` (member,)."""
-        key, names = discarded.tobytes(), [self.reference, *self.rate_names]
-        if key not in self._benchmarks:
-            self._benchmarks[key] = benchmarks(self.members, names, discarded)
-        found = self._benchmarks[key][self.reference if name == "reference" else name]
-        return Benchmark(*(each[self.member] for each in found))
-
-
-class Effort(NamedTuple):
-    """Multipliers from the first managed year on: of F, and further of the landings' share."""
-
+    steps: tuple[Step | None, ...]
     f: float = 1.0
     landed: float = 1.0
 
 
-class _State(NamedTuple):
-    """(row, age) numbers as a year starts, with the curve's recruits, and last year's SSB."""
+class Outcome(NamedTuple):
+    """A year of a chunk, with (replicate,) results that rest on the fit.
 
-    numbers: np.ndarray
-    ssb: np.ndarray
+    Attributes:
+        f: As the fit reports it.
+        multiplier, limit: Of the whole fishery's selectivity: as fished, and at the reference rate.
+        unreachable: Whether a catch could not be taken.
+        member: Whom each replicate starts from.
+    """
+
+    year: Year
+    f: np.ndarray
+    multiplier: np.ndarray
+    limit: np.ndarray
+    unreachable: np.ndarray
+    member: np.ndarray
+    ssb_before: np.ndarray
 
 
 class Forecast:
-    """A scenario laid out for every row.
-
-    Benchmarks allow for a change in discard mortality, except under the two-step method.
-    """
+    """Benchmarks allow for a change in discard mortality, except under the two-step method."""
 
     def __init__(self, replicates: Replicates, scenario: Scenario) -> None:
-        self.replicates, self.scenario, self.rows = replicates, scenario, replicates.rows
+        self.replicates, self.scenario = replicates, scenario
         own, change = replicates.members.discard_multiplier, scenario.discard_change
-        unchanged = discarded = np.ones_like(own)
+        unchanged = self.discarded = np.ones_like(own)
         if change:
-            discarded = own if change.multiplier is None else change.multiplier * unchanged
-        self._discarded = discarded[replicates.member]
-        self._assumed = unchanged if scenario.two_step else discarded
-        self.reference = replicates.benchmark("reference", self._assumed)
-        self.changes_discards = bool(
-            discarded[0] != 1 and self.rows.stock.discard_selectivity.any()
-        )
-        self.managed_years = replicates.years[scenario.interim_years :]
-
-    def years(self, effort: Effort) -> Iterator[Year]:
-        """Each year's results in turn."""
-        interim, state = self._interim
-        yield from interim
-        stocks = [rescaled(self.rows.stock, effort.landed, k) for k in (1.0, self._discarded)]
-        for count, year in enumerate(self.managed_years):
-            stock, state = stocks[self._is_changed(year)], self._recruit(state, year)
-            if (catch := self._catch(state, count)) is None:
-                f = effort.f * self._multiplier(stock, state, count)
-            else:
-                f = self._f_for(stock, state, catch)
-            results, state = self._fish(stock, state, f, catch is not None)
-            yield results
+            self.discarded = own if change.multiplier is None else change.multiplier * unchanged
+        self.assumed = unchanged if scenario.two_step else self.discarded
+        self.reference = replicates.benchmark("reference", self.assumed)
+        has_discards = np.any(replicates.members.stock.discard_selectivity)
+        self.changes_discards = bool(self.discarded[0] != 1 and has_discards)
 
     @cached_property
-    def _interim(self) -> tuple[list[Year], _State]:
-        """Interim effort is that which takes the landings under today's discard mortality."""
-        rows, interim, years = self.rows, self.scenario.interim, []
-        state = _State(rows.stock.numbers, rows.stock.ssb)
-        for count, year in enumerate(self.replicates.years[: self.scenario.interim_years]):
-            assert interim
-            recent = rows.landings[:, -interim.recent_years :].mean(axis=1)
-            landings = recent if interim.landings == "recent" else _in_year(interim.landings, count)
-            state = self._recruit(state, year)
-            f = self._f_for(rows.stock, state, landings)
-            stock = rescaled(rows.stock, 1.0, self._discarded if self._is_changed(year) else 1.0)
-            results, state = self._fish(stock, state, f, True)
-            years.append(results)
-        return years, state
+    def target_kind(self) -> str:
+        """ "given", "median" or "equilibrium". A model with benchmarks of its own keeps them."""
+        wanted, members = self.scenario.ssb_reference, self.replicates.members
+        if wanted is not None:
+            return wanted if isinstance(wanted, str) else "given"
+        is_curve = self.scenario.recruitment == "mean" and members.process is None
+        if self.replicates.has_own_benchmarks or (is_curve and not self.replicates.count):
+            return "equilibrium"
+        return "median"
 
-    def _is_changed(self, year: int) -> bool:
-        change = self.scenario.discard_change
-        return bool(change and year >= change.first_year)
+    @cached_property
+    def targets(self) -> np.ndarray:
+        """(member,) the SSB at or above which the stock is rebuilt."""
+        if self.target_kind == "equilibrium":
+            return self.reference.ssb
+        level = self.long_run[0] if self.target_kind == "median" else self.scenario.ssb_reference
+        return np.full_like(self.reference.ssb, level)
 
-    def _recruit(self, state: _State, year: int) -> _State:
-        """The state with the scenario's recruits, noise included, in place of the curve's."""
-        scenario, stock, count = self.scenario, self.rows.stock, year - self.replicates.years[0]
-        level = state.numbers[:, 0]
-        if scenario.recruitment == "recent":
-            level = np.exp(np.log(self.rows.recruits[:, -scenario.recent_years :]).mean(axis=1))
-        elif scenario.recruitment != "mean":
-            level = np.array(_in_year(scenario.recruitment, count))
-        mean, sd = stock.deviation_mean[1:], stock.deviation_sd[1:]
-        if scenario.recruitment_sd is not None:
-            sd = scenario.recruitment_sd
-            mean = np.where(mean < 0, -(sd**2) / 2, 0.0)
-        numbers = np.array(state.numbers)
-        numbers[:, 0] = level * np.exp(np.append(0.0, mean + sd * self.replicates.noise[count]))
-        return state._replace(numbers=numbers)
+    @cached_property
+    def long_run(self) -> tuple[float, float]:
+        """The median SSB, and landings with dead discards, after long at the reference rate."""
+        kept = {each.name: getattr(self.scenario, each.name) for each in fields(Future)}
+        change = not self.scenario.two_step and self.scenario.discard_change
+        kept |= {"interim": False, "ssb_reference": None, "discard_change": change}
+        scenario, known = (
+            Scenario(**kept, own_rates=self.scenario.own_rates),
+            self.replicates.long_runs,
+        )
+        if repr(scenario) not in known:
+            forecast, settled = Forecast(self.replicates, scenario), []
+            plan = forecast.plan(LONG_YEARS)
+            for rows in forecast.chunks(LONG_REPLICATES):
+                years = islice(forecast.years(plan, rows), LONG_YEARS - SETTLED_YEARS, None)
+                settled.append([(each.year.ssb, each.year.removals) for each in years])
+            ssb, removals = np.mean(quantile(np.concatenate(settled, axis=-1), 0.5), axis=0)
+            known[repr(scenario)] = float(ssb), float(removals)
+        return known[repr(scenario)]
 
-    def _catch(self, state: _State, count: int) -> np.ndarray | float | None:
-        """The landings asked for in the `count`th managed year; None if F is set instead."""
-        rule = self.scenario.rule
-        if not isinstance(rule, CutoffRule):
-            return _in_year(self.scenario.catch, count)
-        is_counted = self.replicates.ages >= (rule.first_age or 0)
-        biomass = np.sum(state.numbers * self.rows.stock.stock_weight * is_counted, axis=1)
-        return np.clip(rule.fraction * (biomass - rule.cutoff), 0.0, rule.largest_catch)
+    def plan(self, years: int) -> Plan:
+        """The scenario over this many years, with the catch that each P* stands for."""
+        scenario = self.scenario
+        steps = scenario.interim.steps if scenario.interim else []
+        effort = 1.0 if scenario.f_multiplier is None else scenario.f_multiplier
+        for count in range(years - len(steps)):
+            step = in_year(scenario.steps, count)
+            if step and step.p_star:
+                trial = Plan((*steps, Step(f=0.0)), effort)
+                step = Step(removals=float(quantile(self.last(trial, _at_limit), step.p_star)))
+            steps.append(step)
+        return Plan(tuple(steps), effort)
 
-    def _multiplier(self, stock: Stock, state: _State, count: int) -> np.ndarray:
-        f = self._resolved(_in_year(self.scenario.rates or [], count), stock, state)
-        rule = self.scenario.rule
-        if isinstance(rule, RampRule):
-            status = state.ssb / self.reference.ssb
-            return f * np.interp(status, [rule.limit, rule.trigger], [0.0, 1.0])
-        return f
+    def chunks(self, count: int | None = None) -> Iterator[range | None]:
+        """The replicates, or the deterministic run if there are none."""
+        if not self.replicates.count:
+            return iter([None])
+        return variation.chunks(count or self.replicates.count)
 
-    def _resolved(self, rate: Rate, stock: Stock, state: _State) -> np.ndarray:
-        """(row,) the multiplier that a name stands for, or that gives a number as reported F."""
+    def last(self, plan: Plan, result: Callable[[Outcome], np.ndarray]) -> np.ndarray:
+        """(..., replicate) a result of the plan's last year."""
+        final = (
+            islice(self.years(plan, rows), len(plan.steps) - 1, None) for rows in self.chunks()
+        )
+        return np.concatenate([result(next(each)) for each in final], axis=-1)
+
+    def years(self, plan: Plan, rows: range | None) -> Iterator[Outcome]:
+        """Each year of a chunk in turn. No `rows` means the deterministic run."""
+        chunk = _Chunk(self, rows)
+        for count, step in enumerate(plan.steps):
+            outcome = chunk.fish(plan, count, step)
+            yield outcome
+            chunk.population.advance(outcome.year)
+
+
+class _Chunk:
+    def __init__(self, forecast: Forecast, rows: range | None) -> None:
+        self.forecast, self.scenario = forecast, forecast.scenario
+        replicates = self.replicates = forecast.replicates
+        self.member, self.members = replicates.member(rows), replicates.drawn(rows)
+        way = recruits_of(self.scenario, self.members, replicates.past)
+        self.population = Population(
+            np.transpose(self.members.stock.numbers),
+            Recruiter(Mixture((way,)), replicates.stream(variation.RECRUITS, rows)),
+            process_of(self.scenario, self.members),
+            replicates.stream(variation.PROCESS, rows),
+        )
+        self.population.recruit(np.asarray(self.members.stock.ssb))
+        self.limit = forecast.reference.multiplier[self.member]
+        self._stocks: dict[tuple[float, bool, bool], tuple[Stock, Biology]] = {}
+        self._named_rates: dict[str, np.ndarray] = {}
+
+    def fish(self, plan: Plan, count: int, step: Step | None) -> Outcome:
+        """Interim effort is that which takes the catch under today's discard mortality."""
+        replicates, numbers, change = (
+            self.replicates,
+            self.population.numbers,
+            self.scenario.discard_change,
+        )
+        is_interim, by_fleet = count < self.scenario.interim_years, bool(step and step.by_fleet)
+        is_changed = bool(change and replicates.first_year + count >= change.first_year)
+        landed = 1.0 if is_interim else plan.landed
+        stock, biology = self._stock(landed, is_changed, by_fleet)
+        planned, basis = self._stock(landed, is_changed and not is_interim, by_fleet)
+        kinds, amounts = self._amounts(step, planned, is_interim)
+        if not is_interim:
+            amounts = np.where(kinds[:, None] == RATE, plan.f * amounts, amounts)
+        f = rates_for(basis, numbers, kinds, amounts, replicates.largest_f)
+        year, multiplier = Year(biology, numbers, f), f[0]
+        shares = _shares(self.members, numbers.T)
+        slope, intercept = _reporting(shares, stock)
+        if by_fleet:
+            directed = year.f_at_age.T
+            multiplier = (directed.max(1) if shares is None else (shares * directed).sum(1)) / slope
+        unreachable = is_short(kinds, f, replicates.largest_f)
+        reported = slope * multiplier + intercept
+        fixed = (self.limit, unreachable, self.member, self.population.ssb)
+        return Outcome(year, reported, multiplier, *fixed)
+
+    def _stock(self, landed: float, is_changed: bool, by_fleet: bool) -> tuple[Stock, Biology]:
+        if (key := (landed, is_changed, by_fleet)) not in self._stocks:
+            discarded = self.forecast.discarded[self.member] if is_changed else 1.0
+            stock = rescaled(self.members.stock, landed, discarded)
+            self._stocks[key] = stock, self.replicates.biology(stock, by_fleet)
+        return self._stocks[key]
+
+    def _amounts(
+        self, step: Step | None, stock: Stock, is_interim: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(fleet,) kinds and (fleet, replicate) amounts."""
+        scenario, rule, kind = self.scenario, self.scenario.rule, LANDINGS
+        if step is None and is_interim and scenario.interim:
+            amount = self.members.landings[:, -scenario.interim.recent_years :].mean(axis=1)
+        elif step is None:
+            assert isinstance(rule, CutoffRule)
+            at_age = self.population.numbers.T * stock.stock_weight
+            biomass = at_age[:, self.replicates.ages >= (rule.first_age or 0)].sum(axis=1)
+            amount = np.clip(rule.fraction * (biomass - rule.cutoff), 0.0, rule.largest_catch)
+        elif step.by_fleet and self.replicates.fleets:
+            kinds, amounts = np.transpose([step.by_fleet[x] for x in self.replicates.fleets.names])
+            return kinds, amounts[:, None]
+        elif isinstance(step.f, str | float | int):
+            kind, amount = RATE, self._multiplier(step.f, stock)
+            if isinstance(rule, RampRule) and not is_interim:
+                status = self.population.ssb / self.forecast.targets[self.member]
+                amount = amount * np.interp(status, [rule.limit, rule.trigger], [0.0, 1.0])
+        elif step.catch is not None:
+            amount = np.array([step.catch])
+        else:
+            kind, amount = REMOVALS, np.array([step.removals])
+        return np.array([kind]), amount[None]
+
+    def _multiplier(self, rate: Rate, stock: Stock) -> np.ndarray:
+        """(replicate,) the multiplier that gives a rate, which is on the scale of the fit's F."""
         if not isinstance(rate, str):
-            slope, intercept = self.rows.reporting(stock, state.numbers)
-            return np.maximum((np.full_like(state.ssb, rate) - intercept) / slope, 0.0)
-        if rate == "current":
-            return self.rows.f_current
-        return self.replicates.benchmark(rate, self._assumed).multiplier
+            return _multiplier_for(rate, _shares(self.members, self.population.numbers.T), stock)
+        if rate not in self._named_rates:
+            self._named_rates[rate] = self._named(rate)
+        return self._named_rates[rate]
 
-    def _f_for(self, stock: Stock, state: _State, landings: ArrayLike) -> np.ndarray:
-        wanted = np.broadcast_to(np.asarray(landings, float), state.ssb.shape)
-        return np.asarray(_f_for_landings(stock, state.numbers, wanted, self.replicates.largest_f))
-
-    def _fish(
-        self, stock: Stock, state: _State, f: np.ndarray, is_by_catch: bool
-    ) -> tuple[Year, _State]:
-        numbers, totals = jax.tree.map(np.asarray, _step(stock, state.numbers, f))
-        slope, intercept = self.rows.reporting(stock, state.numbers)
-        unreachable = is_by_catch & (f >= self.replicates.largest_f)
-        year = Year(state.numbers[:, 0].copy(), slope * f + intercept, f, unreachable, *totals)
-        return year, _State(numbers, year.ssb)
-
-
-def _in_year(values: list[T] | T, count: int) -> T:
-    """A setting's value in its `count`th year. The last of a list holds from then on."""
-    return values[min(count, len(values) - 1)] if isinstance(values, list) else values
+    def _named(self, name: str) -> np.ndarray:
+        """No manager knows a replicate's own rate, so each is fished at the fit's."""
+        members, assumed = self.replicates.members, self.forecast.assumed
+        own, numbers = members.f_current, np.asarray(members.stock.numbers)
+        if name != "current":
+            benchmark = self.replicates.benchmark(name, assumed)
+            own, numbers = benchmark.multiplier, benchmark.numbers
+        if self.scenario.own_rates:
+            return own[self.member]
+        fit = members.take(np.zeros(1, int))
+        shares = _shares(fit, numbers[:1])
+        slope, intercept = _reporting(shares, rescaled(fit.stock, discarded=assumed[:1]))
+        stock = rescaled(self.members.stock, discarded=assumed[self.member])
+        return _multiplier_for(slope * own[0] + intercept, shares, stock)
 
 
-_f_for_landings = jax.jit(jax.vmap(f_for_landings, (0, 0, 0, None)))
+def quantile(values: np.ndarray, level: float | list[float]) -> np.ndarray:
+    """Over the last axis, of the values that exist."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.nanquantile(np.where(np.isfinite(values), values, np.nan), level, axis=-1)
 
 
-@jax.jit
-@jax.vmap
-def _step(stock: Stock, numbers: Array, f: Array) -> tuple[Array, tuple[Array, ...]]:
-    following, outcome = step_year(stock, numbers, f)
-    weights = (outcome.ssb, outcome.biomass, outcome.landings, outcome.discards)
-    return following, (*weights, outcome.landed.sum(), outcome.discarded.sum())
+def _at_limit(outcome: Outcome) -> np.ndarray:
+    """The removals that would just reach each replicate's own reference rate."""
+    return Year(outcome.year.biology, outcome.year.numbers, outcome.limit[None]).removals
+
+
+def _shares(members: Members, numbers: np.ndarray) -> np.ndarray | None:
+    """(replicate, age) each age's weight in the reported F, unless that is the multiplier."""
+    weights, by_numbers = map(np.asarray, members.conventions[2:])
+    if not weights[0].any():
+        return None
+    shares = weights * (numbers + 1e-300) if by_numbers[0] else weights
+    return shares / shares.sum(axis=1, keepdims=True)
+
+
+def _reporting(shares: np.ndarray | None, stock: Stock) -> tuple[np.ndarray, np.ndarray]:
+    """(replicate,) the slope and intercept that turn a multiplier into the reported F."""
+    if shares is None:
+        return np.ones(1), np.zeros(1)
+    parts = (stock.landed_selectivity + stock.discard_selectivity, stock.background_f)
+    slope, intercept = (np.einsum("na,na->n", shares, each) for each in parts)
+    return slope, intercept
+
+
+def _multiplier_for(f: np.ndarray | float, shares: np.ndarray | None, stock: Stock) -> np.ndarray:
+    slope, intercept = _reporting(shares, stock)
+    return np.maximum((f - intercept) / slope, 0.0)

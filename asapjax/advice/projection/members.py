@@ -1,77 +1,49 @@
-"""The fitted stocks that a projection starts from, and each one's own benchmarks."""
+"""The fitted stocks that a projection starts from: the fit itself, and then its draws."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 from numpy.typing import ArrayLike
 
-from asapjax.advice.projection.scenarios import POINT_NAMES, spawning_ratio
-from asapjax.primitives import equilibrium
-from asapjax.primitives.reference_points import (
-    F01,
-    FIRST_RATIO,
-    FMAX,
-    FMSY,
-    on_grid,
-    reference_rates,
-)
+from asapjax.advice.history import History, Window, averaged
+from asapjax.advice.projection.population import Process
+from asapjax.advice.reference_points import Conventions, conventions_of
 from asapjax.primitives.stock import PREFIX, Stock
 
-OPTIONAL = {"f_step": 0.0, "reference_recruits": 0.0, "discard_multiplier": np.nan} | {
-    "f_weights": [0.0],
-    "f_by_numbers": 0.0,
-}
-"""What a model may say of its stock, and the value taken if it does not."""
+_BIOLOGY = (
+    "natural_mortality",
+    "spawning_output",
+    "landed_weight",
+    "discard_weight",
+    "stock_weight",
+)
 
 
 class Members(NamedTuple):
-    """Stocks stacked on a first axis.
+    """Stocks stacked on a first axis, from a model's `recruits` and its `stock.*` predictions.
 
     Attributes:
         recruits, landings: (member, year) in the fitted years.
-        f_step: Reference rates are rounded to a multiple of this, unless it is 0.
-        reference_recruits: The recruits behind SPR benchmarks; 0 takes them from the curve.
-        discard_multiplier: The model's own account of a later change in discard mortality.
-        f_weights: (member, age) the reported F is the mean of F at age with these weights, times
-            numbers at age where `f_by_numbers` is 1. With none, it is the multiplier itself.
+        f_current: The multiplier of the selectivity that gives the present F.
+        discard_multiplier: The model's own account of a later change in discard mortality, or NaN.
+        process: From `stock.process_sd`, `stock.process_mean` and so on, if the model has error in
+            its numbers at age. `stock.numbers` are then those before the first year's error.
     """
 
     stock: Stock
+    conventions: Conventions
     recruits: np.ndarray
     landings: np.ndarray
     f_current: np.ndarray
-    f_step: np.ndarray
-    reference_recruits: np.ndarray
     discard_multiplier: np.ndarray
-    f_weights: np.ndarray
-    f_by_numbers: np.ndarray
-
-    def reporting(self, stock: Stock, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The slope and intercept that turn a multiplier of `stock` into the reported F."""
-        if not self.f_weights.any():
-            return np.ones(1), np.zeros(1)
-        shares = self.f_weights * np.where(self.f_by_numbers[:, None] > 0, numbers + 1e-300, 1.0)
-        shares /= shares.sum(axis=1, keepdims=True)
-        directed = stock.landed_selectivity + stock.discard_selectivity
-        return np.sum(shares * directed, axis=1), np.sum(shares * stock.background_f, axis=1)
+    process: Process | None
 
     def take(self, rows: np.ndarray) -> Members:
         return jax.tree.map(lambda array: array[rows], self)
-
-
-class Benchmark(NamedTuple):
-    """(member,) a reference multiplier, and F and SSB at its equilibrium; NaN if there is none."""
-
-    multiplier: np.ndarray
-    f: np.ndarray
-    ssb: np.ndarray
 
 
 def is_needed(name: str) -> bool:
@@ -82,10 +54,22 @@ def is_needed(name: str) -> bool:
 def members_of(arrays: Mapping[str, np.ndarray], years: int) -> Members:
     """From (member, ...) quantities and predictions by name, of a model with that many years."""
     own = {name.removeprefix(PREFIX): np.asarray(each, float) for name, each in arrays.items()}
-    own = {name: np.array([value] * len(own["ssb"])) for name, value in OPTIONAL.items()} | own
-    own |= {name: own[name][:, :years] for name in ("recruits", "landings")}
-    stock = Stock(*(own[name] for name in Stock._fields))
-    return Members(stock, *(own[name] for name in Members._fields[1:]))
+    process = None
+    if "process_sd" in own:
+        process = Process._make(own[f"process_{name}"] for name in Process._fields)
+    return Members(
+        stock=Stock._make(own[name] for name in Stock._fields),
+        conventions=conventions_of(arrays),
+        recruits=own["recruits"][:, :years],
+        landings=own["landings"][:, :years],
+        f_current=own["f_current"],
+        discard_multiplier=own.get("discard_multiplier", np.nan * own["ssb"]),
+        process=process,
+    )
+
+
+def with_stock(members: Members, **changes: np.ndarray) -> Members:
+    return members._replace(stock=Stock(**(members.stock._asdict() | changes)))
 
 
 def rescaled(stock: Stock, landed: ArrayLike = 1.0, discarded: ArrayLike = 1.0) -> Stock:
@@ -96,33 +80,53 @@ def rescaled(stock: Stock, landed: ArrayLike = 1.0, discarded: ArrayLike = 1.0) 
     )
 
 
-def benchmarks(
-    members: Members, names: Sequence[str], discarded: ArrayLike
-) -> dict[str, Benchmark]:
-    """`POINT_NAMES` and each SPR rate in `names`, once discard F is times `discarded` (member,)."""
-    ratios = {name: ratio for name in names if (ratio := spawning_ratio(name))}
-    stock = rescaled(members.stock, discarded=discarded)
-    each = (stock, members.f_step, members.reference_recruits)
-    rates, ssb, numbers = map(np.asarray, _benchmarks(each, np.array([*ratios.values()])))
-    points = dict(zip(POINT_NAMES, (FMSY, FMAX, F01), strict=True))
-    points |= {name: FIRST_RATIO + i for i, name in enumerate(ratios)}
-    found = {}
-    for name, point in points.items():
-        slope, intercept = members.reporting(stock, numbers[:, point])
-        found[name] = Benchmark(rates[:, point], slope * rates[:, point] + intercept, ssb[:, point])
-    return found
+def with_average(members: Members, history: History, window: Window) -> Members:
+    """The members under the fit's mean biology and selectivity.
+
+    A draw holds only its last year, so it departs from the mean as that year does from the fit's.
+    """
+    last = {name: np.asarray(each) for name, each in members.stock._asdict().items()}
+    mean = averaged(jax.tree.map(lambda each: each[0], members.stock), history, window)
+
+    def moved(centre: ArrayLike, values: np.ndarray) -> np.ndarray:
+        return np.maximum(centre + (values - values[0]), 0.0)
+
+    fishing = (last["landed_selectivity"] + last["discard_selectivity"]) * members.f_current[
+        :, None
+    ]
+    others = last["background_f"]
+    if (window.managed > history.directed).any():
+        fishing, others = fishing + others, 0 * others
+    peaks = np.maximum(fishing.max(axis=1), 1e-100)
+    selected = np.asarray(mean.landed_selectivity + mean.discard_selectivity)
+    factors = moved(selected, selected.max() * fishing / peaks[:, None]) / selected.clip(1e-100)
+    changed = with_stock(
+        members,
+        landed_selectivity=factors * mean.landed_selectivity,
+        discard_selectivity=factors * mean.discard_selectivity,
+        background_f=moved(mean.background_f, others),
+        **{name: moved(getattr(mean, name), last[name]) for name in _BIOLOGY},
+    )
+    undirected = (window.managed - history.directed) @ history.landings
+    return changed._replace(
+        landings=members.landings + undirected,
+        f_current=_current_multiplier(changed, history, window) * peaks / peaks[0],
+    )
 
 
-@jax.jit
-def _benchmarks(members: tuple[Stock, Array, Array], ratios: Array) -> tuple[Array, ...]:
-    """One member at a time, since each searches a grid and would take too much memory at once."""
-    return lax.map(partial(_one_member, ratios), members)
+def adjusted(members: Members, numbers: np.ndarray, ssb: float, f: float) -> Members:
+    """With starting numbers (age,), the last SSB and the current F times these factors."""
+    stock = members.stock
+    changes = {"numbers": np.asarray(stock.numbers) * numbers, "ssb": np.asarray(stock.ssb) * ssb}
+    return with_stock(members, **changes)._replace(f_current=members.f_current * f)
 
 
-def _one_member(ratios: Array, member: tuple[Stock, Array, Array]) -> tuple[Array, ...]:
-    stock, step, fixed_recruits = member
-    rates = reference_rates(stock, ratios)
-    f = on_grid(rates.f, step)
-    fixed = jnp.where(jnp.arange(f.size) >= FIRST_RATIO, fixed_recruits, 0.0)
-    found = equilibrium.benchmarks(stock, f, fixed)
-    return rates.known(f), rates.known(found.ssb), found.each.numbers
+def _current_multiplier(members: Members, history: History, window: Window) -> float:
+    """That at which the mean selectivity gives the last year's F, on the fit's scale."""
+    weights = np.asarray(members.conventions.f_weights[0])
+    landed = window.managed @ history.landed_f[:, -1]
+    if not weights.any():
+        return landed.max()
+    selected = members.stock.landed_selectivity[0] + members.stock.discard_selectivity[0]
+    fishing = landed + window.managed @ history.discard_f[:, -1]
+    return float(weights @ fishing / max(weights @ selected, 1e-100))

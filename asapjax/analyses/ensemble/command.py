@@ -12,8 +12,9 @@ import numpy as np
 from asapjax.analyses.ensemble import summary as summaries
 from asapjax.analyses.ensemble.settings import EnsembleSettings, check_ensemble, culled_parameters
 from asapjax.analyses.fixed_inputs import list_clash
+from asapjax.analyses.options import Options, whole_number
 from asapjax.analyses.records import SERIES, Gathered, joined, record_of, scalars_of, series_of
-from asapjax.analyses.study import Options, Study, whole_number
+from asapjax.analyses.study import Study
 from asapjax.engine.batch.members import Job, Member, random_stream
 from asapjax.engine.batch.refit import Origin, is_costly, refit
 from asapjax.engine.errors import SettingError

@@ -73,7 +73,7 @@ class EnsembleSettings:
             is_list = isinstance(self.draws[name].setting, list)
             values = np.broadcast_to(value, len(keys)).tolist() if is_list else [value.tolist()]
             pairs += zip(keys, values, strict=True)
-        changes: Table = {}
+        changes = model.pinned_settings
         # A scale for all fleets goes in first, so that it cannot wipe out one for a single fleet.
         for key, drawn_value in sorted(pairs, key=lambda pair: len(split_key(pair[0]))):
             changes = merge_settings(changes, nested({key: drawn_value}))

@@ -16,7 +16,8 @@ from asapjax.analyses.mcmc.chain import STATISTICS, Chain, Sampler
 from asapjax.analyses.mcmc.draws import evaluate_each
 from asapjax.analyses.mcmc.joint import check_laplace, joint_estimate
 from asapjax.analyses.mcmc.plan import Plan
-from asapjax.analyses.study import Options, Study
+from asapjax.analyses.options import Options
+from asapjax.analyses.study import Study
 from asapjax.engine.cores import core_count
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.fitting import single_threaded

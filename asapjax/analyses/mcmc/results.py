@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from asapjax.advice.status import about_status
 from asapjax.analyses.mcmc.chain import MOST_DOUBLINGS
 from asapjax.analyses.mcmc.diagnostics import diagnose
 from asapjax.analyses.records import about
@@ -91,7 +92,7 @@ def result(
     entries = np.flatnonzero(estimate.optimum.free)
     rows = list(_rows(model, estimate, posterior, axes))
     divergent = posterior.statistics["divergent"]
-    found = [*_failures(rows, divergent), *model.setting_findings]
+    found = [*_failures(rows, divergent), *model.setting_findings, *about_status(estimate.findings)]
     found += _cautions(model, estimate, posterior, rows)
     found += [laplace[1]] if laplace else []
     labels = labels_of(descriptions)

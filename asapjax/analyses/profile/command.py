@@ -8,11 +8,12 @@ from typing import Unpack
 
 import numpy as np
 
+from asapjax.analyses.options import Options, refusal, whole_number
 from asapjax.analyses.profile.curve import LIMIT, Curve
 from asapjax.analyses.profile.members import Profiler
 from asapjax.analyses.profile.target import Target, find_target
 from asapjax.analyses.records import Gathered, joined, record_of
-from asapjax.analyses.study import Options, Study, refusal, whole_number
+from asapjax.analyses.study import Study
 from asapjax.engine.errors import SettingError
 from asapjax.engine.findings import Finding, caution
 from asapjax.engine.fitting import evaluate

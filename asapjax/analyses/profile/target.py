@@ -11,7 +11,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from asapjax.analyses.fixed_inputs import list_clash, value_in_force, varied_key
-from asapjax.analyses.study import refusal
+from asapjax.analyses.options import refusal
 from asapjax.engine.errors import suggestion
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.model import Model, Quantity
@@ -60,7 +60,8 @@ class Target:
 
     def model_at(self, model: Model, value: float) -> Model:
         """The model with this setting changed. A whole number stays one, for keys that need it."""
-        return model.override(nested({self.key: int(value) if value.is_integer() else value}))
+        change = nested({self.key: int(value) if value.is_integer() else value})
+        return model.override({**model.pinned_settings, **change})
 
 
 def find_target(model: Model, base: Estimate, name: str, values: np.ndarray | None) -> Target:

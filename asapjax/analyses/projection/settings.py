@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated
 
-from asapjax.advice.projection.scenarios import POINT_NAMES, RampRule, Scenario, check_rate
-from asapjax.engine.errors import Key, SettingError
+from asapjax.advice.history import HasHistory
+from asapjax.advice.projection.scenarios import CONTROLS, Basis, CutoffRule, Future, Scenario
+from asapjax.engine.errors import Key, SettingError, suggestion
 from asapjax.engine.model import Model
 from asapjax.engine.nested import Table
 from asapjax.engine.schema import Range, parse_settings
 from asapjax.settings.shared import merge_settings
 
 DEFAULT_YEARS, MOST_YEARS = 10, 1000
-CONTROLS = ("f", "catch", "rule")
 
 DEFAULT_SCENARIOS: dict[str, Table] = {
     "no_fishing": {"title": "No directed fishing", "f": 0.0},
@@ -26,38 +27,27 @@ DEFAULT_SCENARIOS: dict[str, Table] = {
 
 
 @dataclass(frozen=True)
-class _Written(Scenario):
+class _Written(Scenario, Basis):
     """The table as written: its scenario keys are the defaults of every scenario."""
 
     years: Annotated[int, Range(1, MOST_YEARS)] | None = None
     last_year: int | None = None
     rebuild_year: int | None = None
-    reference: str | None = None
-    uncertainty: Literal["hessian", "ensemble", "mcmc", "recruitment", "none"] = "hessian"
-    replicates: Annotated[int, Range(2, 200_000)] | None = None
-    largest_f: Annotated[float, Range(0, 100, above=True)] = 3.0
     scenarios: dict[str, Table] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.reference is not None:
-            check_rate("reference", self.reference, POINT_NAMES)
+        self.check_basis()
         if None not in (self.years, self.last_year):
             raise SettingError("years", "cannot stand beside last_year; give one of them")
 
 
 @dataclass(frozen=True)
 class Projection:
-    """What to project. `reference` and `replicates` are None where the run decides them.
-
-    `unused` lists the keys that were written, but that no scenario takes up.
-    """
+    """What to project. `unused` lists the keys that were written, but that nothing takes up."""
 
     years: range
     rebuild_year: int
-    reference: str | None
-    uncertainty: str
-    replicates: int | None
-    largest_f: float
+    basis: Basis
     scenarios: dict[str, Scenario]
     unused: list[str]
 
@@ -65,11 +55,6 @@ class Projection:
 def check_projection(model: Model) -> None:
     """Raise SettingError unless the model can be projected as its run file asks."""
     projection_settings(model)
-
-
-def check_options(options: Table) -> None:
-    """Raise SettingError for a command's option that could not stand in for its key."""
-    parse_settings(_Written, options)
 
 
 def projection_settings(model: Model, options: Table | None = None) -> Projection:
@@ -80,25 +65,28 @@ def projection_settings(model: Model, options: Table | None = None) -> Projectio
     written = merge_settings(model.settings, {"projection": options} if options else {})
     written = written.get("projection", {})
     table = parse_settings(_Written, written, ("projection",))
+    with within("projection"):
+        check_basis(table, model)
     first = int(model.years[-1]) + 1
     last = (
         first + (table.years or DEFAULT_YEARS) - 1 if table.last_year is None else table.last_year
     )
-    _check_year(("projection", "last_year"), last, range(first, first + MOST_YEARS))
+    check_year(("projection", "last_year"), last, range(first, first + MOST_YEARS))
     years = range(first, last + 1)
     rebuild_year = last if table.rebuild_year is None else table.rebuild_year
-    _check_year(("projection", "rebuild_year"), rebuild_year, years)
+    check_year(("projection", "rebuild_year"), rebuild_year, years)
     scenarios = {}
     for name, own, merged in _scenario_tables(written):
         place = ("projection", "scenarios", name)
         try:
             scenarios[name] = parse_settings(Scenario, merged)
-            _check_scenario(scenarios[name], model, years, rebuild_year)
+            check_future(scenarios[name], model, years)
+            _check_fishing(scenarios[name], table, model, years, rebuild_year)
         except SettingError as error:
             placed = [(place[: 3 if k[0] in own else 1] + k, why) for k, why in error.problems]
             raise SettingError(*placed[0], placed[1:]) from None
-    fixed = (table.reference, table.uncertainty, table.replicates, table.largest_f)
-    return Projection(years, rebuild_year, *fixed, scenarios, _unused(written, scenarios))
+    unused = [f"projection.{key}" for key in unused_basis(table, written)]
+    return Projection(years, rebuild_year, table, scenarios, _unused(written, scenarios) + unused)
 
 
 def ages_of(model: Model) -> list[int]:
@@ -123,49 +111,118 @@ def _scenario_tables(written: Table) -> list[tuple[str, Table, Table]]:
 
 def _unused(written: Table, scenarios: Mapping[str, Scenario]) -> list[str]:
     tables, unused = _scenario_tables(written), []
-
-    def takes(name: str, key: str) -> bool:
-        return key != "recent_years" or scenarios[name].recruitment == "recent"
-
-    for key in (each.name for each in dataclasses.fields(Scenario) if each.name in written):
+    for key in (each for each in written if each in Scenario.__dataclass_fields__):
         is_table = isinstance(written[key], Mapping)  # a scenario's own table is merged into it
         if not any(
-            key in merged and (is_table or key not in own) and takes(name, key)
+            key in merged and (is_table or key not in own) and scenarios[name].takes(key)
             for name, own, merged in tables
         ):
             unused.append(f"projection.{key}")
     for name, own, _ in tables:
-        unused += [f"projection.scenarios.{name}.{key}" for key in own if not takes(name, key)]
+        unused += [
+            f"projection.scenarios.{name}.{key}" for key in own if not scenarios[name].takes(key)
+        ]
     return unused
 
 
-def _check_scenario(scenario: Scenario, model: Model, years: range, rebuild_year: int) -> None:
+@contextmanager
+def within(table: str) -> Iterator[None]:
+    """Put a table's name before the key of any SettingError."""
+    try:
+        yield
+    except SettingError as error:
+        placed = [((table, *key), cause) for key, cause in error.problems]
+        raise SettingError(*placed[0], placed[1:]) from None
+
+
+def averaged_years(basis: Basis, model: Model) -> range:
+    last = int(model.years[-1])
+    if isinstance(basis.average_years, int):
+        return range(last + 1 - basis.average_years, last + 1)
+    return range(basis.average_years[0], basis.average_years[1] + 1)
+
+
+def unused_basis(basis: Basis, written: Table) -> list[str]:
+    """The keys about rho that are written, but have no effect on the projection."""
+    adjusts = basis.rho is not None if basis.adjust is None else basis.adjust
+    idle = {"adjust_by": not adjusts, "peels": not adjusts or basis.rho is not None}
+    return [key for key, is_idle in idle.items() if is_idle and key in written]
+
+
+def check_basis(basis: Basis, model: Model) -> None:
     """Check what depends on the model's years and ages."""
-    managed = years[scenario.interim_years :]
-    if not managed:
+    chosen, ages = averaged_years(basis, model), len(ages_of(model))
+    _check_span("average_years", chosen, model, 1)
+    at_age = {key: getattr(basis, key) for key in vars(Basis) if key.endswith("_cv")}
+    for key, values in (at_age | {"rho.ages": basis.rho and basis.rho.ages}).items():
+        if isinstance(values, list) and len(values) != ages:
+            raise SettingError(
+                key, f"expected a value for each of {ages} ages, found {len(values)}"
+            )
+        if values == "estimated" and len(chosen) < 2:
+            raise SettingError(key, "is estimated among the averaged years; set average_years")
+    if not isinstance(model, HasHistory):
+        for key in ("average_years", "other_fleets", "maturity_cv"):
+            if getattr(basis, key) != getattr(Basis, key):
+                raise SettingError(key, f"the {model.name} model has no yearly biology to use")
+
+
+def check_future(future: Future, model: Model, years: range) -> None:
+    """As `check_basis`, for a projection over these `years`."""
+    if not years[future.interim_years :]:
         cause = f"leaves no year for the scenario, since the projection ends in {years[-1]}"
         raise SettingError("interim.years", cause)
-    for key in ("f", "catch", "recruitment"):
-        values, span = getattr(scenario, key), years if key == "recruitment" else managed
-        if isinstance(values, list) and not 0 < len(values) <= len(span):
-            cause = f"expected 1 to {len(span)} values, for {span[0]} onwards; found {len(values)}"
-            raise SettingError(key, cause)
-    if scenario.rebuild_probability is not None and rebuild_year not in managed:
-        cause = f"rebuild_year ({rebuild_year}) is an interim year, which F cannot change"
-        raise SettingError("rebuild_probability", cause)
-    if scenario.discard_change:
-        _check_year(("discard_change", "first_year"), scenario.discard_change.first_year, years)
-    windows = {"recent_years": scenario.recent_years} if scenario.recruitment == "recent" else {}
-    if scenario.interim and scenario.interim.landings == "recent":
-        windows["interim.recent_years"] = scenario.interim.recent_years
+    _check_length("recruitment", future.recruitment, years)
+    if future.discard_change:
+        check_year(("discard_change", "first_year"), future.discard_change.first_year, years)
+    if future.recruitment == "empirical" and (span := future.recruitment_years):
+        _check_span("recruitment_years", range(span[0], span[1] + 1), model, 2)
+    windows = {"recent_years": future.recent_years} if future.recruitment == "recent" else {}
+    if future.interim and None in future.interim.steps:
+        windows["interim.recent_years"] = future.interim.recent_years
     for key, count in windows.items():
         if count > len(model.years):
             raise SettingError(key, f"is {count}, but the model has {len(model.years)} years")
+
+
+def _check_fishing(
+    scenario: Scenario, basis: Basis, model: Model, years: range, rebuild_year: int
+) -> None:
+    managed = years[scenario.interim_years :]
+    for key in CONTROLS:
+        _check_length(key, getattr(scenario, key), managed)
+    if scenario.rebuild_probability is not None and rebuild_year not in managed:
+        cause = f"rebuild_year ({rebuild_year}) is an interim year, which F cannot change"
+        raise SettingError("rebuild_probability", cause)
     rule, ages = scenario.rule, ages_of(model)
-    if rule and not isinstance(rule, RampRule) and rule.first_age not in (None, *ages):
+    if isinstance(rule, CutoffRule) and rule.first_age not in (None, *ages):
         raise SettingError("rule.first_age", f"must be from {ages[0]} to {ages[-1]}")
+    for named in (step.by_fleet for step in scenario.harvest or () if step.by_fleet):
+        if not isinstance(model, HasHistory):
+            raise SettingError("harvest", f"the {model.name} model's fleets are projected as one")
+        fleets = [
+            x for x, directs in model.fleets.items() if directs or basis.other_fleets != "held"
+        ]
+        for name in named.keys() - fleets:
+            cause = f"no fleet that is managed is called {name}; {suggestion(name, fleets)}"
+            raise SettingError("harvest", cause)
+        if missing := [name for name in fleets if name not in named]:
+            cause = f"a year that is set by fleet needs every fleet, but lacks {', '.join(missing)}"
+            raise SettingError("harvest", cause)
 
 
-def _check_year(key: Key, year: int, allowed: range) -> None:
+def _check_length(key: str, values: Sequence[float] | float | str, span: range) -> None:
+    if isinstance(values, list) and not 0 < len(values) <= len(span):
+        cause = f"expected 1 to {len(span)} values, for {span[0]} onwards; found {len(values)}"
+        raise SettingError(key, cause)
+
+
+def _check_span(key: str, span: range, model: Model, fewest: int) -> None:
+    first, last = model.years[[0, -1]]
+    if len(span) < fewest or span[0] < first or span[-1] > last:
+        raise SettingError(key, f"must be {fewest} or more of the fitted years, {first} to {last}")
+
+
+def check_year(key: Key, year: int, allowed: range) -> None:
     if year not in allowed:
         raise SettingError(key, f"must be from {allowed[0]} to {allowed[-1]}, found {year}")

@@ -17,11 +17,7 @@ BIOMASS_UNITS = 1
 
 def build_data(structure: Structure, table: Parameters, tables: Tables) -> Data:
     """`table` is as the run file leaves it. The files of a harvest rule are added to `tables`."""
-    record, settings, rule = (
-        structure.record,
-        structure.settings,
-        structure.settings.harvest_guideline,
-    )
+    record, rule = structure.record, structure.settings.harvest_guideline
     version: asap1.Arrays | asap3.Arrays
     if isinstance(record, Asap3Input):
         version = asap3.Arrays(record, structure, table)
@@ -40,15 +36,24 @@ def build_data(structure: Structure, table: Parameters, tables: Tables) -> Data:
         multinomials=version.multinomials(),
         outlook=_outlook(record),
         guideline=guideline_of(rule, *by_age, tables) if rule else None,
-        status_point=np.array([float(name == settings.status_reference) for name in POINTS]),
+        status_point=np.array([float(name == structure.status_reference) for name in POINTS]),
         own=version.own(),
     )
+
+
+def spawning_weights(record: AsapInput) -> np.ndarray:
+    """(year, age) what a mature fish adds to the spawning stock."""
+    if record.fecundity_option == 1:
+        return np.ones_like(record.maturity)
+    if isinstance(record, Asap3Input):
+        return record.weights[record.spawning_weight_matrix - 1]
+    return record.weights
 
 
 def _asap1_stock(record: Asap1Input, structure: Structure) -> tuple[Biology, Fleets, Surveys]:
     weights, maturity = record.weights, record.maturity
     mortality = np.tile(record.natural_mortality, (record.n_years, 1))
-    output = maturity if record.fecundity_option == 1 else maturity * weights
+    output = maturity * spawning_weights(record)
     biology = Biology(mortality, maturity, output, weights, weights, weights, None)
     fleets = _fleets(structure, weights, weights, ASAP1_F_CEILING)
     return biology, fleets, _surveys(structure, 0, weights, None)
@@ -58,7 +63,7 @@ def _asap3_stock(record: Asap3Input, structure: Structure) -> tuple[Biology, Fle
     def weights(pointer: str) -> np.ndarray:
         return record.weights[getattr(record, f"{pointer}_weight_matrix") - 1]
 
-    output = record.maturity * (1.0 if record.fecundity_option == 1 else weights("spawning"))
+    output = record.maturity * spawning_weights(record)
     biology = Biology(
         natural_mortality=record.natural_mortality,
         maturity=record.maturity,

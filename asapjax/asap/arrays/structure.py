@@ -26,6 +26,7 @@ class Structure:
     Attributes:
         record: The input under the settings.
         indices: The positions in the record of the indices that the model holds.
+        status_reference: The rate that status is judged by. The model may put a proxy for Fmsy.
         in_use: (year,) false in peeled years.
         live: (index,) false for one that the settings or a peel leave without observations.
         totals, proportions: By kind: "catch", "discards" and "index".
@@ -35,6 +36,7 @@ class Structure:
         used = record.index_used if isinstance(record, Asap3Input) else np.ones(record.n_indices)
         indices = np.flatnonzero(used == 1)
         self.record, self.settings, self.indices = record, settings, indices
+        self.status_reference: str = settings.status_reference or "fmsy"
         self.in_use = np.arange(record.n_years) < record.n_years - model.peeled
         self.years = record.years[self.in_use]
         self.ages = record.ages - 1 + settings.youngest_age

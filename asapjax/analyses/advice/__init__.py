@@ -1,0 +1,1 @@
+"""From a fit to stock status and catch limits."""
