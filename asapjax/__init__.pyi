@@ -17,6 +17,7 @@ from asapjax.asap.inputs import Asap3Input as Asap3Input
 from asapjax.asap.inputs import read_asap as read_asap
 from asapjax.asap.inputs.building import build_asap3 as build_asap3
 from asapjax.asap.inputs.building import edit_asap as edit_asap
+from asapjax.asap.inputs.next_year import add_year as add_year
 from asapjax.asap.inputs.writer import write_asap as write_asap
 from asapjax.cpue.api import cpue as cpue
 from asapjax.discards.api import discards as discards
@@ -37,4 +38,5 @@ from asapjax.runs.examples import examples as examples
 from asapjax.runs.fit import fit as fit
 from asapjax.runs.results import Result as Result
 from asapjax.runs.results import load as load
+from asapjax.updating.update import update as update
 from asapjax.version import __version__ as __version__

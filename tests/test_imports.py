@@ -24,6 +24,7 @@ ALLOWED = {
     "runs": {"engine", "formats", "settings", "version"},
     "analyses": FOUNDATIONS | {"runs"},
     **dict.fromkeys(("discards", "cpue"), FOUNDATIONS | {"runs", "callable_package"}),
+    "updating": FOUNDATIONS | {"runs", "analyses", "asap"},
     "report": {"engine", "formats", "settings", "runs", "version", "callable_package"},
 }
 EXCEPTIONS = {

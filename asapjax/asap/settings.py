@@ -13,7 +13,7 @@ from asapjax.asap.inputs.building import edit_asap
 from asapjax.asap.inputs.record import changed, entries
 from asapjax.engine.errors import Key, SettingError, suggestion
 from asapjax.engine.nested import Table
-from asapjax.engine.schema import Range
+from asapjax.engine.schema import Range, parse_settings
 from asapjax.formats.errors import InputError
 from asapjax.settings import shared
 
@@ -72,6 +72,12 @@ def overridden(record: AsapInput, settings: Settings, n_years: int) -> AsapInput
             changes[at_age] = getattr(record, at_age) * scale[..., None]
             changes[f"{prefix}_total"] = getattr(record, f"{prefix}_total") * scale
     return changed(record, **changes)
+
+
+def with_names(record: AsapInput, settings: Table) -> AsapInput:
+    """The input with the fleet and index names of a run file, and nothing else of it."""
+    names = {key: settings[key] for key in ("fleet_names", "index_names") if key in settings}
+    return _renamed(record, parse_settings(Settings, names))
 
 
 def _renamed(record: AsapInput, settings: Settings) -> AsapInput:

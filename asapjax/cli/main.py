@@ -28,6 +28,7 @@ COMMANDS = {
     ],
     "mcmc": ["mcmc"],
     "project": ["advise", "project"],
+    "updating": ["update"],
     "discards": ["discards"],
     "cpue": ["cpue"],
 }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,34 @@ from asapjax.engine.nested import Table
 from asapjax.engine.observations import Observation
 
 
+class NamedInput(NamedTuple):
+    """Numbers from the data. With `years` (row,), the first axis of `values` is those rows."""
+
+    values: np.ndarray
+    years: np.ndarray | None = None
+
+
+class Advised(NamedTuple):
+    """What status was judged by, and the projection at the ABC.
+
+    `yearly` has (year,) medians of "ssb", "biomass", "recruits", "f", "landings" and "removals",
+    and "ofl" and "abc", which are NaN before the advice years.
+    """
+
+    f_reference: float
+    f_reference_se: float
+    ssb_reference: float
+    ssb_threshold: float
+    years: list[int]
+    yearly: dict[str, list[float]]
+
+
 class Reads(Protocol):
-    """For run files."""
+    """For run files, and for saying how two runs' data differ."""
+
+    def named_inputs(self) -> dict[str, NamedInput]:
+        """The data as they were read, in parts that a user would know by name."""
+        return {}
 
     @classmethod
     def read(cls, path: Path | None, settings: Table) -> Any:
@@ -88,6 +114,18 @@ class Exports(Protocol):
 
     def files(self, estimate: Estimate) -> dict[str, str]:
         """Further result files as name and text. A name such as ".rep" follows the run's name."""
+        return {}
+
+    def peel_files(self, estimate: Estimate) -> dict[str, str]:
+        """What `retro_files` needs of this fit, whether or not it is peeled."""
+        return {}
+
+    def retro_files(self, peels: Sequence[Mapping[str, str]]) -> dict[str, str]:
+        """Files from the full fit's `peel_files` and each peel's. Names follow the run's name."""
+        return {}
+
+    def advice_files(self, estimate: Estimate, advised: Advised) -> dict[str, str]:
+        """Those of `files` that change once there is advice, under their full names."""
         return {}
 
     def draw_files(self, draws: Iterable[Evaluation]) -> dict[str, str]:
