@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import ClassVar
 
@@ -15,10 +15,12 @@ from asapjax.asap import checks, labels
 from asapjax.asap.arrays import Data, Structure, build_data
 from asapjax.asap.arrays.building import spawning_weights
 from asapjax.asap.inputs import AsapInput, read_asap
+from asapjax.asap.inputs.yearly import named_inputs
 from asapjax.asap.observations import beside_predictions
 from asapjax.asap.outputs.tables import sampled_tables
 from asapjax.asap.parameters import parameter_table
-from asapjax.asap.settings import Settings, overridden
+from asapjax.asap.settings import Settings, overridden, with_names
+from asapjax.engine.abilities import Advised, NamedInput
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.findings import Finding
@@ -43,6 +45,9 @@ class AsapModel(StockModel):
         if path is None:
             raise SettingError("data", 'missing; name the input file, as in data = "mystock.dat"')
         return read_asap(path)
+
+    def named_inputs(self) -> dict[str, NamedInput]:
+        return named_inputs(with_names(self.inputs, self.settings))
 
     def prepare(self) -> Setup:
         settings = parse_settings(Settings, self.own_settings)
@@ -115,6 +120,12 @@ class AsapModel(StockModel):
 
         return fit_files(self, self.structure, estimate)
 
+    def advice_files(self, estimate: Estimate, advised: Advised) -> dict[str, str]:
+        from asapjax.asap.outputs.results import Results
+        from asapjax.asap.outputs.stockplotr import FILE, stockplotr_table
+
+        return {FILE: stockplotr_table(Results(self, self.structure, estimate), advised)}
+
     def draw_files(self, draws: Iterable[Evaluation]) -> dict[str, str]:
         from asapjax.asap.outputs.draws import draw_files
 
@@ -132,3 +143,13 @@ class Asap3Model(AsapModel):
 
     name = "asap3"
     advice_defaults: ClassVar[Table] = {"other_fleets": "scaled"}
+
+    def peel_files(self, estimate: Estimate) -> dict[str, str]:
+        from asapjax.asap.outputs.retrospective import peel_files
+
+        return peel_files(self, self.structure, estimate)
+
+    def retro_files(self, peels: Sequence[Mapping[str, str]]) -> dict[str, str]:
+        from asapjax.asap.outputs.retrospective import retro_files
+
+        return retro_files(self.structure, peels)

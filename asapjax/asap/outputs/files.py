@@ -12,7 +12,7 @@ from asapjax.asap.outputs.asap3_rdat import asap3_rdat
 from asapjax.asap.outputs.asap3_report import asap3_report
 from asapjax.asap.outputs.diagnostics import Diagnostics
 from asapjax.asap.outputs.results import Asap1Results, Asap3Results, Results
-from asapjax.asap.outputs.stockplotr import stockplotr_table
+from asapjax.asap.outputs.stockplotr import FILE, stockplotr_table
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.model import Model
 from asapjax.formats.admb import parameter_files, reported
@@ -61,4 +61,4 @@ def _shared_files(results: Results, names: dict[str, str]) -> dict[str, str]:
         reported(estimate, *pair) for pair in names.items() if pair[1] in estimate.quantities
     ]
     files = parameter_files(results.model.parameters, estimate, derived)
-    return files | {"stockplotr.csv": stockplotr_table(results)}
+    return files | {FILE: stockplotr_table(results)}

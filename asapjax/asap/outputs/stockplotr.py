@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asapjax.asap.outputs.results import Results
+from asapjax.engine.abilities import Advised
 from asapjax.engine.observations import Series
 from asapjax.engine.parameters import Axes
 from asapjax.formats.output import csv_text
 
+FILE = "stockplotr.csv"
 COLUMNS = (
     *("module_name", "label", "time", "era", "year", "month", "season", "subseason", "birthseas"),
     *("initial", "estimate", "uncertainty", "uncertainty_label", "likelihood", "fleet", "platoon"),
@@ -27,10 +29,8 @@ LABELS = {
         "recruits": "recruitment",
         "recruitment_deviations": "recruitment_deviations",
         "f": "fishing_mortality",
-        "projected_ssb": "spawning_biomass",
-        "projected_biomass": "biomass",
     },
-    "NUMBERS_AT_AGE": {"numbers_at_age": "abundance", "projected_numbers": "abundance"},
+    "NUMBERS_AT_AGE": {"numbers_at_age": "abundance"},
     "NATURAL_MORTALITY": {"natural_mortality_at_age": "natural_mortality"},
     "AGE_SELEX": {"selectivity": "selectivity"},
     "DERIVED_QUANTITIES": {
@@ -42,12 +42,27 @@ LABELS = {
         "unfished_recruits": "recruitment_unfished",
     },
 }
+PROJECTED = {
+    "ssb": "spawning_biomass",
+    "biomass": "biomass",
+    "recruits": "recruitment",
+    "f": "fishing_mortality",
+    "landings": "landings",
+    "removals": "catch",
+    "ofl": "ofl",
+    "abc": "abc",
+}
 AXIS_COLUMNS = {"projection_year": "year"}
 
 
-def stockplotr_table(results: Results) -> str:
-    """The table as CSV, with NA in unused cells. The row `converged` is 1 or 0."""
-    return "".join([",".join(COLUMNS) + "\n", *_model_rows(results), *_fitted_rows(results)])
+def stockplotr_table(results: Results, advised: Advised | None = None) -> str:
+    """The table as CSV, with NA in unused cells. The row `converged` is 1 or 0.
+
+    The benchmarks of status and the projection are those of the advice, or else the fit's own.
+    """
+    rows = (*_model_rows(results), *_fitted_rows(results), *_rows_at_age(results))
+    ahead = _own_outlook(results) if advised is None else _advised_outlook(advised)
+    return "".join([",".join(COLUMNS) + "\n", *rows, *ahead])
 
 
 def _model_rows(results: Results) -> Iterator[str]:
@@ -57,9 +72,73 @@ def _model_rows(results: Results) -> Iterator[str]:
             axes = descriptions[name].axes
             yield _rows(module, labels[name], axes, results[name], errors.get(name, np.nan))
     yield _rows("DERIVED_QUANTITIES", "converged", {}, results.estimate.converged)
-    if "projected_yield" in descriptions:
-        axes, landed = descriptions["projected_yield"].axes, results["projected_yield"]
-        yield _rows("TIME_SERIES", "landings", axes, landed, errors["projected_yield"])
+
+
+def _rows_at_age(results: Results) -> Iterator[str]:
+    """Their labels are their own, so that a sum over `biomass` or `catch` counts nothing twice."""
+    axes, numbers = results.model.descriptions["numbers_at_age"].axes, results["numbers_at_age"]
+    biomass = numbers * results["weight_at_age"]
+    yield _rows("BIOMASS_AT_AGE", "biomass_at_age", axes, biomass)
+    mortality = results["f_at_age"] + results["natural_mortality_at_age"]
+    mean_numbers = numbers * -np.expm1(-mortality) / mortality
+    caught = (results.by_fleet("landed_f") + results.by_fleet("discard_f")) * mean_numbers
+    by_fleet = {"fleet": results.record.fleet_names, **axes}
+    yield _rows("CATCH_AT_AGE", "catch_at_age", by_fleet, caught)
+
+
+def _own_outlook(results: Results) -> Iterator[str]:
+    """The fit's reference for status, and the projection that the input file asks for."""
+    errors = results.estimate.quantity_errors
+    for name in ("f", "ssb"):
+        value, error = results[f"{name}_reference"], errors[f"{name}_reference"]
+        yield _rows("DERIVED_QUANTITIES", f"{PROJECTED[name]}_target", {}, value, error)
+    if results.data.outlook is None:
+        return
+    at_age, numbers = (
+        results.model.descriptions["projected_numbers"].axes,
+        results["projected_numbers"],
+    )
+    axes = {"projection_year": at_age["projection_year"]}
+    for name, own in (("ssb", "ssb"), ("biomass", "biomass"), ("landings", "yield")):
+        own = f"projected_{own}"
+        yield _rows("TIME_SERIES", PROJECTED[name], axes, results[own], errors[own])
+    derived = {
+        "recruits": numbers[:, 0],
+        "f": _projected_f(results, results.data.outlook.background),
+        "removals": results["projected_yield"] + results["projected_discards"],
+    }
+    yield from (_rows("TIME_SERIES", PROJECTED[name], axes, x) for name, x in derived.items())
+    caught = results["projected_catch_at_age"] + results["projected_discards_at_age"]
+    yield _rows(
+        "NUMBERS_AT_AGE", "abundance", at_age, numbers, errors.get("projected_numbers", np.nan)
+    )
+    yield _rows("BIOMASS_AT_AGE", "biomass_at_age", at_age, numbers * results["stock.stock_weight"])
+    yield _rows("CATCH_AT_AGE", "catch_at_age", at_age, caught)
+
+
+def _projected_f(results: Results, background: np.ndarray) -> np.ndarray:
+    """(projection year,) on the scale of the fit's F, which in ASAP 3 is a mean over ages."""
+    directed = results["projected_f"]
+    if results.record.version == 1:
+        return directed
+    selectivity = results["stock.landed_selectivity"] + results["stock.discard_selectivity"]
+    at_age = np.outer(directed, selectivity) + np.outer(background, results["stock.background_f"])
+    weights = (
+        results["stock.f_weights"] * results["projected_numbers"] ** results["stock.f_by_numbers"]
+    )
+    return np.sum(at_age * weights, axis=1) / np.sum(weights, axis=1)
+
+
+def _advised_outlook(advised: Advised) -> Iterator[str]:
+    benchmarks = {
+        "fishing_mortality_target": (advised.f_reference, advised.f_reference_se),
+        "spawning_biomass_target": (advised.ssb_reference, np.nan),
+        "spawning_biomass_msst": (advised.ssb_threshold, np.nan),
+    }
+    for label, (value, error) in benchmarks.items():
+        yield _rows("DERIVED_QUANTITIES", label, {}, value, error)
+    for name, label in PROJECTED.items():
+        yield _rows("TIME_SERIES", label, {"projection_year": advised.years}, advised.yearly[name])
 
 
 def _fitted_rows(results: Results) -> Iterator[str]:

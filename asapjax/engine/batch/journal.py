@@ -36,7 +36,7 @@ class Record:
         message: All that there is to say of it. `remark` is the search's own part of that.
         series: (year,) by name. `errors` are the standard errors of these and the `scalars`.
         vector: (entry,) the parameters.
-        numbers, arrays: What one analysis adds, by name.
+        numbers, arrays, files: What one analysis adds, by name.
     """
 
     message: str = ""
@@ -53,6 +53,7 @@ class Record:
     errors: dict[str, np.ndarray] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)
 
 
 class OtherBatchError(ValueError):

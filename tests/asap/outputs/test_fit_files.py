@@ -61,11 +61,38 @@ def test_stockplotr_table_holds_the_fit(fit):
     assert {"biomass", "recruitment", "fishing_mortality", "selectivity", "f_msy"} <= set(rows)
 
 
+def test_stockplotr_rows_at_age_and_ahead_agree_with_the_totals(fit):
+    model, estimate = fit
+    table = pd.read_csv(io.StringIO(model.files(estimate)["stockplotr.csv"]))
+    rows = dict(list(table.groupby("label")))
+    summed = rows["biomass_at_age"].groupby("year").estimate.sum()
+    np.testing.assert_allclose(summed, rows["biomass"].estimate, 1e-8)
+    caught = rows["catch_at_age"].query("era == 'time'").estimate.to_numpy()
+    weights = model.data.fleets.landed_weight
+    weighed = np.sum(caught.reshape(3, -1, 6) * weights, axis=-1)
+    np.testing.assert_allclose(weighed, estimate.predictions["predicted_catch"], 1e-8)
+    assert rows["spawning_biomass_target"].estimate.item() == pytest.approx(
+        estimate.quantities["ssb_reference"]
+    )
+    assert {"catch", "fishing_mortality", "recruitment"} <= set(table.label[table.era == "fore"])
+
+
+def test_stockplotr_projects_f_on_the_scale_of_the_fits(fits):
+    model, estimate = fits["sardine-asap3"]
+    record, numbers = model.inputs, estimate.quantities["projected_numbers"]
+    at_age = np.log(numbers[:-1, :-1] / numbers[1:, 1:]) - record.natural_mortality[-1, :-1]
+    reported = at_age[:, record.f_report_first_age - 1 : record.f_report_last_age].mean(axis=1)
+    table = pd.read_csv(io.StringIO(model.files(estimate)["stockplotr.csv"]))
+    ahead = table.query("label == 'fishing_mortality' and era == 'fore'").estimate
+    np.testing.assert_allclose(ahead[:-1], reported, 1e-8)
+
+
 def test_names_stay_text_in_the_stockplotr_table(fits):
     model, estimate = fits["sardine"]
     renamed = model.override({"fleet_names": ["=SUM(A1)", 'a, "b" {0}', "Côte"]})
     table = pd.read_csv(io.StringIO(renamed.files(estimate)["stockplotr.csv"]))
-    assert set(table.fleet[table.label == "catch"]) == {"'=SUM(A1)", 'a, "b" {0}', "Côte"}
+    fleets = table.fleet[(table.label == "catch") & (table.era == "time")]
+    assert set(fleets) == {"'=SUM(A1)", 'a, "b" {0}', "Côte"}
 
 
 def test_sampled_numbers_weigh_what_was_landed(fit):
