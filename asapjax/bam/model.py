@@ -15,6 +15,7 @@ from asapjax.bam.inputs.record import BamInputs
 from asapjax.bam.observations import bootstrap, observations, simulate
 from asapjax.bam.parameters import parameter_settings, parameter_table
 from asapjax.bam.settings import Settings
+from asapjax.engine.abilities import NamedInput
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.findings import Finding
@@ -35,6 +36,17 @@ class BamModel(StockModel):
     @classmethod
     def read(cls, path: Path | None, settings: Table) -> BamInputs:
         return read_inputs(path, settings)
+
+    def named_inputs(self) -> dict[str, NamedInput]:
+        inputs = self.inputs
+        found = {name: NamedInput(each) for name, each in inputs.at_age.items()}
+        for name, totals in inputs.totals.items():
+            found[name] = NamedInput(np.column_stack([totals.values, totals.cv]), totals.years)
+        for name, rows in inputs.samples.items():
+            found[name] = NamedInput(np.column_stack([rows.trips, rows.proportions]), rows.years)
+        for name, row in inputs.parameters.items():
+            found[name] = NamedInput(np.hstack(row[:4]))
+        return found
 
     def prepare(self) -> Setup:
         """The run file's settings lie over those that a `.dat` file holds."""

@@ -14,6 +14,7 @@ from asapjax.crab.labels import describe, facts
 from asapjax.crab.observations import Observations
 from asapjax.crab.parameters import parameter_table
 from asapjax.crab.settings import Cpue, Settings
+from asapjax.engine.abilities import NamedInput
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.findings import Finding
@@ -36,6 +37,13 @@ class CrabModel(StockModel):
             raise SettingError("data", "missing; give the folder that holds the stock's tables")
         cpue = parse_settings(Cpue, settings.get("cpue", {}), ("cpue",))
         return read_inputs(Path(path)).with_cpue(cpue.index_file)
+
+    def named_inputs(self) -> dict[str, NamedInput]:
+        found = {}
+        for name, table in self.inputs.tables.items():
+            if numbers := [x for x in table.columns.values() if x.dtype.kind in "if" and len(x)]:
+                found[name] = NamedInput(np.column_stack(numbers), table.columns.get("year"))
+        return found
 
     def prepare(self) -> Setup:
         settings = parse_settings(Settings, self.own_settings)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from asapjax.engine.findings import Finding, caution
 from asapjax.formats.errors import InputError, Problem
+from asapjax.runs.differences import other_inputs
 from asapjax.runs.results import Result, Summary, load, other_basis, saved_commands
 
 
@@ -48,7 +49,8 @@ class Collection:
         ours, theirs = (
             each.summary.get("provenance", {}).get("input_files", {}) for each in (self.fit, result)
         )
-        return "other inputs" if any(ours[x] != theirs.get(x, ours[x]) for x in ours) else ""
+        changed = {path: each for path, each in ours.items() if each != theirs.get(path, each)}
+        return other_inputs({"input_files": changed}, {}) if changed else ""
 
     def own(self, command: str) -> Result | None:
         """A command's result, if it describes this fit."""

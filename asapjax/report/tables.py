@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import PureWindowsPath
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from asapjax.report import described
 from asapjax.report.described import NothingToShow, label_of, objection, scalar, sentence, words
 from asapjax.report.folders import Collection
 from asapjax.report.wording import counted, listed, rounded
+from asapjax.runs.differences import flattened, side_by_side
 from asapjax.runs.results import Result, Summary
 
 OBJECTIVES = "Objectives can be compared only between runs with the same model, data and weights."
@@ -240,15 +242,6 @@ def facts(title: str, entries: Summary, headings: Sequence[str]) -> Table:
     return Table(title, "", pd.DataFrame(rows, columns=list(headings)))
 
 
-def flattened(settings: Summary, prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Nested settings as text, by dotted key."""
-    for key, value in settings.items():
-        if isinstance(value, Mapping):
-            yield from flattened(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, str(value)
-
-
 def _fit_first(run: Collection) -> list[tuple[str, Result]]:
     names = sorted(run.results, key=lambda name: name != "fit")
     return [(name, run.results[name]) for name in names if name != "assess"]
@@ -299,22 +292,42 @@ def own_settings(run: Collection, title: str) -> Table:
 def compared_results(runs: Sequence[Collection]) -> Table:
     """Each run's verdict and main results. Those of a failed fit are left blank."""
     columns = {}
-    for run in runs:
+    is_staggered = len({run.results["fit"].years[-1] for run in runs}) > 1
+    shared = _in_shared_years([run.results["fit"] for run in runs]) if is_staggered else []
+    for number, run in enumerate(runs):
         fit = run.results["fit"]
         column: dict[str, str | float | None] = {"Model": run.title}
         column |= {"Fit": "FAILED" if objection(fit) else "Converged"}
         column |= {"Last year": str(fit.years[-1]), "Parameters": fit.n_parameters}
         column |= {"Objective": f"{fit.objective:,.3f}" if fit.objective is not None else None}
+        column |= shared[number] if shared else {}
+        dated = f", with data to {fit.years[-1]}" if is_staggered else ""
         names = fit.tables.get("quantities", {}).get("quantity", [])
         for name in [] if objection(fit) else described.key_scalars(fit, names, 12):
             if each := scalar(fit, name):
-                column[label_of(fit, name)] = each.value if each.identified else "Not identified"
+                is_timeless = name in ("ssb_reference", "f_reference", "msy")
+                label = label_of(fit, name) + ("" if is_timeless else dated)
+                column[label] = each.value if each.identified else "Not identified"
         for name in [] if objection(fit) else ["stock_status", "fishing_status"]:
             if not scalar(fit, f"current_{name}") and (last := described.latest(fit, name)):
                 value = last[1].value if last[1].identified else "Not identified"
-                column[f"{last[1].title}, latest"] = value
+                column[f"{last[1].title}, {last[0] if is_staggered else 'latest'}"] = value
         columns[run.name] = column
     return Table("Main results of each run", OBJECTIVES, _side_by_side(columns, "Result"))
+
+
+def _in_shared_years(fits: Sequence[Result]) -> list[dict[str, str | float]]:
+    """For each sound fit, the main series in the last year that all of them have."""
+    columns: list[dict[str, str | float]] = [{} for _ in fits]
+    for name in (*described.MAIN_SERIES, "stock_status", "fishing_status"):
+        usable = (not objection(fit) and described.has_array(fit, name) for fit in fits)
+        series = {i: described.array(fits[i], name) for i, is_so in enumerate(usable) if is_so}
+        values = {i: x.frame.set_index("year")["value"].dropna() for i, x in series.items()}
+        if values and (years := set.intersection(*(set(x.index) for x in values.values()))):
+            for i, each in series.items():
+                value = "Not identified" if each.arbitrary else values[i][max(years)]
+                columns[i][f"{each.label}, {max(years)}"] = value
+    return columns
 
 
 def compared_components(runs: Sequence[Collection]) -> Table:
@@ -329,20 +342,23 @@ def compared_components(runs: Sequence[Collection]) -> Table:
 
 
 def compared_inputs(runs: Sequence[Collection]) -> Table:
-    """The settings and files that differ."""
-    columns = {}
-    for run in runs:
-        record = run.results["fit"].summary["provenance"]
-        files = {
-            "file " + path.replace("\\", "/").rpartition("/")[2]: f"SHA-256 {str(digest)[:12]}"
-            for path, digest in record["input_files"].items()
-        }
-        columns[run.name] = dict(flattened(record["settings"])) | files
+    """The settings and data that differ. Results that name no inputs are compared by file."""
+    records = {run.name: run.results["fit"].summary["provenance"] for run in runs}
+    is_named = all(each.get("inputs") for each in records.values())
+    rows = side_by_side([each["inputs"] for each in records.values()]) if is_named else {}
+    columns, versions = {}, dict[str, list[str]]()
+    for i, (name, record) in enumerate(records.items()):
+        columns[name] = dict(flattened(record["settings"])) | {k: v[i] for k, v in rows.items()}
+        for path, digest in record["input_files"].items():
+            file = "file " + PureWindowsPath(path).name
+            versions.setdefault(file, []).append(digest)
+            columns[name][file] = f"version {[*dict.fromkeys(versions[file])].index(digest) + 1}"
     frame = _side_by_side(columns, "Setting or file").fillna("not set")
-    frame = frame[frame.iloc[:, 1:].nunique(axis=1) > 1]
+    lone = [file for file, each in versions.items() if is_named and len(each) < len(runs)]
+    frame = frame[(frame.iloc[:, 1:].nunique(axis=1) > 1) & ~frame.iloc[:, 0].isin(lone)]
     if frame.empty:
         raise NothingToShow("the runs have the same inputs")
-    return Table("How the inputs differ", "", frame)
+    return Table("How the inputs differ", f"Data are compared with {runs[0].name}'s.", frame)
 
 
 def _side_by_side(

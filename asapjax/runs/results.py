@@ -30,6 +30,7 @@ from asapjax.formats.output import (
     write_files,
 )
 from asapjax.formats.saved_tables import column_types, read_saved_table
+from asapjax.runs.differences import other_inputs
 from asapjax.runs.migration import migrated, saved_findings
 
 if TYPE_CHECKING:
@@ -212,13 +213,13 @@ def same_inputs(first: Summary, second: Summary) -> bool:
 
 
 def other_basis(first: Summary, second: Summary) -> str:
-    """How the fits behind two summaries differ, as in "other inputs"; empty if they are one.
+    """How the fits behind two summaries differ, as in "another optimum"; empty if one.
 
     The same inputs can have several optima, and the start decides which one is found. The
     objective tells them apart, so a start that leads to the same optimum outdates nothing.
     """
     if not same_inputs(first, second):
-        return "other inputs"
+        return other_inputs(*(each.get("provenance", {}) for each in (first, second)))
     ours, theirs = base_objective(first), base_objective(second)
     if ours is not None and theirs is not None:
         return "another optimum" if abs(ours - theirs) > SAME_OPTIMUM else ""

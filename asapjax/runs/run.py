@@ -19,6 +19,7 @@ from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.model import Model
 from asapjax.engine.nested import Table
 from asapjax.formats.errors import InputError
+from asapjax.runs.differences import digests
 from asapjax.runs.progress import status
 from asapjax.runs.provenance import fingerprint, provenance
 from asapjax.runs.registry import SECTION_CHECKS, AsapInput, asap_version, build_model, model_class
@@ -116,6 +117,7 @@ class Run:
     def header(self, seed: int | None = None, device: str = "cpu") -> Summary:
         """The entries that open the summary of every result made from this run."""
         record = provenance(self.run_file, seed, device, fingerprint(self.model))
+        record["inputs"] = digests(self.model.named_inputs())
         return {
             "model": self.model.name,
             "name": self.name,

@@ -9,7 +9,9 @@ import numpy as np
 
 from asapjax.asap.inputs import Asap3Input
 from asapjax.asap.inputs.record import changed
-from asapjax.asap.settings import overridden
+from asapjax.asap.inputs.yearly import named_inputs
+from asapjax.asap.settings import overridden, with_names
+from asapjax.engine.abilities import NamedInput
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.findings import Finding
@@ -42,6 +44,9 @@ class StateSpaceModel(StockModel):
     @classmethod
     def read(cls, path: Path | None, settings: Table) -> Asap3Input:
         return read_input(path)
+
+    def named_inputs(self) -> dict[str, NamedInput]:
+        return named_inputs(with_names(self.inputs, self.settings))
 
     def prepare(self) -> Setup:
         self.structure = structure = self._structure(parse_settings(Settings, self.own_settings))
