@@ -38,5 +38,6 @@ from asapjax.runs.examples import examples as examples
 from asapjax.runs.fit import fit as fit
 from asapjax.runs.results import Result as Result
 from asapjax.runs.results import load as load
+from asapjax.updating.bridge import bridge as bridge
 from asapjax.updating.update import update as update
 from asapjax.version import __version__ as __version__

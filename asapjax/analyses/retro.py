@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import Unpack
 
 import numpy as np
@@ -13,7 +14,7 @@ from asapjax.analyses.study import Study
 from asapjax.analyses.variants import disagreements, fitted_variants, is_arbitrary
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.errors import SettingError
-from asapjax.engine.findings import Finding, caution
+from asapjax.engine.findings import Finding, caution, note
 from asapjax.engine.model import Model
 from asapjax.formats.errors import InputError
 from asapjax.runs.results import Result
@@ -63,13 +64,26 @@ def retro(source: Source, *, peels: int = 5, **options: Unpack[Options]) -> Resu
             shown += "\n\n" + paragraph(
                 f"Rho of numbers by age: {', '.join(f'{x:.2f}' for x in by_age)}."
             )
+        findings = [*disagreements(labels, records), *_caveats(list(rho), records)]
+        findings += _add_files(study, records[1:])
         return study.result(
             Gathered(records[1:], labels=labels[1:]),
             summary,
             tables,
             f"{peels} peels, as relative differences from the base\n\n{shown}\n\n{DEFINITION}",
-            [*disagreements(labels, records), *_caveats(list(rho), records)],
+            findings,
         )
+
+
+def _add_files(study: Study, peels: list[Record]) -> list[Finding]:
+    """Other programs would count a failed peel in their rho, so the files stop before the first."""
+    kept = [each.files for each in takewhile(lambda peel: peel.converged, peels)]
+    files = study.model.retro_files([study.model.peel_files(study.base), *kept]) if kept else {}
+    study.files |= {study.run.name + ending: text for ending, text in files.items()}
+    if len(kept) == len(peels) or not any(each.files for each in peels):
+        return []
+    message = f"The files for ASAPplots hold {len(kept)} of {len(peels)} peels, as the next failed."
+    return [note("retro_files_cut", message)]
 
 
 def _peeled(model: Model, years: int) -> Model:

@@ -99,7 +99,8 @@ def _member(origin: Origin, then: Sequel | None, task: _Variant, device: str) ->
 
 
 def _record(model: Model, estimate: Estimate) -> Record:
-    """With the (year, age) numbers among its `arrays`, if the model has them."""
+    """With any (year, age) numbers among its `arrays`, and with a peel's files."""
     numbers = (estimate.predictions | estimate.quantities).get("numbers_at_age")
     arrays = {} if numbers is None else {"numbers_at_age": numbers[: len(model.years)]}
-    return replace(full_record(model, estimate), arrays=arrays)
+    files = model.peel_files(estimate) if model.peeled else {}
+    return replace(full_record(model, estimate), arrays=arrays, files=files)

@@ -120,7 +120,7 @@ class AsapModel(StockModel):
 
         return fit_files(self, self.structure, estimate)
 
-    def advice_files(self, estimate: Estimate, advised: Advised) -> dict[str, str]:
+    def advice_files(self, estimate: Estimate, advised: Advised | None) -> dict[str, str]:
         from asapjax.asap.outputs.results import Results
         from asapjax.asap.outputs.stockplotr import FILE, stockplotr_table
 

@@ -28,7 +28,7 @@ COMMANDS = {
     ],
     "mcmc": ["mcmc"],
     "project": ["advise", "project"],
-    "updating": ["update"],
+    "updating": ["update", "bridge"],
     "discards": ["discards"],
     "cpue": ["cpue"],
 }

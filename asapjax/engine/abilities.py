@@ -124,8 +124,8 @@ class Exports(Protocol):
         """Files from the full fit's `peel_files` and each peel's. Names follow the run's name."""
         return {}
 
-    def advice_files(self, estimate: Estimate, advised: Advised) -> dict[str, str]:
-        """Those of `files` that change once there is advice, under their full names."""
+    def advice_files(self, estimate: Estimate, advised: Advised | None) -> dict[str, str]:
+        """Those of `files` that change with the advice, by full name. It is None if it failed."""
         return {}
 
     def draw_files(self, draws: Iterable[Evaluation]) -> dict[str, str]:

@@ -15,6 +15,7 @@ from asapjax.analyses.projection import statistics
 from asapjax.analyses.projection.adjustment import last_value
 from asapjax.analyses.projection.statistics import central
 from asapjax.analyses.study import Study
+from asapjax.engine.abilities import Advised
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.findings import Finding, caution, failure, failures, with_code
 from asapjax.formats.output import Columns
@@ -95,7 +96,18 @@ def result(study: Study, settings: Advice, chain: Chain) -> Result:
         tables["advice_reference_points"] = stack(each._asdict() for each in chain.points)
         tables["advice_projection"] = stack({"scenario": "abc", **row} for row in chain.rows)
     text = _with_main(_text(summary, chain, (ssb, f), advice, assumed), findings, study.base)
-    return Result("advise", summary, tables, text, run=study.run, findings=findings)
+    advised = _advised(chain) if chain.start and summary["converged"] else None
+    files = model.advice_files(study.base, advised)
+    return Result("advise", summary, tables, text, files, run=study.run, findings=findings)
+
+
+def _advised(chain: Chain) -> Advised:
+    reference, years = chain.reference, [int(row["year"]) for row in chain.rows]
+    yearly = {name: [central(row, name) for row in chain.rows] for name in statistics.SERIES}
+    for name in ("ofl", "abc"):
+        limits = {each.year: getattr(each, name) for each in chain.limits}
+        yearly[name] = [limits.get(year, np.nan) for year in years]
+    return Advised(reference.f, reference.f_se, reference.ssb, reference.threshold, years, yearly)
 
 
 def _estimated(study: Study, chain: Chain) -> Iterator[Estimated]:

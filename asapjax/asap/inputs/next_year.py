@@ -138,7 +138,7 @@ def _observations(
     aged = observed & (history(record, size) > 0) & (history(record, ages).sum(axis=1) > 0)
     is_fitted = is_observed and is_used and fits_ages
     is_expected = given[size] > 0 if size in given else aged[observed][-1:].any()
-    filled[ages] = Filled(np.zeros(record.n_ages), "empty" if is_observed else "idle")
+    filled[ages] = Filled(np.zeros(record.n_ages), "empty" if is_fitted else "idle")
     if is_fitted and is_expected:
         filled[ages] = filled[ages]._replace(origin="needed")
     filled[size] = Filled(np.array(0), "idle")
