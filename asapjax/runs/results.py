@@ -153,8 +153,8 @@ class Result:
         if folder is not None:
             self.save(folder)
             if "model" in self.summary and (names := outdated_commands(folder, self.summary)):
-                listed = f"still in {folder}: {', '.join(names)}"
-                self.text += f"\n\nFrom other inputs or another optimum, {listed}"
+                bases = " or ".join(dict.fromkeys(names.values()))
+                self.text += f"\n\nFrom {bases}, still in {folder}: {', '.join(names)}"
         return self
 
     def _folder_summary(self, folder: Path) -> Summary:
@@ -245,15 +245,16 @@ def saved_commands(folder: str | Path) -> list[str]:
     return [path.stem for path in paths if _manifest_or_empty(path.parent, path.stem)]
 
 
-def outdated_commands(folder: str | Path, header: Summary) -> list[str]:
-    """The commands whose results in a folder rest on another fit than a new result's."""
+def outdated_commands(folder: str | Path, header: Summary) -> dict[str, str]:
+    """The commands whose results in a folder rest on another fit than a new one's, and on what."""
     path = Path(folder)
     saved = {x: _manifest_or_empty(path, x).get("summary", {}) for x in saved_commands(path)}
-    return [
-        command
+    return {
+        command: basis
         for command, summary in saved.items()
-        if command != header.get("command") and "model" in summary and other_basis(summary, header)
-    ]
+        if command != header.get("command") and "model" in summary
+        if (basis := other_basis(summary, header))
+    }
 
 
 def saved_page(folder: Path) -> bytes:

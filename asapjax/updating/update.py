@@ -16,7 +16,7 @@ from asapjax.asap.inputs.next_year import (
     year_findings,
 )
 from asapjax.asap.inputs.record import changed
-from asapjax.asap.inputs.writer import write_asap
+from asapjax.asap.inputs.writer import asap_text, write_asap
 from asapjax.asap.inputs.year_table import NewYears, blank_table, read_new_years
 from asapjax.asap.inputs.yearly import Part
 from asapjax.asap.settings import with_names
@@ -64,7 +64,7 @@ def update(
     Args:
         source: An ASAP input file or record, or a run file, which lends its fleet and index names.
         table: A CSV file or workbook. Its rows for years that the input has are revisions.
-        out: The file to write; by default NAME-YEAR.dat in the working folder.
+        out: The file to write; by default NAME-YEAR.dat in the working folder. None is replaced.
         data: An input file to use in place of the run file's.
         blank: True writes `table` instead, for you to fill in, with rows for so many `years`.
     """
@@ -95,9 +95,9 @@ def update(
     ]
     stem = run.name.removesuffix(f"-{old.last_year}")
     path = Path(f"{stem}-{record.last_year}.dat" if out is None else out)
-    inputs = [old.file, given.years[0].file, *run.run_file.files]
-    if path.exists() and any(path.samefile(each) for each in inputs if each and each.exists()):
-        raise InputError(Problem("is an input of this update; choose another --out", path))
+    if path.is_file() and path.read_bytes() != asap_text(record).encode():
+        cause = "is already there, and differs; move it, or choose another --out"
+        raise InputError(Problem(cause, path))
     write_asap(record, path)
     added = [new.year for new in given.years]
     text = f"Added {', '.join(map(str, added))} to {run.title}, and wrote {path}."
