@@ -16,10 +16,11 @@ import typer
 import asapjax
 from asapjax.runs.run import open_run
 from asapjax.runs.screen import number
-from benchmarks import accuracy, profiles, sampling, scale, speed, state_space
+from benchmarks import accuracy, advice, profiles, sampling, scale, speed, state_space
+from benchmarks.agepro_agreement import agepro_agreement, agepro_inputs
 from benchmarks.bam_agreement import bam_agreement
 from benchmarks.crab_agreement import crab_agreement
-from benchmarks.processes import CORES, imports_jax
+from benchmarks.processes import CORES, Command, imports_jax
 
 os.environ.setdefault("ASAPJAX_TUNE_PROCESS", "1")  # as the command does
 
@@ -126,6 +127,24 @@ def show_state_space(
     folder = reference / "state_space"
     _show(state_space.SPEED_HEADER, state_space.speed_rows(folder, repeats, device))
     _show(state_space.SCALE_HEADER, state_space.scale_rows(folder, device))
+
+
+@app.command("advice")
+def show_advice(
+    agepro: Annotated[
+        Path | None, typer.Option(exists=True, dir_okay=False, help="AGEPRO executable to time.")
+    ] = None,
+    reference: Reference = REFERENCE,
+) -> None:
+    """Agreement with AGEPRO, speed beside it, the time of `advise`, and a million replicates."""
+    _prepare("cpu")
+    paths = agepro_inputs(reference / "advice" / "agepro")
+    worst = ((x, max(agepro_agreement(x), key=lambda each: each.difference)) for x in paths)
+    rows = ([f"{x.parent.name}/{x.name}", each.quantity, each.difference] for x, each in worst)
+    _show(["Case", "Furthest", "Difference over tolerance"], rows)
+    with tempfile.TemporaryDirectory() as cache:
+        _show(advice.SPEED_HEADER, advice.speeds(reference, agepro, Command(Path(cache))))
+        _show(advice.GROWTH_HEADER, advice.growth(reference, Command(Path(cache))))
 
 
 @app.command("sampling")

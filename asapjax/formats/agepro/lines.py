@@ -98,11 +98,11 @@ class Section:
         raise self.refuse(field, f"there is no file {written}, and no {path.name} beside the input")
 
     def finish(self) -> None:
-        """Lines that are left over mean that a count, a flag or a line before them is wrong."""
-        if not self.is_read:
-            self.text("")
-            cause = "this line is more than the section needs; check its flags and [GENERAL]"
-            raise self.refuse("", cause)
+        """Remarks may follow. Values that are left over mean that a count or a flag is wrong."""
+        while not self.is_read:
+            if not self.text("")[0].isalpha():
+                cause = "this line is more than the section needs; check its flags and [GENERAL]"
+                raise self.refuse("", cause)
 
 
 def read_sections(path: Path, names: Collection[str]) -> tuple[str, dict[str, Section]]:
