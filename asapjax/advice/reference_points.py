@@ -76,9 +76,9 @@ class Errors(NamedTuple):
 
 def conventions_of(arrays: Mapping[str, Array] | Mapping[str, np.ndarray]) -> Conventions:
     like = {"f_weights": PREFIX + "numbers"}
-    names = Conventions._fields
-    return Conventions(
-        *(arrays.get(PREFIX + n, 0 * arrays[like.get(n, PREFIX + "ssb")]) for n in names)
+    return Conventions._make(
+        arrays.get(PREFIX + name, 0 * arrays[like.get(name, PREFIX + "ssb")])
+        for name in Conventions._fields
     )
 
 
@@ -174,7 +174,7 @@ def _rate_slopes(
             history, window = History._make(past[:-2]), Window._make(past[-2:])
             count = len(window.years)
             moving = {name: found[each][..., :count, :] for name, each in PREDICTED.items()}
-            stock = averaged(stock, History(**(history._asdict() | moving)), window)
+            stock = averaged(stock, History._make((history._asdict() | moving).values()), window)
         return jnp.concatenate(_solved(ratios, stock, conventions_of(found))[1:3])
 
     along_one = partial(jax.jvp, rates, (vector,))

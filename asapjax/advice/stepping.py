@@ -23,7 +23,8 @@ def step_year(stock: Stock, numbers: Array, f: ArrayLike) -> tuple[Array, Outcom
 def with_recruits(numbers: Array, recruits: ArrayLike) -> Array:
     """`numbers` with its first age replaced by `recruits` (...)."""
     is_first = jnp.arange(numbers.shape[-1]) == 0
-    return jnp.where(*aligned(is_first, jnp.asarray(recruits)[..., None], numbers))
+    is_first, entering, older = aligned(is_first, jnp.asarray(recruits)[..., None], numbers)
+    return jnp.where(is_first, entering, older)
 
 
 def f_for_landings(stock: Stock, numbers: Array, landings: ArrayLike, largest_f: float) -> Array:

@@ -32,7 +32,6 @@ from asapjax.advice.projection.scenarios import (
     RampRule,
     Scenario,
     Step,
-    in_year,
 )
 from asapjax.advice.rates import Rate
 from asapjax.primitives.stock import Stock
@@ -123,11 +122,11 @@ class Forecast:
 
     def plan(self, years: int) -> Plan:
         """The scenario over this many years, with the catch that each P* stands for."""
-        scenario = self.scenario
+        scenario, asked = self.scenario, self.scenario.steps
         steps = scenario.interim.steps if scenario.interim else []
         effort = 1.0 if scenario.f_multiplier is None else scenario.f_multiplier
         for count in range(years - len(steps)):
-            step = in_year(scenario.steps, count)
+            step = asked[min(count, len(asked) - 1)]
             if step and step.p_star:
                 trial = Plan((*steps, Step(f=0.0)), effort)
                 step = Step(removals=float(quantile(self.last(trial, _at_limit), step.p_star)))

@@ -69,7 +69,7 @@ def members_of(arrays: Mapping[str, np.ndarray], years: int) -> Members:
 
 
 def with_stock(members: Members, **changes: np.ndarray) -> Members:
-    return members._replace(stock=Stock(**(members.stock._asdict() | changes)))
+    return members._replace(stock=Stock._make((members.stock._asdict() | changes).values()))
 
 
 def rescaled(stock: Stock, landed: ArrayLike = 1.0, discarded: ArrayLike = 1.0) -> Stock:

@@ -64,8 +64,8 @@ def _tier4(study: Study, chain: Chain) -> Said:
     tier, limits = study.model.summary(study.base)["advice"]["tier"], chain.limits[0]
     f = float(study.base.quantities["f_ofl"])
     text = f"Tier {tier}: the OFL is the catch at an F_OFL of {f:.3g}, which falls with biomass."
-    share = f" The ABC is {limits.abc / limits.ofl:.0%} of it." if limits.ofl else ""
-    yield "rule", text + share, "[tier4]"
+    buffer = f" The ABC is {limits.abc / limits.ofl:.0%} of it." if limits.ofl else ""
+    yield "rule", text + buffer, "[tier4]"
     share = chain.reference.threshold / chain.reference.ssb
     yield "target", "The target is the mean mature male biomass of chosen years.", "[tier4]"
     yield "threshold", f"Overfished means below {share:.0%} of the target.", "overfished_fraction"

@@ -166,7 +166,7 @@ def _with_main(text: str, findings: list[Finding], estimate: Estimate) -> str:
     detail += [
         each for each in findings if each in estimate.findings and each.severity != "failure"
     ]
-    kept = [*about_status(findings), *with_code(findings, "arbitrary_results")]
+    kept = about_status(findings)
     text = with_findings(text, [each for each in findings if each not in detail or each in kept])
     if hidden := {each for each in detail if each not in kept}:
         cautions = sum(each.severity == "caution" for each in hidden)
@@ -219,7 +219,7 @@ def _text(
             f"{'Unadjusted' if status['rho_adjusted'] else 'Adjusted'}, {_words(other)}"
         )
     header = ["", "Estimate", "90% interval", "Rho", "Adjusted", "Reference", "Ratio used"]
-    rows = [
+    rows: list[list[str | float]] = [
         [
             x.title,
             x.estimate,

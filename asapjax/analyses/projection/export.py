@@ -158,7 +158,7 @@ def _recruits(forecast: Forecast, years: int) -> RecruitModel:
         if not variance:
             return model(20, years, levels)
         return model(19, [1, variance, variance / 2], 1, np.log(levels.clip(1e-3)))
-    curve, memory = int(fit.stock.curve[0]), [way.correlation, way.correlation * way.last]
+    curve, memory = np.ravel(fit.stock.curve)[0], [way.correlation, way.correlation * way.last]
     if scenario.recruitment == "recent" or curve == MEAN:
         return model(13, [np.log(levels[0]), variance], memory)
     terms = [factor * float(fit.stock.alpha[0]), float(fit.stock.beta[0]), variance]

@@ -177,8 +177,9 @@ def _project(
     for chunk in _in_order(work, chunks(run.count), workers):
         sums = {name: sums.get(name, 0.0) + each for name, each in chunk.sums.items()}
         store.add(chunk.series)
-        for name, texts in chunk.texts.items() if files else ():
-            files.add(name, texts)
+        if files is not None:
+            for name, texts in chunk.texts.items():
+                files.add(name, texts)
     return {name: each / run.count for name, each in sums.items()}
 
 

@@ -101,7 +101,7 @@ def _scenario_tables(written: Table) -> list[tuple[str, Table, Table]]:
     shared = {key: value for key, value in written.items() if key in keys}
     given = written.get("scenarios", {})
     is_single = any(key in shared for key in (*CONTROLS, "rebuild_probability", "f_multiplier"))
-    tables = []
+    tables: list[tuple[str, Table, Table]] = []
     for name, own in (given or ({"base": {}} if is_single else DEFAULT_SCENARIOS)).items():
         replaced = CONTROLS if any(key in own for key in CONTROLS) else ()
         inherited = {key: value for key, value in shared.items() if key not in replaced}

@@ -114,7 +114,8 @@ def read_sections(path: Path, names: Collection[str]) -> tuple[str, dict[str, Se
     headings = [(at, name) for at, name in headings if at not in titles or name in names]
     first = headings[0][0] if headings else len(texts)
     numeric = ["" if at < first or at in titles else text for at, text in enumerate(texts)]
-    tokens, sections = tokenize("\n".join(numeric), path), {}
+    tokens = tokenize("\n".join(numeric), path)
+    sections: dict[str, Section] = {}
     for (at, name), (end, _) in zip(headings, [*headings[1:], (len(texts), "")], strict=False):
         section = Section(name, at + 1, texts[at + 1 : end], tokens)
         if name not in names:

@@ -6,7 +6,7 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -91,7 +91,10 @@ def _scientific(rows: np.ndarray) -> bytes | memoryview:
     whole -= first * 10**4
     width = _WIDTH * rows.shape[1] + 1
     text = np.empty(len(rows) * width + 1, np.uint8)
-    cells = partial(np.ndarray, rows.shape, "<u8", text, strides=(width, _WIDTH))
+
+    def cells(offset: int) -> np.ndarray:
+        return np.ndarray(rows.shape, "<u8", text, offset, (width, _WIDTH))
+
     # An exponent's last two bytes lie under the next cell's digits, or end the line.
     cells(8)[...] = exponents.take(places, mode="wrap")
     cells(0)[...] = leading.take(first, mode="wrap") | trailing.take(whole, mode="wrap")

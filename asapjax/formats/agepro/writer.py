@@ -54,8 +54,8 @@ def _optional_lines(record: AgeproInput) -> Iterator[str]:
         kind = BIOMASSES.index(goal.kind)
         yield from ("[REBUILD]", _line([goal.year, goal.target, kind, 100 * goal.chance]))
     if risk := record.p_star:
-        lines = [[len(risk.chances)], risk.chances, [risk.overfishing_f], [risk.year]]
-        yield from ("[PSTAR]", *map(_line, lines))
+        yield from ("[PSTAR]", str(len(risk.chances)), _line(risk.chances))
+        yield from (_line([risk.overfishing_f]), str(risk.year))
     yield from ("[BOUNDS]", _line([record.largest_weight, record.largest_mortality]))
     if record.percentile is not None:
         yield from ("[PERC]", _line([record.percentile]))
