@@ -28,7 +28,10 @@ def verdict(
         message = f"The fit did not converge: do not use its results. {optimum.message}"
         found.append(failure("not_converged", message))
     if optimum.reason == "inner_failed":
-        message = "The random effects could not be integrated out. Try a model with fewer of them."
+        message = (
+            "The random effects could not be integrated out. Try other starting values, or a "
+            "simpler model: fewer kinds of random effects, independent ones, or a fixed variance."
+        )
         found.append(failure("inner_search_failed", message))
     if not uncertainty.hessian_ok:
         worst = np.unique(np.argmax(np.abs(uncertainty.downhill), axis=0))[:5]

@@ -81,7 +81,7 @@ def fit_findings(parameters: Parameters, data: Data, evaluation: Evaluation) -> 
     ):
         message = "The projection's catch is more than the stock can give, so less is taken."
         found.append(caution("catch_not_taken", message, f"{SECTION}.projection.catch"))
-    if np.isnan(evaluation.quantities["f_reference"]):
+    if np.isnan(evaluation.quantities["f_reference"]) and np.isfinite(evaluation.objective):
         message = (
             "The reference rate does not exist, so there is no status. Try status_reference = "
         )

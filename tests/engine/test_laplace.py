@@ -153,6 +153,10 @@ def test_a_users_model_runs_the_analyses(series):
     peeled = asapjax.retro(fit, peels=1, workers=1).tables["retro_peels"]["objective"].iloc[1]
     best = minimize(lambda x: kalman(x, series[:-1])[0], [2, 0, 0, 0.5], tol=1e-9)
     assert peeled == pytest.approx(best.fun, abs=1e-6)
+    runs = {"sensitivity.white.parameters.rho.fixed": 0.0}
+    rows = asapjax.sensitivity(fit, overrides=runs, peels=1, workers=1).tables["sensitivity"]
+    last = 20 + kalman(best.x, series[:-1])[2]
+    assert rows["rho_ssb"][0] == pytest.approx(last / fit.ssb[-2] - 1, abs=1e-5)
     held = minimize(lambda x: kalman([*x, 0.5], series)[0], [2, 0, 0], tol=1e-9)
     rows = asapjax.profile(fit, parameter="rho", values=[0.5], workers=1).tables["profile"]
     assert rows.query("value == 0.5")["objective"].item() == pytest.approx(held.fun, abs=1e-6)

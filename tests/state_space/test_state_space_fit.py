@@ -5,7 +5,7 @@ import pytest
 
 import asapjax
 from asapjax.engine.findings import with_code
-from asapjax.engine.fitting import evaluate
+from asapjax.engine.fitting import evaluate, fit_model
 from asapjax.report import figures
 from benchmarks.state_space import Case
 
@@ -37,19 +37,24 @@ def test_one_step_residuals_are_whams(case, fit):
 
 
 def test_the_report_draws_recruits_and_older_ages(fit):
-    titles = [axes.get_title() for axes in figures.random_effects(fit).axes]
+    titles = [axes.get_title(loc="left") for axes in figures.random_effects(fit).axes]
     assert titles[:2] == ["Log recruits", "Log numbers of older fish"]
 
 
-def test_sensitivity_compares_aic_only_on_the_same_data(case, fit):
-    runs = {"ar1": {"state_space": {"numbers_cor": "ar1_a"}}, "catch": {"catch_scale": 1.1}}
-    result = asapjax.sensitivity(fit, overrides={"sensitivity": runs}, peels=1, workers=1)
-    rows = result.tables["sensitivity"].set_index("run")
+def test_sensitivity_compares_aic_only_on_the_same_data(case):
+    model = case.model.override({"state_space": {"numbers_cor": "ar1_a"}})
+    runs = {"iid": {"state_space": {"numbers_cor": "iid"}}, "catch": {"catch_scale": 1.1}}
+    rows = asapjax.sensitivity(model, overrides={"sensitivity": runs}, peels=0, workers=1)
+    rows = rows.tables["sensitivity"].set_index("run")
     assert rows["aic_group"].tolist() == [1, 1, 2]
     assert rows["delta_aic"].isna().tolist() == [False, False, True]
-    assert rows.loc["ar1", "objective"] <= fit.objective
-    rho = asapjax.retro(fit, peels=1, workers=1).mohns_rho["ssb"]
-    assert rows.loc["base", "rho_ssb"] == pytest.approx(rho, abs=1e-4)
+    assert rows.loc["iid", "aic"] == pytest.approx(case.load("expected")["aic"], abs=1e-4)
+
+
+def test_a_hessian_that_runs_to_singular_is_a_failure(case, fit):
+    estimate = fit_model(case.model.peel(1), fit.run.estimate().optimum.vector)
+    assert with_code(estimate.findings, "inner_search_failed")
+    assert estimate.optimum.gradient_evaluations < 300
 
 
 def test_a_new_process_has_the_fitted_distribution(case, fit):

@@ -38,6 +38,8 @@ class Marginal:
 
     Attributes:
         failed: Whether an inner search has failed since the objective last fell.
+        skews: At each best point so far, the squared change of the correction over one conditional
+            standard deviation: 0 where the effects are normal, and infinite where H is singular.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class Marginal:
         self.inner, self.failed = Inner(model, device, phase, held), False
         self._best: Mode | None = None
         self._lowest = math.inf
+        self.skews: list[float] = []
 
     def mode(self, vector: np.ndarray) -> Mode | None:
         """At the fixed effects in `vector` (entry,). Its random effects are only a first start."""
@@ -78,15 +81,17 @@ class Marginal:
             return math.nan, np.full(len(vector), np.nan)
         slope = self._correction_slope(mode.vector, mode.factor)
         # Both allow, to first order, for the step that the inner search left untaken.
-        value = (
-            mode.value
-            + _correction(mode)
-            + slope[self.inner.entries] @ mode.step[self.inner.entries]
-        )
+        effects = self.inner.entries
+        remainder = float(slope[effects] @ mode.step[effects])
+        if not abs(remainder) < 1e-3:
+            self.failed = True
+            return math.nan, np.full(len(vector), np.nan)
+        value = mode.value + _correction(mode) + remainder
         if value < self._lowest:
             self.failed &= value > self._lowest - 1e-3
             self._best, self._lowest = mode, value
-        return float(value), self._following(mode.vector, mode.factor, mode.gradient + slope)
+            self.skews.append(float(slope[effects] @ mode.factor.solve(slope)[effects]))
+        return value, self._following(mode.vector, mode.factor, mode.gradient + slope)
 
     def gradient_error(self, draw: np.ndarray) -> np.ndarray:
         """(entry,) this gradient less an unbiased one, from a draw of the joint posterior.
