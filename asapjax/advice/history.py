@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class History(NamedTuple):
         landed_f, discard_f, fleet_landed_weight, fleet_discard_weight: (fleet, year, age).
         landings: (fleet, year).
         directed: (fleet,) 1 for a fleet that management directs, and otherwise 0.
+        pools_years: 1 where the model's selectivity is that of the mean F at age, as WHAM's is.
     """
 
     natural_mortality: np.ndarray
@@ -39,6 +40,7 @@ class History(NamedTuple):
     fleet_discard_weight: np.ndarray
     landings: np.ndarray
     directed: np.ndarray
+    pools_years: np.ndarray | float = 0.0
 
 
 @runtime_checkable
@@ -48,7 +50,8 @@ class HasHistory(Protocol):
     `advice_defaults` are keys of `[advice]` whose usual defaults do not suit it.
     """
 
-    advice_defaults: ClassVar[Table]
+    @property
+    def advice_defaults(self) -> Table: ...
 
     @property
     def fleets(self) -> dict[str, bool]:
@@ -71,11 +74,13 @@ class Window(NamedTuple):
 def fleet_selectivities(history: History, window: Window) -> tuple[np.ndarray, np.ndarray]:
     """(fleet, age) of landings and of dead discards. All landings together peak at 1.
 
-    Each year's F at age is divided by its peak first, so that every year counts equally.
+    Each year's F at age is divided by its peak first, so that every year counts equally, unless
+    the history pools its years.
     """
     managed = window.managed[:, None, None]
     landed, discarded = managed * history.landed_f, managed * history.discard_f
     peaks = (landed + discarded).sum(axis=0).max(axis=-1).clip(min=1e-100)
+    peaks = peaks + history.pools_years * (1 - peaks)
     landed, discarded = ((window.years / peaks) @ f for f in (landed, discarded))
     peak = landed.sum(axis=0).max().clip(min=1e-100)
     return landed / peak, discarded / peak

@@ -106,7 +106,7 @@ class AsapModel(StockModel):
         )
         count = len(self.years)
         yearly = [np.asarray(each)[..., :count, :] for each in at_age]
-        return History._make([*yearly, found["predicted_catch"][:, :count], fleets.directed])
+        return History._make([*yearly, found["predicted_catch"][:, :count], fleets.directed, 0.0])
 
     def summary(self, estimate: Estimate) -> Table:
         has_rule = self.data.guideline is not None

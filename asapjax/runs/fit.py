@@ -14,7 +14,7 @@ from asapjax.formats.output import Columns, plain, writable_folder
 from asapjax.runs import fit_tables
 from asapjax.runs.results import Result, Summary
 from asapjax.runs.run import Run, Source, open_run
-from asapjax.runs.screen import MOST_SHOWN, fit_text, with_findings
+from asapjax.runs.screen import MOST_SHOWN, fit_text, text_table, with_findings
 from asapjax.settings.run_file import Overrides
 
 
@@ -94,13 +94,15 @@ def _result(run: Run, estimate: Estimate, header: Summary, one_step: Columns) ->
         for name, each in descriptions.items()
         if not each.axes and (error := estimate.quantity_errors.get(name)) is not None
     }
+    text = fit_text(summary, scalars, estimate.findings)
+    if spreads := tables.get("variances"):
+        rows = zip(*(spreads[name] for name in ("parameter", "value", "se")), strict=True)
+        text += "\n\n" + text_table(["", "Estimate", "SE"], list(rows))
     return Result(
         "fit",
         summary,
         tables,
-        text=with_findings(
-            fit_text(summary, scalars, estimate.findings), estimate.findings, MOST_SHOWN
-        ),
+        text=with_findings(text, estimate.findings, MOST_SHOWN),
         files=named_files(run, model.files(estimate)),
         arrays=fit_tables.covariance(model, estimate),
         run=run,

@@ -9,7 +9,7 @@ import numpy as np
 from asapjax.engine.model import Quantity
 from asapjax.engine.parameters import Axes
 from asapjax.state_space.arrays.blocks import Block
-from asapjax.state_space.arrays.data import POINTS, Data
+from asapjax.state_space.arrays.data import CURVE_POINTS, POINTS, Data
 from asapjax.state_space.arrays.structure import Structure
 
 POINT_TITLES = dict(zip(POINTS, ("Fmsy", "Fmax", "F0.1", "F30%", "F40%"), strict=True))
@@ -32,6 +32,9 @@ RESULTS = {
     "terminal_f": ("F in the last year", "rate", ""),
     "ssb_reference": ("SSB at {reference}", "weight", ""),
     "f_reference": ("{reference}", "rate", ""),
+    "expected_recruits": ("Expected recruits", "numbers", "year"),
+    "recruitment_curve": ("Recruits from the stock-recruit curve", "numbers", "point"),
+    "recruitment_curve_ssb": ("Spawning stock", "weight", "point"),
     "numbers_at_age": ("Numbers at age", "numbers", "year age"),
     "f_at_age": ("Fishing mortality at age", "rate", "year age"),
     "selectivity": ("Fleet selectivity", "", "fleet year age"),
@@ -74,6 +77,7 @@ def describe(structure: Structure) -> dict[str, Quantity]:
         "age": structure.ages,
         "fleet": record.fleet_names,
         "index": structure.index_names,
+        "point": range(1, CURVE_POINTS + 1),
         "projection_year": years[-1] + 1 + np.arange(ahead),
     }
     first, last = structure.ages[[record.f_report_first_age - 1, record.f_report_last_age - 1]]

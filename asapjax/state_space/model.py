@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from asapjax.advice.history import History
 from asapjax.asap.inputs import Asap3Input
 from asapjax.asap.inputs.record import changed
 from asapjax.asap.inputs.yearly import named_inputs
@@ -22,7 +23,7 @@ from asapjax.engine.schema import parse_settings
 from asapjax.settings.shared import StockModel
 from asapjax.state_space import checks, labels, outputs
 from asapjax.state_space.arrays.blocks import blocks_of
-from asapjax.state_space.arrays.data import choices_of, data_of
+from asapjax.state_space.arrays.data import RECENT_YEARS, choices_of, data_of
 from asapjax.state_space.arrays.structure import Structure
 from asapjax.state_space.fitted import observations_of
 from asapjax.state_space.inputs import read_covariate, read_input
@@ -81,7 +82,7 @@ class StateSpaceModel(StockModel):
             table = tables[key] if key in tables else read_covariate(covariate.file)
             self.inputs = changed(self.inputs, tables={**tables, key: table})
         record = overridden(self.inputs, settings, years)
-        return Structure(record, settings, "status_reference" in self.settings, self.peeled, table)
+        return Structure(record, settings, self.peeled, table)
 
     @property
     def equations(self) -> Equations:
@@ -118,14 +119,29 @@ class StateSpaceModel(StockModel):
     def review(self, evaluation: Evaluation) -> list[Finding]:
         return checks.fit_findings(self.parameters, self.data, evaluation)
 
+    @property
+    def pinned_settings(self) -> Table:
+        return {"status_reference": self.structure.status_point}
+
+    @property
+    def advice_defaults(self) -> Table:
+        """Recruits follow the fitted process, where there is one."""
+        recent = {"average_years": min(RECENT_YEARS, len(self.years))}
+        return (
+            recent
+            if self.structure.options.numbers == "fixed"
+            else recent | {"recruitment": "mean"}
+        )
+
+    @property
+    def fleets(self) -> dict[str, bool]:
+        return dict.fromkeys(self.structure.record.fleet_names, True)
+
+    def history(self, evaluation: Evaluation) -> History:
+        return outputs.history_of(self.data, evaluation)
+
     def summary(self, estimate: Estimate) -> Table:
-        spreads = outputs.variance_table(self.parameters, estimate)
-        names, count = spreads["parameter"], int(estimate.optimum.free.sum())
-        return {
-            "aic": 2 * (estimate.objective + count),
-            "variances": dict(zip(names, spreads["value"], strict=True)),
-            "variances_se": dict(zip(names, spreads["se"], strict=True)),
-        }
+        return {"aic": 2 * (estimate.objective + int(estimate.optimum.free.sum()))}
 
     def tables(self, estimate: Estimate) -> dict[str, dict[str, np.ndarray]]:
         found = {

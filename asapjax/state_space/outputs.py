@@ -1,4 +1,4 @@
-"""The model's own tables: its variances, its random effects and one-step-ahead residuals."""
+"""The model's own tables of variances, effects and residuals, and its history for advice."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asapjax.engine.estimate import Estimate
+from asapjax.advice.history import History
+from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.model import Model
 from asapjax.engine.parameters import Parameters
 from asapjax.state_space.arrays.blocks import Block
@@ -58,6 +59,30 @@ def effect_table(
             )
     names = ("process", "source", "year", "bin", "value", "se")
     return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True)) if rows else {}
+
+
+def history_of(data: Data, evaluation: Evaluation) -> History:
+    """The fleets' weights are mixed by their recent F at age, as in the fit's reference points."""
+    found, biology, count = evaluation.predictions, data.biology, int(data.in_use.sum())
+    fleet_f = found["landed_f"][:, :count]
+    weights = data.sampling.total_weight[: len(fleet_f), :count]
+    recent = data.recent[:count] @ fleet_f
+    weight = np.einsum("fa,fya->ya", recent / recent.sum(axis=0).clip(1e-300), weights)
+    return History(
+        natural_mortality=found["natural_mortality_at_age"],
+        maturity=biology.maturity[:count],
+        spawning_weight=biology.spawning_weight[:count],
+        stock_weight=biology.stock_weight[:count],
+        landed_weight=weight,
+        discard_weight=weight,
+        landed_f=fleet_f,
+        discard_f=0 * fleet_f,
+        fleet_landed_weight=weights,
+        fleet_discard_weight=weights,
+        landings=found["fleet_landings"][:, :count],
+        directed=np.ones(len(fleet_f)),
+        pools_years=1.0,
+    )
 
 
 def one_step_table(

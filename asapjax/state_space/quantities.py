@@ -11,9 +11,9 @@ from asapjax.primitives.likelihoods import proportions
 from asapjax.primitives.per_recruit import unfished_spawners_per_recruit
 from asapjax.primitives.population import next_year
 from asapjax.primitives.reference_points import FMSY, reference_rates
-from asapjax.primitives.stock import BEVERTON_HOLT, MEAN, RICKER, Stock, as_predictions
-from asapjax.state_space.arrays.data import POINTS, Choices, Data
-from asapjax.state_space.dynamics import State, Values, field_of
+from asapjax.primitives.stock import BEVERTON_HOLT, MEAN, PREFIX, RICKER, Stock, as_predictions
+from asapjax.state_space.arrays.data import CURVE_POINTS, POINTS, Choices, Data
+from asapjax.state_space.dynamics import Field, State, Values, field_of
 from asapjax.state_space.likelihood import total_distribution
 from asapjax.state_space.projection import projected
 
@@ -94,7 +94,45 @@ def predictions(choices: Choices, values: Values, data: Data, state: State) -> V
         found |= dict.fromkeys(NEED_CURVE, jnp.full((), jnp.nan))
     if data.environment is not None:
         found["covariate"] = values["covariate_mean"] + values["covariate_effects"]
-    return found | as_predictions(recent_stock(choices, values, data, state))
+    stock = recent_stock(choices, values, data, state)
+    if choices.has_process:
+        deviations = jnp.pad(state.deviations[:, 0], (1, 0))
+        found["expected_recruits"] = state.numbers[:, 0] * jnp.exp(-deviations)
+    if choices.recruitment != "mean":
+        ssb = np.linspace(0, 1.2, CURVE_POINTS) * jnp.max(jnp.where(data.in_use, state.ssb, 0.0))
+        found |= {"recruitment_curve_ssb": ssb, "recruitment_curve": expected_recruits(stock, ssb)}
+    return found | _for_projection(choices, data, state, stock, field)
+
+
+def _for_projection(
+    choices: Choices, data: Data, state: State, stock: Stock, field: Field
+) -> Values:
+    """What `project` and `advise` start from, the process of the numbers included."""
+    fleets, ages = len(state.fleet_f), data.biology.report_ages
+    caught = state.available[:fleets] * data.sampling.total_weight[:fleets]
+    landings = state.intensity[:fleets] * caught.sum(axis=-1)
+    last_f = data.terminal @ state.fleet_f.sum(axis=0) @ ages
+    own = {
+        "landings": landings.sum(axis=0),
+        "f_current": last_f / (stock.landed_selectivity @ ages),
+        "f_weights": jnp.asarray(ages),
+        "reference_recruits": _mean(data, state.numbers[:, 0]),
+    }
+    if choices.has_process:
+        process = {
+            "process_sd": jnp.sqrt(field.variance),
+            "process_mean": field.mean,
+            "process_last": data.terminal[1:] @ state.deviations - field.mean,
+            "process_year_correlation": field.rho_year,
+            "process_age_correlation": jnp.where(field.starts, 0.0, field.rho_age),
+        }
+        own |= {name: jnp.pad(each, (0, len(ages) - len(each))) for name, each in process.items()}
+    by_fleet = {
+        "landed_f": state.fleet_f,
+        "discard_f": 0 * state.fleet_f,
+        "fleet_landings": landings,
+    }
+    return as_predictions(stock) | {PREFIX + name: each for name, each in own.items()} | by_fleet
 
 
 def recent_stock(choices: Choices, values: Values, data: Data, state: State) -> Stock:

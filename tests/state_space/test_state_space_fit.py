@@ -28,7 +28,9 @@ def test_the_likelihood_optimum_and_errors_are_whams(case, fit):
     assert not missed([*case.at_point(), *case.at_optimum(fit.run.estimate())])
     assert (fit.n_parameters, fit.n_random) == (90, 139)
     assert fit.aic == pytest.approx(case.load("expected")["aic"], abs=1e-5)
-    assert fit.variances["numbers_sigma"] == pytest.approx(np.exp(-0.40), rel=0.01)
+    assert fit.variances.set_index("parameter")["value"]["numbers_sigma"] == pytest.approx(
+        np.exp(-0.40), rel=0.01
+    )
     assert "osa_residuals" not in fit.tables
 
 

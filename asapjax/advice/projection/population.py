@@ -16,7 +16,8 @@ class Process(NamedTuple):
     Attributes:
         sd, mean: (age, replicate) of the error in the long run.
         last: (age, replicate) the error in the last fitted year, less its mean.
-        year_correlation, age_correlation: (replicate,).
+        year_correlation, age_correlation: (replicate,) or (age, replicate). An age's second is
+            that with the age before.
     """
 
     sd: np.ndarray
@@ -30,9 +31,10 @@ class Process(NamedTuple):
         errors = self.year_correlation * self.last
         if generator is not None:
             scores = generator.standard_normal(self.last.shape)
-            fresh = np.sqrt(1 - self.age_correlation**2)
+            linked = np.broadcast_to(self.age_correlation, scores.shape)
+            fresh = np.sqrt(1 - linked**2)
             for age in range(1, len(scores)):
-                scores[age] = self.age_correlation * scores[age - 1] + fresh * scores[age]
+                scores[age] = linked[age] * scores[age - 1] + fresh[age] * scores[age]
             errors = errors + np.sqrt(1 - self.year_correlation**2) * self.sd * scores
         return self._replace(last=errors)
 

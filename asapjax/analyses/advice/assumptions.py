@@ -187,6 +187,8 @@ def _recruitment(model: Model, table: AdviceTable) -> Said:
         text = (
             f"vary about {'the fitted curve' if table.recruitment == 'mean' else 'given numbers'}"
         )
+    if table.recruitment == "mean" and "numbers_deviations" in model.descriptions:
+        text = "follow the fitted process, which runs on from its last year at each random age"
     if table.recruitment_correlation:
         text, keys = f"{text}, with autocorrelation", f"{keys} recruitment_correlation"
     yield "recruitment", f"Recruits {text}.", keys

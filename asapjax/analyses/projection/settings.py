@@ -64,7 +64,12 @@ def projection_settings(model: Model, options: Table | None = None) -> Projectio
         raise SettingError("projection", cause)
     written = merge_settings(model.settings, {"projection": options} if options else {})
     written = written.get("projection", {})
-    table = parse_settings(_Written, written, ("projection",))
+    usual = model.advice_defaults if isinstance(model, HasHistory) else {}
+    averaged = {key: usual[key] for key in usual.keys() & {"average_years"}}
+    is_table = isinstance(written, Mapping)
+    table = parse_settings(
+        _Written, {**averaged, **written} if is_table else written, ("projection",)
+    )
     with within("projection"):
         check_basis(table, model)
     first = int(model.years[-1]) + 1

@@ -60,7 +60,7 @@ def start_of(
     if history is not None and isinstance(model, HasHistory):
         window = _window(basis, model, history)
         fleets = _fleets(list(model.fleets), history, window)
-        if window.years[-1] < 1 or (window.managed > history.directed).any():
+        if window.years[-1] < 1 or history.pools_years or (window.managed > history.directed).any():
             members, averaging = with_average(members, history, window), (history, window)
     adjustment = adjustment_of(study, basis, is_wanted=study.command == "advise")
     if adjustment.is_applied:

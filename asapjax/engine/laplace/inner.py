@@ -18,8 +18,9 @@ from asapjax.engine.objective import context_of
 from asapjax.engine.optimise.newton import shortening
 from asapjax.engine.optimise.search import box_of
 
-SETTLED = 1e-17
-"""The squared length of the next Newton step, in conditional standard deviations, at the mode."""
+SETTLED = 1e-21
+"""The squared length of the next Newton step, in conditional standard deviations, at the mode.
+Beside a precise observation the Hessian changes fast, so the gradient needs it this small."""
 
 ROUNDING = 1e-10
 """Below this, steps that no longer shrink are taken to be rounding."""
@@ -90,7 +91,9 @@ class Inner:
             if is_fresh and (length < SETTLED or ROUNDING > length > CONTRACTION * last_fresh):
                 return None if factor.damping else Mode(vector, value, gradient, factor, step)
             last_fresh = length if is_fresh else last_fresh
-            if not is_fresh and (factor.damping or not SETTLED / 2 < length <= CONTRACTION * last):
+            if not is_fresh and (
+                factor.damping or not SETTLED / 100 < length <= CONTRACTION * last
+            ):
                 factor = None
                 continue
             found = self._lower(vector, value, step, length, 30 if is_fresh else 1)

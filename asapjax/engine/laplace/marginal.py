@@ -138,7 +138,7 @@ class Marginal:
         steepness = np.abs(slope * self.inner.box.scale)[entries]
         chosen = np.argsort(-steepness, kind="stable")[:most]
         added = np.zeros((len(entries),) * 2)
-        difference = partial(self._difference, mode.vector, slope)
+        difference = partial(self._difference, mode, slope)
         for i, row in zip(chosen, side_by_side(difference, moves.T[chosen]), strict=True):
             added[i] = row[entries]
         counts = np.isin(np.arange(len(entries)), chosen).astype(int)
@@ -146,13 +146,15 @@ class Marginal:
         joint = rows @ moves
         return Curvature((joint + joint.T) / 2 + added, moves)
 
-    def _difference(self, vector: np.ndarray, slope: np.ndarray, move: np.ndarray) -> np.ndarray:
+    def _difference(self, mode: Mode, slope: np.ndarray, move: np.ndarray) -> np.ndarray:
         """(entry,) the change of the correction's gradient along `move`, within the bounds."""
-        box = self.inner.box
+        box, vector = self.inner.box, mode.vector
         step = DIFFERENCE / np.max(np.abs(move) / box.scale)
         if np.any((vector + step * move > box.upper) & (vector <= box.upper)):
             step = -step
-        factor = self.inner.factor(moved := vector + step * move)
+        moved = vector + step * move
+        moved -= mode.factor.solve(self.inner.gradient(moved)[1] - mode.gradient)  # the path bends
+        factor = self.inner.factor(moved)
         if factor is None or factor.damping:
             return np.full(len(vector), np.nan)
         return (self._correction_gradient(moved, factor) - slope) / step

@@ -29,6 +29,7 @@ from asapjax.state_space.settings import (
 
 POINTS = ("fmsy", "fmax", "f01", "f30", "f40")
 RECENT_YEARS = 5
+CURVE_POINTS = 61
 BIOMASS_UNITS = 1
 MOST_CURVE_PARAMETERS = 4
 

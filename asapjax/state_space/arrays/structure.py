@@ -18,7 +18,6 @@ class Structure:
 
     record: Asap3Input
     settings: Settings
-    names_reference: bool = False
     peeled: int = 0
     covariate: Table | None = None
 
@@ -30,7 +29,7 @@ class Structure:
     def status_point(self) -> str:
         """The reference that status is judged against. Without a curve there is no Fmsy."""
         usual = "f40" if self.options.recruitment == "mean" else "fmsy"
-        return self.settings.status_reference if self.names_reference else usual
+        return self.settings.status_reference or usual
 
     @cached_property
     def in_use(self) -> np.ndarray:
