@@ -8,12 +8,12 @@ from pathlib import Path
 from asapjax.engine.findings import Finding, caution
 from asapjax.formats.errors import InputError
 from asapjax.formats.output import writable_folder
+from asapjax.report.advice import opening
 from asapjax.report.checks import better_optimum, checks, other_optimum
 from asapjax.report.described import objection
 from asapjax.report.exports import save_report
 from asapjax.report.folders import Collection, gather
 from asapjax.report.page import Page, csv_bytes
-from asapjax.report.status import advice_cards, status_cards, weak_reference
 from asapjax.runs.progress import status
 from asapjax.runs.results import PAGE, Result
 from asapjax.runs.screen import bullets, with_findings
@@ -85,12 +85,12 @@ def _text(run: Collection) -> str:
     lines = [run.title]
     if run.fit and objection(run.fit):
         lines[0] += ": FAILED, so no status or advice is given"
-    elif run.fit:
-        if finders := better_optimum(run):
-            lines.append(f"PROVISIONAL: a better fit exists, found by: {finders}")
-            lines += filter(None, [other_optimum(run)])
-        lines += map(str, (*status_cards(run.fit), *advice_cards(run.fit)))
-        lines += filter(None, [weak_reference(run.fit)])
+    elif run.fit and (finders := better_optimum(run)):
+        lines.append(f"PROVISIONAL: a better fit exists, found by: {finders}")
+        lines += filter(None, [other_optimum(run)])
+    state, references, limits, findings = opening(run)
+    lines += map(str, (*state, *references, *limits))
+    lines += [bullets(each.message for each in findings)] if findings else []
     if found := bullets(f"{each.outcome}: {each.name}. {each.text}" for each in checks(run)):
         lines.append(f"\nChecks\n{found}")
     return "\n".join(lines)

@@ -46,7 +46,10 @@ def checks(run: Collection) -> list[Check]:
         found += [Check(name, NOT_RUN, cause, "") for cause in dict.fromkeys(causes)]
         if own:
             failure = "" if command == "profile" else objection(own[0])
-            found.append(Check(name, *((FAILED, failure) if failure else judge(*own)), section))
+            if failure:
+                found.append(Check(name, FAILED, failure, section))
+            elif judge:
+                found.append(Check(name, *judge(*own), section))
         elif present and not causes:
             text = f"The saved result was made from {run.mismatch(present[0])}; run it again."
             found.append(Check(name, NOT_RUN, text, section))
@@ -308,7 +311,8 @@ def _mcmc(mcmc: Result) -> Outcome:
     return PASSED, text
 
 
-_ANALYSES: dict[str, tuple[str, str, Callable[..., Outcome]]] = {
+_ANALYSES: dict[str, tuple[str, str, Callable[..., Outcome] | None]] = {
+    "advise": ("Advice", "advise", None),
     "retro": ("Retrospective", "retro", _retro),
     "jitter": ("Jitter", "jitter", _jitter),
     "profile": ("Profiles", "profiles", _profiles),

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from asapjax.report import figures, projection, tables
+from asapjax.report import advice, figures, projection, tables
 from asapjax.report.described import MAIN_SERIES, array, array_names, objection
 from asapjax.report.figures.fishery import METHODS
 from asapjax.report.figures.reference import EQUILIBRIUM
@@ -22,6 +22,11 @@ Entry = partial[figures.Chart] | partial[tables.Table] | partial[figures.Chart |
 
 SERIES_PER_FIGURE = 5
 PANELS_PER_FIGURE = 12
+
+OWN_POINTS = (
+    "These follow the model's own conventions. Status and advice use those in the summary, which "
+    "may rest on averaged biology and on the projections' recruitment."
+)
 
 _OWN_FIGURES = (
     *(*MAIN_SERIES, *EQUILIBRIUM, "equilibrium_f", "stock_status", "fishing_status", "spawners"),
@@ -52,8 +57,9 @@ class Section(NamedTuple):
 
 def sections(runs: Sequence[Collection]) -> Iterator[Section]:
     run = runs[0]
+    yield _advice_section(run)
     if run.fit:
-        yield from _stock_sections(run.fit)
+        yield from _stock_sections(run.fit, advice.sound_advice(run))
         yield from _fit_sections(run.fit)
     yield from _analysis_sections(run)
 
@@ -106,7 +112,19 @@ class _Arrays:
         ]
 
 
-def _stock_sections(fit: Result) -> Iterator[Section]:
+def _advice_section(run: Collection) -> Section:
+    entries: list[Entry] = []
+    if advise := advice.sound_advice(run):
+        entries += [
+            partial(advice.by_year, advise),
+            partial(figures.advice_projection, advise, run.fit),
+        ]
+        entries += _each(advise, advice.estimates, advice.reference_points, advice.assumptions)
+    results = [run.results["advise"]] if "advise" in run.results else []
+    return Section("advise", "Status and catch limits", entries, results)
+
+
+def _stock_sections(fit: Result, advise: Result | None) -> Iterator[Section]:
     arrays = _Arrays(fit)
     projected = arrays.take(lambda name: "projection_year" in arrays.left[name])
     projected = [name for name in projected if len(array(fit, name).axes) == 1]
@@ -114,11 +132,12 @@ def _stock_sections(fit: Result) -> Iterator[Section]:
     read = partial(tables.facts, "What was read", fit.facts, ["Item", "Found"])
     data = _each(fit, figures.data_coverage, figures.removals, figures.index_trends)
     yield Section("data", "Data", [*data, Fold("What was read", [read])])
-    history = (figures.spawning_biomass, figures.fishing_mortality, figures.kobe, figures.biomass)
+    judged = (figures.spawning_biomass, figures.fishing_mortality, figures.kobe)
+    history = [*(partial(draw, fit, advise) for draw in judged), partial(figures.biomass, fit)]
     by_year = _each(fit, tables.time_series, figures.precision)
     yearly = Fold("Estimates by year, and their precision", by_year)
     fleets = arrays.draw("f_by_fleet") + arrays.curves("Measures of fishing", *_FISHING)
-    yield Section("stock", "Biomass and fishing", [*_each(fit, *history), *fleets, yearly])
+    yield Section("stock", "Biomass and fishing", [*history, *fleets, yearly])
     recruits = (figures.recruitment, figures.recruitment_deviations, figures.stock_recruit)
     yield Section("recruitment", "Recruitment", _each(fit, *recruits))
     caption = "Each sigma is that of the innovations. Limits are those of a 95% interval."
@@ -136,18 +155,29 @@ def _stock_sections(fit: Result) -> Iterator[Section]:
     points = partial(tables.vectors, fit, by_point, "Reference points on each scale")
     annual = arrays.curves("Reference points by year", "annual")
     more: list[Entry] = [partial(tables.estimates, fit, "", "Other estimates"), points]
-    advice: list[Entry | Fold] = [
+    limits: list[Entry | Fold] = [
         partial(tables.estimates, fit, "advice", "Catch advice"),
         *_each(fit, figures.advice_distribution, figures.control_rule),
-        partial(tables.estimates, fit, "reference_points", "Reference points"),
+        partial(
+            tables.estimates,
+            fit,
+            "reference_points",
+            "Reference points",
+            OWN_POINTS if advise else "",
+        ),
         *_each(fit, figures.per_recruit),
         *annual,
         Fold("Other estimates", more),
     ]
     if not objection(fit):
-        yield Section("reference", "Reference points and advice", advice)
-        forecast: list[Entry] = [partial(figures.curves, fit, *projected, title="Projection")]
-        forecast.append(partial(projection.of_input, fit, projected))
+        yield Section(
+            "reference",
+            "The fit's own reference points" if advise else "Reference points and advice",
+            limits,
+        )
+        forecast: list[Entry] = [partial(projection.of_input, fit, projected)]
+        if not projection.has_placeholders(fit):
+            forecast.insert(0, partial(figures.curves, fit, *projected, title="Projection"))
         yield Section("forecast", "The input's projection", forecast)
     yield Section("other", "Other results", arrays.curves("Other results"))
 
@@ -251,7 +281,8 @@ def _analysis_sections(run: Collection) -> Iterator[Section]:
     spread = partial(tables.quantiles, name="mcmc_summary", title="Quantiles of the posterior")
     posterior = (figures.posterior_distributions, figures.posterior_series, figures.traces)
     yield section("mcmc", "MCMC", *posterior, spread)
-    forecast = (figures.projections, projection.scenarios, projection.by_year)
+    fit = run.fit if run.own("project") else None
+    forecast = (partial(figures.projections, fit=fit), projection.scenarios, projection.by_year)
     yield section("project", "Projections", *() if projection.is_withheld(run) else forecast)
     methods = (figures.discard_methods, partial(tables.discard_methods, names=METHODS))
     columns = "year approach method mortality total_catch abc exceeds_abc flag"

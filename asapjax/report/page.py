@@ -17,7 +17,7 @@ import tomli_w
 
 from asapjax.engine.findings import Finding, caution, failure
 from asapjax.formats.output import csv_text
-from asapjax.report import checks, outline, projection, status
+from asapjax.report import advice, checks, outline, projection, status
 from asapjax.report.described import NothingToShow, arbitrary_scalars, objection
 from asapjax.report.figures import Chart
 from asapjax.report.figures.canvas import FAILED
@@ -77,7 +77,8 @@ class Page:
         loader = jinja2.PackageLoader("asapjax.report")
         environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
         environment.undefined, environment.lstrip_blocks = jinja2.StrictUndefined, True
-        environment.globals.update(status=status, checks=checks, findings_of=findings_of)
+        environment.globals.update(status=status, checks=checks, advice=advice)
+        environment.globals.update(findings_of=findings_of)
         environment.globals.update(objection=objection, settings=_settings, version=__version__)
         return environment.get_template("report.html").render(
             title="Runs compared" if compared else runs[0].title,

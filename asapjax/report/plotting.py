@@ -12,10 +12,11 @@ from typing import Any
 
 from asapjax.formats.errors import InputError
 from asapjax.report import figures
+from asapjax.report.advice import sound_advice
 from asapjax.report.described import NothingToShow, array_names
 from asapjax.report.figures import Chart
-from asapjax.report.folders import gather
-from asapjax.runs.results import Result
+from asapjax.report.folders import Collection, gather
+from asapjax.runs.results import Result, load
 
 _SHORT_NAMES = {"ssb": "spawning_biomass", "f": "fishing_mortality", "recruits": "recruitment"}
 _MAIN_OF_A_FIT = (*_SHORT_NAMES, "kobe", "series_fits")
@@ -56,28 +57,50 @@ def plot(result: Result, name: str | None = None, **options: Any) -> Chart | Cha
 
 def _choices(result: Result) -> tuple[dict[str, Callable[..., Chart]], list[str]]:
     """The figures by name, and the main ones. A result that gathers others offers theirs."""
-    runs = gather(result.drawn_from if result.command in ("assess", "report") else [result])
+    gathers = result.command in ("assess", "report")
+    runs = gather(result.drawn_from) if gathers else [_with_its_fit(result)]
     choices: dict[str, Callable[..., Chart]] = {}
     main: list[str] = []
     for command, each in runs[0].results.items() if runs else ():
+        if runs[0].is_foreign(each):
+            continue
         kind = command.split("_")[0]
-        own = {name: partial(draw, each) for name, draw in _figures_of(kind).items()}
-        if kind == "fit":
-            own = {x: partial(figures.any_array, each, x) for x in array_names(each)} | own
-            own |= {short: own[name] for short, name in _SHORT_NAMES.items()}
-            main[:0] = _MAIN_OF_A_FIT
-        elif not runs[0].is_foreign(each):
+        own = {name: _given(draw, each, runs[0]) for name, draw in _figures_of(kind).items()}
+        if kind != "fit":
             choices |= {name.replace(kind, command, 1): draw for name, draw in own.items()}
             main += [name.replace(kind, command, 1) for name in own]
+        elif each is result or gathers or result.command == "advise":
+            own = {x: partial(figures.any_array, each, x) for x in array_names(each)} | own
+            own |= {short: own[name] for short, name in _SHORT_NAMES.items()}
+            main[:0] = ["kobe"] if result.command == "advise" else _MAIN_OF_A_FIT
         else:
             continue
         choices = own | choices
     if len(runs) > 1:
-        choices["comparison"] = partial(
-            figures.comparison, {x.name: x.results["fit"] for x in runs}
-        )
+        fits = {run.name: run.results["fit"] for run in runs}
+        choices["comparison"] = partial(figures.comparison, fits)
         main.insert(0, "comparison")
     return choices, main
+
+
+def _with_its_fit(result: Result) -> Collection:
+    """A projection is drawn after the history of its fit, if that is at hand."""
+    run = Collection("", {result.command: result})
+    if result.command in ("project", "advise") and result.run is not None:
+        from asapjax.runs.fit import fit
+
+        run.results["fit"] = fit(result.run, device=result.provenance["device"])
+    elif result.command in ("project", "advise") and result.drawn_from:
+        with suppress(InputError):
+            run.results["fit"] = load(str(result.drawn_from[0]), "fit")
+    return Collection("", {result.command: result}) if run.is_foreign(result) else run
+
+
+def _given(draw: Callable[..., Chart], result: Result, run: Collection) -> Callable[..., Chart]:
+    """A figure of a result, with the fit or the advice that it can take as well."""
+    others = {"fit": run.fit, "advise": sound_advice(run)}
+    later = list(inspect.signature(draw).parameters)[1:]
+    return partial(draw, result, **{name: others[name] for name in later if name in others})
 
 
 def _figures_of(command: str) -> dict[str, Callable[..., Chart]]:

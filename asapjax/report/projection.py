@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from asapjax.report import described
+from asapjax.report.advice import sound_advice
 from asapjax.report.described import NothingToShow, label_of, objection, table, with_units
 from asapjax.report.folders import Collection
 from asapjax.report.tables import Table, vectors
 from asapjax.report.wording import counted
 from asapjax.runs.results import Result
+
+PLACEHOLDER_SHARE = 0.01
 
 
 def basis(project: Result) -> str:
@@ -22,9 +25,18 @@ def basis(project: Result) -> str:
     stocks = {
         "hessian": f"{counted(project.members, 'draw')} from the fit's covariance",
         "ensemble": counted(project.members, "ensemble member"),
+        "bootstrap": counted(project.members, "bootstrap"),
         "mcmc": counted(project.members, "MCMC draw"),
     }.get(project.uncertainty, "the base fit")
     return f"Medians of {counted(project.replicates, 'replicate')}, which start from {stocks}."
+
+
+def scenario_titles(project: Result) -> dict[str, str]:
+    """An AGEPRO file has one scenario, and no table of them."""
+    overall = project.tables.get("project_scenarios")
+    if overall is None:
+        return dict.fromkeys(table(project, "project")["scenario"], "The file's scenario")
+    return dict(zip(overall["scenario"], overall["title"], strict=True))
 
 
 def _table_basis(project: Result) -> str:
@@ -49,47 +61,63 @@ def scenarios(project: Result) -> Table:
         "Two-step gain in landings (%)": 100 * rows["landings_gain"].astype(float),
     }
     caption = (
-        f"Rebuilt means at or above the target, the equilibrium spawning stock at the reference F "
+        f"Rebuilt means at or above the target, the long-run spawning stock at the reference F "
         f"({project.reference}). A change to discards moves both from the fit's reference points."
     )
     if project.replicates:
         caption += (
-            " F and the target are the base fit's here, and each replicate has its own. The first "
-            "year rebuilt is the first with the probability that the scenario asks for, or 50%."
+            " The first year rebuilt is the first with the probability that the scenario asks "
+            "for, or 50%."
         )
     return Table("Scenarios", caption, _with_notes(columns, _faults(rows)))
 
 
 def by_year(project: Result) -> Table:
     rows = table(project, "project")
-    titles = table(project, "project_scenarios").set_index("scenario")["title"]
-    columns = {"Scenario": rows["scenario"].map(titles), "Year": rows["year"]}
+    columns = {"Scenario": rows["scenario"].map(scenario_titles(project)), "Year": rows["year"]}
     columns |= {label_of(project, name): _central(rows, name) for name in ("f", "ssb")}
     columns |= _landings(project, rows)
     if _central(rows, "discards").fillna(0).any():
         columns[label_of(project, "discards")] = _central(rows, "discards")
     columns["Probability rebuilt"] = rows.get("probability_rebuilt")
     columns["Probability of overfishing"] = rows.get("probability_overfishing")
-    notes = ["Catch not reached" if each else "" for each in rows["unreachable"]]
+    notes = ["Catch not reached" if each else "" for each in rows.get("unreachable", ())]
     return Table("Projections by year", _table_basis(project), _with_notes(columns, notes))
+
+
+def has_placeholders(fit: Result) -> bool:
+    """Whether the input's own projection has recruits far below any that were estimated."""
+    if not (described.has_array(fit, "projected_numbers") and described.has_array(fit, "recruits")):
+        return False
+    lowest = described.array(fit, "recruits").frame["value"].min()
+    return bool(_given_recruits(fit).min() < PLACEHOLDER_SHARE * lowest)
+
+
+def _given_recruits(fit: Result) -> np.ndarray:
+    numbers = described.array(fit, "projected_numbers").frame
+    return numbers.drop_duplicates("projection_year")["value"].to_numpy()
 
 
 def of_input(fit: Result, names: Sequence[str]) -> Table:
     """The projection that an input file asks for, with the recruits that it assumes."""
     frame = vectors(fit, names, "").frame
     if len(frame) and described.has_array(fit, "projected_numbers"):
-        numbers = described.array(fit, "projected_numbers")
-        youngest = numbers.frame.drop_duplicates("projection_year")["value"]
-        frame[with_units("Recruits", numbers.units)] = youngest.to_numpy()
-    caption = "From the input file's own rows. Their recruits and F may be placeholders."
+        units = described.units_of(fit, "projected_numbers")
+        frame[with_units("Recruits", units)] = _given_recruits(fit)
+    caption = "From the input file's own rows, which set its recruits and F."
+    if has_placeholders(fit):
+        caption = "The file's recruits are placeholders, so this is no forecast and is not drawn. "
+        caption += "Use `asapjax project` or `asapjax advise`."
     return Table("Projection by year", caption, frame)
 
 
 def first_landings(run: Collection) -> Table:
     """For the summary: each scenario's landings in the first year that it manages."""
     project = run.own("project")
-    if project is None or project.unidentified or is_withheld(run):
+    if project is None or project.summary.get("unidentified") or is_withheld(run):
         raise NothingToShow("the run has no sound projection")
+    if sound_advice(run):
+        raise NothingToShow("the advice stands in its place, and may start from other numbers")
     overall = table(project, "project_scenarios")
     years = project.projection_years
     wanted = [(name, years[each["interim_years"]]) for name, each in project.scenarios.items()]

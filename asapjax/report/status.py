@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from asapjax.engine.findings import with_code
 from asapjax.report.described import CATCH_LIMITS, Scalar, interval, latest, objection, scalar
 from asapjax.report.folders import Collection
 from asapjax.report.wording import after_number, amount, counted, listed, percent, rounded
-from asapjax.runs.results import Result
+from asapjax.runs.results import Result, findings_of
 
 LOWEST_REFERENCE_SHARE = 0.2
 _CHANCES = {
@@ -19,7 +20,7 @@ _CHANCES = {
 
 
 class Card(NamedTuple):
-    """A headline figure. `tone` is "good", "caution", "bad", "plain" or "unknown"."""
+    """A row of the opening table. `tone` is "good", "caution", "bad", "plain" or "unknown"."""
 
     heading: str
     figure: str
@@ -38,7 +39,7 @@ class Card(NamedTuple):
 def status_cards(fit: Result) -> list[Card]:
     """Spawning biomass and F against their reference levels. A failed fit has none."""
     cards = [] if objection(fit) else list(filter(None, [_stock(fit), _fishing(fit)]))
-    if weak_reference(fit):
+    if weak_reference(fit) or with_code(findings_of(fit), "implausible_status"):
         return [card._replace(tone="caution") if card.tone == "good" else card for card in cards]
     return cards
 
@@ -64,8 +65,9 @@ def advice_cards(fit: Result) -> list[Card]:
     advice = {} if objection(fit) else fit.summary.get("advice", {})
     names = [name for name in CATCH_LIMITS if name in advice] or list(advice)[:3]
     when = f" for {advice['year']}" if advice.get("year") else ""
+    basis = ("By the run's own harvest rule, from the fit.",)
     return [
-        _card(each.title.removesuffix(when) + when, each)
+        _card(each.title.removesuffix(when) + when, each, basis)
         for name in names
         if (each := scalar(fit, name))
     ]
@@ -80,15 +82,14 @@ def limits_text(estimate: Scalar) -> str:
     return f"95% interval {rounded(lower)} to {rounded(upper)}"
 
 
-def _card(heading: str, estimate: Scalar) -> Card:
+def _card(heading: str, estimate: Scalar, basis: tuple[str, ...] = ()) -> Card:
     if not math.isfinite(estimate.value):
         return Card(heading, "Does not exist", tone="unknown")
     if not estimate.identified:
         why = "The data do not determine it, so no value is given."
         return Card(heading, "Not identified", details=(why,), tone="unknown")
-    return Card(
-        heading, rounded(estimate.value), after_number(estimate.units), limits_text(estimate)
-    )
+    figure, units = rounded(estimate.value), after_number(estimate.units)
+    return Card(heading, figure, units, limits_text(estimate), details=basis)
 
 
 def _against_reference(

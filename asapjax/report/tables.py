@@ -53,6 +53,7 @@ _OPTIONS = {
     "hindcast": ("peels", "horizon"),
     "reweight": ("method",),
     "mcmc": ("chains", "warmup", "draws", "thin", "acceptance"),
+    "advise": ("uncertainty", "replicates"),
     "project": ("uncertainty", "replicates"),
 }
 """The entries of each command's summary that record its options."""
@@ -103,7 +104,7 @@ def components(fit: Result) -> Table:
     return saved(fit, "likelihood", "Likelihood components")._replace(decimals=3)
 
 
-def estimates(fit: Result, group: str, title: str) -> Table:
+def estimates(fit: Result, group: str, title: str, caption: str = "") -> Table:
     """The scalars of "reference_points" or "advice", or with "" all others."""
     grouped = {key: list(fit.summary.get(key, {})) for key in ("reference_points", "advice")}
     taken = {name for names in grouped.values() for name in names}
@@ -128,7 +129,7 @@ def estimates(fit: Result, group: str, title: str) -> Table:
         for key, value in extra.items()
         if isinstance(value, str | float) and scalar(fit, key) is None
     ]
-    caption = f"Also recorded: {listed(facts, 8)}." if facts else ""
+    caption += f" Also recorded: {listed(facts, 8)}." if facts else ""
     return Table(title, caption, _headed(fit, pd.DataFrame(rows, columns=columns)))
 
 

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from asapjax.engine.fitting import evaluate
 from asapjax.engine.observations import Composition
 from asapjax.engine.one_step import composition_residuals
+from asapjax.runs.fit_tables import observation_tables
+from asapjax.runs.run import open_run
 
 CHANCE = np.array([0.002, 0.1, 0.3, 0.0, 0.25, 0.2, 0.1, 0.048])
 
@@ -56,3 +59,14 @@ def test_they_are_seeded_and_take_any_sample():
     assert not np.array_equal(found, residuals(observed, 12.4, seed=1), equal_nan=True)
     assert np.isnan(found[0]).all() and found[1, 3] > 7 and np.nanmax(abs(found[2])) < 3
     assert np.isnan(residuals(observed, 0)).all() and np.isnan(residuals(observed, 1e9)).all()
+
+
+@pytest.mark.parametrize("source", ["sardine", "crab", "reef-fish"])
+def test_each_models_own_simulated_data_give_standard_normals(source):
+    model = open_run(source, None, None).model
+    truth, generator, found = evaluate(model, model.parameters.start), np.random.default_rng(2), []
+    for seed in range(4):
+        observations = model.simulate(truth, generator).observations(truth)
+        found += list(observation_tables(observations, seed)["osa_residuals"]["residual"])
+    assert len(found) > 500 and stats.kstest(found, "norm").pvalue > 0.01
+    assert any(getattr(each, "theta", None) for each in observations) == (source == "reef-fish")

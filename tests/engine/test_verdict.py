@@ -61,6 +61,7 @@ def test_a_fit_with_no_scale_fails_and_so_do_its_analyses():
     assert asapjax.fit(trend({"parameters": {"offset": {"fixed": False}}})).converged
 
 
+@pytest.mark.shared
 def test_steepness_on_its_bound_marks_what_moves_with_it(reference):
     path = reference / ASAP3.format("witch_flounder")
     free = asapjax.fit(path, overrides=["parameters.steepness.phase=4", "status_reference=fmsy"])
@@ -68,6 +69,7 @@ def test_steepness_on_its_bound_marks_what_moves_with_it(reference):
     assert {"fmsy", "stock_status"} <= set(held) and not {"ssb", "f40"} & set(held)
 
 
+@pytest.mark.shared
 def test_selectivities_of_1_share_one_note(reference):
     model = open_run(reference / ASAP3.format("summer_flounder_2019"), None, None).model
     table = model.parameters

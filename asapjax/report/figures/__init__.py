@@ -24,7 +24,6 @@ from asapjax.report.figures.distributions import (
     ensemble_series,
     posterior_distributions,
     posterior_series,
-    projections,
     traces,
 )
 from asapjax.report.figures.effects import random_effects
@@ -32,6 +31,7 @@ from asapjax.report.figures.fishery import cpue_index, discard_methods, discard_
 from asapjax.report.figures.one_step import osa_bubbles, osa_quantiles
 from asapjax.report.figures.parameters import likelihood, parameter_bounds, precision
 from asapjax.report.figures.profiles import profile, profile_by_source
+from asapjax.report.figures.projections import advice_projection, projections
 from asapjax.report.figures.reference import control_rule, per_recruit
 from asapjax.report.figures.refits import (
     hindcast,
@@ -63,6 +63,7 @@ __all__ = [
     "Chart",
     "NothingToShow",
     "advice_distribution",
+    "advice_projection",
     "any_array",
     "biomass",
     "catch_curves",

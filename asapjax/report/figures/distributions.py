@@ -1,10 +1,9 @@
-"""Distributions from the Hessian, an ensemble or MCMC, and projections."""
+"""Distributions from the Hessian, an ensemble or MCMC."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -12,14 +11,11 @@ from asapjax.report import described
 from asapjax.report.described import NothingToShow, axis_units, label_of, scalar, table, title_of
 from asapjax.report.figures import canvas
 from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, chart
-from asapjax.report.projection import basis
 from asapjax.report.wording import amount, listed
 from asapjax.runs.results import Result
 
-_MOST_SHADED = 2
 _TAIL = 0.002
 """The share of a histogram's values at each end that may be gathered into its last bar."""
-_PROJECTED = ("ssb", "f", "landings", "discards", "recruits", "probability_rebuilt")
 
 
 @chart
@@ -151,49 +147,3 @@ def traces(mcmc: Result) -> Chart:
     canvas.add_legend(figure, handles, labels)
     caption = "Chains that have mixed overlap, with no trend."
     return figure.describe("MCMC traces", caption, f"Traces of {len(chains)} chains.")
-
-
-@chart
-def projections(project: Result) -> Chart:
-    """Each scenario's projection."""
-    rows = table(project, "project")
-    overall = table(project, "project_scenarios").set_index("scenario")
-    titles, targets = overall["title"], overall["ssb_reference"].dropna().unique()
-    names = [name for name in _PROJECTED if name in rows and rows[name].fillna(0).any()]
-    labels = list(titles)
-    figure, grid = canvas.panels(len(names), min(len(names), 2), 2.4, legend=labels)
-    for axes, name in zip(grid, names, strict=True):
-        handles = [
-            _scenario(axes, rows[rows["scenario"] == scenario], name, i, len(titles))
-            for i, scenario in enumerate(titles.index)
-        ]
-        for target in targets if name == "ssb" else ():
-            axes.axhline(target, color=INK, linestyle=canvas.DASHES[2], linewidth=0.9)
-        canvas.by_year(axes, project, name)
-        if name.startswith("probability"):
-            axes.axhline(0.5, color=GREY, linewidth=0.8)
-            axes.set_ylim(0, 1.03)
-    canvas.add_legend(figure, handles, labels)
-    caption = basis(project)
-    if "ssb_median" in rows:
-        caption += (
-            " Shading is the middle 90%."
-            if len(titles) <= _MOST_SHADED
-            else " Bars are the last year's middle 90%."
-        )
-    caption += " The dotted line is the base fit's rebuilding target." if len(targets) else ""
-    return figure.describe("Projections", caption, f"Projections under {listed(labels)}.")
-
-
-def _scenario(axes: Axes, rows: pd.DataFrame, name: str, i: int, count: int) -> Line2D:
-    style = canvas.pen(i)
-    if f"{name}_lower" in rows:
-        years, lower, upper = (
-            rows[x].to_numpy() for x in ("year", f"{name}_lower", f"{name}_upper")
-        )
-        if count <= _MOST_SHADED:
-            canvas.band(axes, years, lower, upper, style["color"])
-        else:
-            beside = years[-1] + 0.018 * len(years) * (i + 1)
-            axes.plot([beside] * 2, [lower[-1], upper[-1]], **style)
-    return axes.plot(rows["year"], rows.get(f"{name}_median", rows[name]), **style)[0]

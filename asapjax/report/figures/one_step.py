@@ -37,7 +37,7 @@ def osa_quantiles(fit: Result, series: Names = None) -> Chart:
         count, found = len(rows), np.sort(rows["residual"])
         rank = np.arange(1, count + 1)
         expected = ndtri((rank - 0.5) / count)
-        some = np.unique(np.searchsorted(expected, np.linspace(*expected[[0, -1]], 60)))
+        some = np.unique(np.searchsorted(expected, np.linspace(expected[0], expected[-1], 60)))
         limits = ndtri(betaincinv(rank[some], count + 1 - rank[some], [[0.025], [0.975]]))
         canvas.band(axes, expected[some], limits[0], limits[1], GREY)
         axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)

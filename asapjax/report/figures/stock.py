@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -26,21 +27,38 @@ from asapjax.report.figures.canvas import BLUE, GREEN, GREY, INK, VERMILION, Cha
 from asapjax.report.wording import amount, listed, rounded, span
 from asapjax.runs.results import Result
 
-_LEVELS = {"ssb": ("ssb_reference", "ssb_limit"), "f": ("f_reference",)}
-_LEVEL_PENS: dict[str, canvas.Pen] = {
+LEVEL_PENS: dict[str, canvas.Pen] = {
     "ssb_reference": {"color": GREEN, "linestyle": canvas.DASHES[1]},
     "ssb_limit": {"color": VERMILION, "linestyle": canvas.DASHES[2]},
     "f_reference": {"color": VERMILION, "linestyle": canvas.DASHES[1]},
 }
 
 
-def reference_levels(fit: Result, name: str) -> dict[str, tuple[float, canvas.Pen]]:
-    """The identified reference levels of a yearly quantity, by legend label, with their pens."""
-    return {
-        f"{level.title}: {amount(level.value, level.units)}": (level.value, _LEVEL_PENS[key])
-        for key in _LEVELS.get(name, ())
-        if (level := scalar(fit, key)) and level.usable
+def _levels(fit: Result, advise: Result | None) -> dict[str, tuple[str, float]]:
+    """The title and value of each reference level that can be used: the advice's, or the fit's."""
+    if advise is None:
+        return {
+            key: (x.title, x.value) for key in LEVEL_PENS if (x := scalar(fit, key)) and x.usable
+        }
+    status = advise.status
+    levels = {
+        "ssb_reference": ("Target", status["ssb_reference"]),
+        "ssb_limit": ("Overfished below", status["ssb_threshold"]),
+        "f_reference": (status["reference_title"], status["f_reference"]),
     }
+    return {key: level for key, level in levels.items() if level[1] is not None}
+
+
+def _adjusted(advise: Result | None) -> tuple[str, pd.DataFrame] | None:
+    """A legend's label, and the rows of the last SSB and F, if the advice has a Mohn's rho."""
+    if advise is None or not advise.status["adjusted"]:
+        return None
+    label = "Adjusted for Mohn's rho" + ("" if advise.status["rho_adjusted"] else " (not used)")
+    return label, advise.advice_status.set_index("quantity")
+
+
+def _diamond(axes: Axes, x: float, y: float) -> Line2D:
+    return axes.plot(x, y, "D", color=VERMILION, mec=INK, markersize=7, zorder=5, clip_on=False)[0]
 
 
 def draw_series(axes: Axes, series: Described) -> Line2D:
@@ -51,18 +69,25 @@ def draw_series(axes: Axes, series: Described) -> Line2D:
     return line
 
 
-def _history(fit: Result, name: str, beside: str = "") -> Chart:
-    series, levels = array(fit, name), reference_levels(fit, name)
+def _history(fit: Result, name: str, beside: str = "", advise: Result | None = None) -> Chart:
+    series = array(fit, name)
     other = array(fit, beside) if has_array(fit, beside) else None
-    labels = ["Estimate", *levels, *([other.title] if other else [])]
-    labels = labels if len(labels) > 1 else []
+    levels = {
+        k: x for k, x in _levels(fit, advise).items() if k.startswith(f"{name}_") and not other
+    }
+    labels = [f"{title}: {amount(value, series.units)}" for title, value in levels.values()]
+    adjusted = _adjusted(advise) if advise and advise.status["rho_adjusted"] else None
+    labels += [adjusted[0]] if adjusted else []
+    labels += [other.title] if other else []
+    labels = ["Estimate", *labels] if labels else []
     figure, [axes] = canvas.panels(legend=labels, height=3.0)
     handles = [draw_series(axes, series)]
-    handles += [axes.axhline(value, linewidth=1.3, **pen) for value, pen in levels.values()]
+    handles += [axes.axhline(x, linewidth=1.3, **LEVEL_PENS[k]) for k, (_, x) in levels.items()]
+    if adjusted:
+        handles.append(_diamond(axes, *adjusted[1].loc[name, ["year", "adjusted"]]))
     if other:
         handles += axes.plot(other.frame["year"], other.frame["value"], color=GREY, linewidth=1)
-    top = max([axes.get_ylim()[1], *(1.08 * value for value, _ in levels.values())])
-    axes.set_ylim(top=top)
+    axes.set_ylim(top=max([axes.get_ylim()[1], *(1.08 * value for _, value in levels.values())]))
     canvas.add_legend(figure, handles, labels)
     known = series.frame.dropna(subset="value")
     first, peak, last = (
@@ -75,15 +100,15 @@ def _history(fit: Result, name: str, beside: str = "") -> Chart:
 
 
 @chart
-def spawning_biomass(fit: Result) -> Chart:
-    """Spawning biomass by year, with its interval and reference levels."""
-    return _history(fit, "ssb")
+def spawning_biomass(fit: Result, advise: Result | None = None) -> Chart:
+    """Spawning biomass by year, with its interval and reference levels, or those of `advise`."""
+    return _history(fit, "ssb", advise=advise)
 
 
 @chart
-def fishing_mortality(fit: Result) -> Chart:
-    """The reporting F by year, with its interval and reference level."""
-    return _history(fit, "f")
+def fishing_mortality(fit: Result, advise: Result | None = None) -> Chart:
+    """The reporting F by year, with its interval and reference level, which may change by year."""
+    return _history(fit, "f", "f_limit", advise)
 
 
 @chart
@@ -121,22 +146,41 @@ def biomass(fit: Result) -> Chart:
     return figure.describe("Biomass", caption + "time of year.", alt)
 
 
+def _ratios(fit: Result, advise: Result | None) -> list[Described]:
+    """SSB and F over their reference levels. The advice's count as known, but for Tier 4's."""
+    if advise is None or advise.rule == "tier4":
+        names = ("stock_status", "fishing_status")
+        if all((last := latest(fit, name)) and last[1].usable for name in names):
+            return [array(fit, name) for name in names]
+    elif len(levels := _levels(fit, advise)) == len(LEVEL_PENS):
+        titles = {"ssb": "SSB over its target", "f": f"F over {advise.status['reference_title']}"}
+        ratios = [array(fit, name)._replace(title=title) for name, title in titles.items()]
+        for each in ratios:
+            each.frame[["value", "se"]] /= levels[f"{each.name}_reference"][1]
+        return ratios
+    raise NothingToShow("the reference levels are missing, or not identified")
+
+
 @chart
-def kobe(fit: Result) -> Chart:
-    """Fishing mortality against spawning biomass, each over its reference level."""
-    stock, fishing = array(fit, "stock_status"), array(fit, "fishing_status")
-    if not all((last := latest(fit, each.name)) and last[1].usable for each in (stock, fishing)):
-        raise NothingToShow("the reference levels are not identified")
+def kobe(fit: Result, advise: Result | None = None) -> Chart:
+    """F against spawning biomass, each over its reference level.
+
+    With `advise`, the levels are its own, and its adjustment for Mohn's rho is marked.
+    """
+    stock, fishing = _ratios(fit, advise)
     path = stock.frame.merge(fishing.frame, on="year").dropna(subset=["value_x", "value_y"])
     if path.empty:
         raise NothingToShow("no year has both ratios")
     x, y, end = path["value_x"].to_numpy(), path["value_y"].to_numpy(), path.iloc[-1]
     labels = ["Both on the safe side", "One on the wrong side", "Both on the wrong side"]
+    adjusted = _adjusted(advise)
+    labels += [adjusted[0]] if adjusted else []
+    moved = np.zeros(2) if adjusted is None else np.array(adjusted[1].eval("adjusted / reference"))
     figure, [axes] = canvas.panels(height=4.7, legend=labels, left=1.9, right=1.6)
     across, up = interval(x[-1], end["se_x"]), interval(y[-1], end["se_y"])
     right, top = (
-        1.1 * np.nanmax([1.3, values.max(), np.minimum(limits[1], 2 * values.max())])
-        for values, limits in ((x, across), (y, up))
+        1.1 * np.nanmax([1.3, point, values.max(), np.minimum(limits[1], 2 * values.max())])
+        for values, limits, point in zip((x, y), (across, up), moved, strict=True)
     )
     tints = ("#CFE6F5", "#FBF3C9", "#F4CDB3")
     quarters = {1: ((0, right), (0, top)), 0: ((1, right), (0, 1)), 2: ((0, 1), (1, top))}
@@ -150,13 +194,17 @@ def kobe(fit: Result) -> Chart:
     _mark_years(axes, x, y, path["year"].to_numpy())
     caption = f"Each point is a year, from light ({path['year'].iloc[0]}) to dark. The open "
     caption += f"circle is {end['year']:.0f}, with its 95% intervals."
-    level, limit = scalar(fit, "ssb_reference"), scalar(fit, "ssb_limit")
-    if level and limit and limit.usable and level.value > 0:
-        axes.axvline(limit.value / level.value, linewidth=1.3, **_LEVEL_PENS["ssb_limit"])
-        caption += f" The dotted line is the limit ({limit.title})."
+    level, limit = map(_levels(fit, advise).get, ("ssb_reference", "ssb_limit"))
+    if level and limit and level[1] > 0:
+        axes.axvline(limit[1] / level[1], linewidth=1.3, **LEVEL_PENS["ssb_limit"])
+        caption += " To the left of the dotted line, the stock is overfished."
+    handles: list[Artist] = [Patch(color=tint) for tint in tints]
+    if adjusted:
+        axes.plot([x[-1], moved[0]], [y[-1], moved[1]], color=VERMILION, linewidth=0.9)
+        handles.append(_diamond(axes, *moved))
     axes.grid(False)
     canvas.label(axes, "", stock.title, fishing.title)
-    canvas.add_legend(figure, [Patch(color=tint) for tint in tints], labels)
+    canvas.add_legend(figure, handles, labels)
     alt = f"Path of the stock, ending at a biomass ratio of {rounded(x[-1])} and an F ratio of "
     return figure.describe("Kobe plot", caption, f"{alt}{rounded(y[-1])}.")
 
