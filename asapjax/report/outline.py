@@ -31,7 +31,7 @@ OWN_POINTS = (
 _OWN_FIGURES = (
     *(*MAIN_SERIES, *EQUILIBRIUM, "equilibrium_f", "stock_status", "fishing_status", "spawners"),
     *("expected_recruits", "recruitment_deviations", "recruitment_curve", "recruitment_curve_ssb"),
-    *("control_rule", "numbers_deviations"),
+    *("control_rule", "f_limit", "numbers_deviations"),
 )
 _BIOLOGY = ("natural", "maturity", "weight", "growth", "length", "moulting", "fecundity", "output")
 _DISCARDING = ("retained", "discard", "discards", "discarded")

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 # Each message here is a pattern. Its group `of`, if it has one, is the subject.
 _ALWAYS = (
+    note("harmless_bounds", r"(?P<of>\w*sel_params\[.+,age\d+\]) is on its \w+ bound \([01]\)\."),
     caution("on_bound", r"(?P<of>.+) is on its (?:lower|upper) bound \([-+.e\d]+\)\."),
     note("bound_taken_as_known", r"A parameter on a bound has no standard error, and [a-z ]+\."),
     caution("not_informed", r"Not identified, because the data say nothing [a-z ]+: (?P<of>.+)\."),

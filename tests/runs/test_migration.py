@@ -42,6 +42,11 @@ def verdict(result):
             "Not identified, because the data say nothing about it: M.",
             "caution not_informed M",
         ),
+        (
+            True,
+            "sel_params[1,age4] is on its upper bound (1).",
+            "note harmless_bounds sel_params[1,age4]",
+        ),
         (True, "Left as they were, with too few years: a, b.", "note weights_left a, b"),
         (
             True,
