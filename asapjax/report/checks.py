@@ -192,9 +192,10 @@ def _retro(retro: Result) -> Outcome:
     if rho is None:
         return CAUTION, "Mohn's rho for spawning biomass could not be found." + _lost(retro)
     low, high = RHO_RANGE
-    inside = low <= rho <= high
+    inside, peels = low <= rho <= high, retro.summary.get("peels")
+    fewer = f"up to {counted(peels, 'year')} less" if peels else "fewer years"
     text = (
-        f"With fewer years of data, the latest biomass comes out {abs(rho):.0%} "
+        f"With {fewer} of data, the latest biomass comes out {abs(rho):.0%} "
         f"{'higher' if rho > 0 else 'lower'} on average (Mohn's rho {rho:.3f}, "
         f"{'within' if inside else 'outside'} the usual {low:.2f} to {high:.2f})."
     )
