@@ -25,6 +25,8 @@ from asapjax.runs.run import Source
 
 SPREAD = 0.3
 OPTIMA_SHOWN = 10
+FEW_STARTS = 14
+"""Fewer than this can miss an optimum that a fifth of all starts would reach."""
 
 Starts = Callable[[int], np.ndarray]
 
@@ -54,12 +56,10 @@ def jitter(
         best = np.fmin.reduce([*optima["objective"], base.objective if base.converged else np.nan])
         at_best = np.sum(members.converged & (members.objective <= best + SAME_OPTIMUM))
         is_better = bool(len(leaders) and not best >= base.objective - SAME_OPTIMUM)
+        undetected = 1 - 0.05 ** (1 / members.converged.sum()) if len(leaders) else 1.0
         summary = {"spread": spread, "base_objective": base.objective, "best_objective": best}
-        summary |= {
-            "share_at_best": at_best / runs,
-            "n_optima": len(leaders),
-            "better_optimum": is_better,
-        }
+        summary |= {"share_at_best": at_best / runs, "undetected_share": undetected}
+        summary |= {"n_optima": len(leaders), "better_optimum": is_better}
         by_run = {"run": np.array(numbers), "objective": members.objective}
         labels = {"optimum": [int(each) or None for each in optimum]}
         tables = {"jitter": joined(by_run, members.verdict, labels, members.scalars)}
@@ -70,6 +70,17 @@ def jitter(
                 for number, row in enumerate(leaders[:OPTIMA_SHOWN], start=1)
             )
         text = f"{at_best:,} of {runs:,} jittered runs reached the best optimum, {best:.4f}"
+        limit = (
+            f"{members.converged.sum():,} converged starts can miss an optimum that as many as "
+            f"{100 * undetected:.2g}% of such starts would reach (at 95% confidence)."
+        )
+        found = list(_caveats(members, optimum, at_best))
+        if 0 < members.converged.sum() < FEW_STARTS:
+            found.append(
+                caution("few_starts", f"So few starts show little: {limit} Use more --runs.")
+            )
+        elif len(leaders):
+            text += f"\n{limit}"
         rounded = {**optima, "objective": [f"{each:.4f}" for each in optima["objective"]]}
         listed = shown(rounded, [name for name in optima if name != "share"][:8], OPTIMA_SHOWN)
         return study.result(
@@ -77,7 +88,7 @@ def jitter(
             summary,
             tables,
             f"{text}\n\n{listed}",
-            _caveats(members, optimum, at_best),
+            found,
             lower=records[leaders[0]].vector if is_better else None,
         )
 

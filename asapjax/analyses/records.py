@@ -15,6 +15,7 @@ from asapjax.engine.batch.journal import Record
 from asapjax.engine.estimate import Estimate, Evaluation, Optimum
 from asapjax.engine.findings import Finding, caution, failure
 from asapjax.engine.model import Model
+from asapjax.engine.optimise.search import box_of
 from asapjax.formats.output import Columns
 from asapjax.runs.fit_tables import stack
 from asapjax.runs.screen import HEADLINE, text_table
@@ -79,6 +80,14 @@ def full_record(model: Model, estimate: Estimate) -> Record:
     return replace(record, converged=estimate.at_minimum, message=" ".join(remarks), errors=errors)
 
 
+def near_bounds(model: Model, optimum: Optimum, margin: float = 0.0) -> np.ndarray:
+    """(entry,) mask of the free entries within a share `margin` of their range from a bound."""
+    box, at = box_of(model.parameters, np.arange(model.parameters.size)), optimum.vector
+    width = np.nan_to_num(box.upper - box.lower, posinf=0.0)
+    distance = np.minimum(at - box.lower, box.upper - at)
+    return optimum.free & (distance <= np.maximum(margin * width, 1e-7 * box.scale))
+
+
 class Gathered:
     """Members' records as columns. Each entry is (member, ...), and NaN where a member lacks it.
 
@@ -95,7 +104,7 @@ class Gathered:
         self.labels = range(1, count + 1) if labels is None else labels
         self.converged = np.zeros(count, bool)
         self.objective, self.max_gradient = np.zeros((2, count))
-        self.message = np.full(count, "", object)
+        self.message, self.reason = np.full((2, count), "", object)
         names = ("converged", "objective", "max_gradient", "message")
         self.verdict: dict[str, np.ndarray] = {name: getattr(self, name) for name in names}
         sections: list[dict[str, np.ndarray]] = [{} for _ in range(6)]
@@ -104,6 +113,7 @@ class Gathered:
         for row, each in enumerate(records):
             for name, column in self.verdict.items():
                 column[row] = getattr(each, name)
+            self.reason[row] = each.reason
             parts: list[Mapping[str, ArrayLike]] = [each.scalars, each.components, each.numbers]
             parts += [each.series, each.errors, each.arrays] if yearly else []
             for section, part in zip(sections, parts, strict=False):

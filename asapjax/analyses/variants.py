@@ -54,9 +54,9 @@ def fitted_variants(
 def disagreements(labels: Sequence[str], records: Sequence[Record]) -> list[Finding]:
     """A finding for each converged model whose two fits disagreed, or had nothing to move."""
     return [
-        caution("fits_differ", f"{label}: {record.remark}", label)
-        if record.reason == "fits_differ"
-        else note("nothing_estimated", f"{label}: {record.remark}", label)
+        note("nothing_estimated", f"{label}: {record.remark}", label)
+        if record.reason == "nothing_estimated"
+        else caution("fits_differ", f"{label}: {record.remark}", label)
         for label, record in zip(labels, records, strict=True)
         if record.converged and record.reason != "converged"
     ]

@@ -16,7 +16,7 @@ from asapjax.asap.arrays import Data, Structure, build_data
 from asapjax.asap.arrays.building import spawning_weights
 from asapjax.asap.inputs import AsapInput, read_asap
 from asapjax.asap.inputs.yearly import named_inputs
-from asapjax.asap.observations import beside_predictions
+from asapjax.asap.observations import beside_predictions, draw_centres, draw_recruitment, recentred
 from asapjax.asap.outputs.tables import sampled_tables
 from asapjax.asap.parameters import parameter_table
 from asapjax.asap.settings import Settings, overridden, with_names
@@ -55,7 +55,7 @@ class AsapModel(StockModel):
         if self.peeled and n_years < FEWEST_YEARS:
             cause = f"{self.peeled} peels leave fewer than {FEWEST_YEARS} years"
             raise SettingError("peels", cause)
-        structure = Structure(self, overridden(self.inputs, settings, n_years), settings)
+        structure = Structure(self, overridden(self.inputs, settings), settings)
         self.structure, blocks = structure, parameter_table(structure)
         checks.refuse_shared_names(structure)
         table = Parameters(blocks).overridden(table_at(self.settings, "parameters"))
@@ -64,6 +64,7 @@ class AsapModel(StockModel):
             structure.status_reference = PROXY
         tables = dict(self.inputs.tables)
         data = build_data(structure, table, tables)
+        data = data._replace(normals=recentred(self, data.normals))
         if len(tables) > len(self.inputs.tables):  # so that peels and variants read no file
             self.inputs = dataclasses.replace(self.inputs, tables=tables)
         return Setup(
@@ -83,6 +84,14 @@ class AsapModel(StockModel):
 
     def observations(self, evaluation: Evaluation) -> list[Observation]:
         return beside_predictions(self.structure, self.data, evaluation)
+
+    def draw_centres(self, generator: np.random.Generator) -> dict[str, np.ndarray]:
+        return draw_centres(self.structure, self.data, generator)
+
+    def draw_deviations(
+        self, base: Evaluation, generator: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        return draw_recruitment(self.data, base, generator)
 
     def review(self, evaluation: Evaluation) -> list[Finding]:
         return list(checks.fit_findings(self.structure, self.data, evaluation))

@@ -13,6 +13,7 @@ from asapjax.engine.observations import Composition, Observation, Series
 
 if TYPE_CHECKING:
     from asapjax.asap.arrays import Data, Structure
+    from asapjax.asap.arrays.data import Normal
     from asapjax.engine.estimate import Evaluation
 
 TOTAL_COMPONENTS = {
@@ -24,6 +25,8 @@ TOTAL_COMPONENTS = {
     3: {"catch": "catch_total", "discards": "discard_total", "index": "index_fit"},
 }
 """By version, the component that fits the totals of each kind of series."""
+
+RECRUITMENT_COMPONENTS = ("Stock-Recruit_Fit", "Recruit_devs", "recruit_devs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +124,38 @@ def beside_predictions(structure: Structure, data: Data, fit: Evaluation) -> lis
                 by_row = structure.by_row(by_row)
             found += structure.proportions[kind].compositions(by_row, structure.ages)
     return found
+
+
+def recentred(model: Model, normals: dict[str, Normal]) -> dict[str, Normal]:
+    """The terms with a centre for each of their entries, which a bootstrap may have replaced."""
+    found = {}
+    for name, term in normals.items():
+        centre = term.centre + np.zeros_like(term.variance)
+        found[name] = term._replace(centre=model.observed(f"centre of {name}", centre))
+    return found
+
+
+def draw_centres(
+    structure: Structure, data: Data, generator: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Each penalty's and prior's centre, as if it were an observation with that term's variance."""
+    drawn = {}
+    for name, (centre, variance, _) in data.normals.items():
+        if name not in TOTAL_COMPONENTS[structure.record.version].values():
+            spread = np.sqrt(np.where(np.isfinite(variance) & (variance > 0), variance, 0.0))
+            drawn[f"centre of {name}"] = centre + spread * generator.standard_normal(centre.shape)
+    return drawn
+
+
+def draw_recruitment(
+    data: Data, base: Evaluation, generator: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Deviations with the variance that their penalties imply. One with no penalty is kept."""
+    terms = [data.normals[name] for name in RECRUITMENT_COMPONENTS if name in data.normals]
+    precision = np.sum([1 / term.variance for term in terms], axis=0)
+    deviations, penalised = np.array(base.values["log_recruit_devs"]), precision > 0
+    deviations[penalised] = generator.normal(0, precision[penalised] ** -0.5)
+    return {"log_recruit_devs": deviations} if penalised.any() else {}
 
 
 def gather_totals(model: Model, rows: Rows, values: np.ndarray) -> Totals:

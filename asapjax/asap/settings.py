@@ -59,12 +59,12 @@ class Settings(shared.SharedSettings):
     harvest_guideline: HarvestRule | Literal[False] | None = None
 
 
-def overridden(record: AsapInput, settings: Settings, n_years: int) -> AsapInput:
-    """The input as it is fitted. Averages run over its first `n_years` years."""
+def overridden(record: AsapInput, settings: Settings) -> AsapInput:
+    """The input as it is fitted. Averages take in every year, so that a peel has the base's M."""
     record = _edited(_renamed(record, settings), settings)
     changes = {}
     if settings.natural_mortality != NaturalMortality():
-        changes["natural_mortality"] = _mortality(record, settings.natural_mortality, n_years)
+        changes["natural_mortality"] = _mortality(record, settings.natural_mortality)
     for prefix, at_age in (("catch", "catch_at_age"), ("discard", "discards_at_age")):
         key = f"{prefix}_scale"
         scale = shared.multipliers((key,), getattr(settings, key), record.fleet_names, record.years)
@@ -124,7 +124,7 @@ def _edit(record: AsapInput, section: str, changes: Table) -> AsapInput:
         raise SettingError(*found[0], found[1:]) from None
 
 
-def _mortality(record: AsapInput, setting: NaturalMortality, n_years: int) -> np.ndarray:
+def _mortality(record: AsapInput, setting: NaturalMortality) -> np.ndarray:
     """M in the record's own shape: (age,) for ASAP 1 and (year, age) for ASAP 3."""
     mortality = np.atleast_2d(record.natural_mortality)
     if isinstance(setting.value, list):
@@ -133,22 +133,22 @@ def _mortality(record: AsapInput, setting: NaturalMortality, n_years: int) -> np
             raise SettingError("natural_mortality.value", cause)
         mortality = np.broadcast_to(setting.value, mortality.shape)
     if setting.shape != "input":
-        pattern = _lorenzen(record, n_years) if setting.shape == "lorenzen" else 1.0
+        pattern = _lorenzen(record) if setting.shape == "lorenzen" else 1.0
         mortality = mortality.mean(axis=1, keepdims=True) * np.ones(record.n_ages) * pattern
     if isinstance(setting.value, float):
-        mortality = mortality * (setting.value / mortality[:n_years].mean())
+        mortality = mortality * (setting.value / mortality.mean())
     return (setting.scale * mortality).reshape(record.natural_mortality.shape)
 
 
-def _lorenzen(record: AsapInput, n_years: int) -> np.ndarray:
+def _lorenzen(record: AsapInput) -> np.ndarray:
     """(age,) with mean 1, from the mean of the positive catch weights."""
     weights = record.weights
     if isinstance(record, Asap3Input):
         weights = weights[record.total_catch_weight_matrix - 1]
-    counts = (weights[:n_years] > 0).sum(axis=0)
+    counts = (weights > 0).sum(axis=0)
     if not counts.all():
         age = counts.argmin() + 1
         cause = f"lorenzen needs a catch weight at every age, and age {age} has none"
         raise SettingError("natural_mortality.shape", cause)
-    pattern = (weights[:n_years].sum(axis=0) / counts) ** LORENZEN_EXPONENT
+    pattern = (weights.sum(axis=0) / counts) ** LORENZEN_EXPONENT
     return pattern / pattern.mean()

@@ -12,7 +12,7 @@ from asapjax.bam.arrays.fitted import fitted_observations
 from asapjax.bam.arrays.structure import resolve
 from asapjax.bam.inputs import READING_KEYS, read_inputs
 from asapjax.bam.inputs.record import BamInputs
-from asapjax.bam.observations import bootstrap, observations, simulate
+from asapjax.bam.observations import bootstrap, draw_recruitment, observations, simulate
 from asapjax.bam.parameters import parameter_settings, parameter_table
 from asapjax.bam.settings import Settings
 from asapjax.engine.abilities import NamedInput
@@ -96,6 +96,11 @@ class BamModel(StockModel):
 
     def resample(self, base: Evaluation, generator: np.random.Generator) -> Self:
         return self.with_observations(bootstrap(self.fitted, generator))
+
+    def draw_deviations(
+        self, base: Evaluation, generator: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        return draw_recruitment(self.data.process, base, generator)
 
     def review(self, evaluation: Evaluation) -> list[Finding]:
         return checks.fit_findings(self.structure, self.data, self.parameters, evaluation)

@@ -5,6 +5,7 @@ Everything here has the rows that a peel leaves. Rows that do not count are not 
 
 import numpy as np
 
+from asapjax.bam.arrays.data import Process
 from asapjax.bam.arrays.fitted import Fitted, FittedSamples, FittedTotals
 from asapjax.bam.arrays.structure import Structure
 from asapjax.bam.labels import series_units
@@ -90,6 +91,19 @@ def simulate(
                 weights = size[row] * theta * found[name].predicted[row] + 1e-50
                 drawn[name][row] = _sample(generator, size[row], generator.dirichlet(weights))
     return drawn
+
+
+def draw_recruitment(
+    process: Process[np.ndarray], base: Evaluation, generator: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """An autoregression with the fitted SD and autocorrelation, if the likelihood assumes one."""
+    weight, years, values = process.penalties[0], process.deviation_years, base.values
+    if not (weight > 0 and years.any()):
+        return {}
+    deviations = years * generator.normal(0, values["recruitment_sd"] / weight**0.5, len(years))
+    for year in np.flatnonzero(years)[1:]:
+        deviations[year] += values["autocorrelation"] * deviations[year - 1]
+    return {"recruitment_deviation": deviations}
 
 
 def _sample(generator: np.random.Generator, size: np.ndarray, chances: np.ndarray) -> np.ndarray:

@@ -67,9 +67,14 @@ def ensemble(
 def selftest(
     source: common.Source,
     runs: Runs = 100,
-    keep_process: Annotated[
-        bool, typer.Option("--keep-process", help="Keep the fitted random effects in every run.")
-    ] = False,
+    deviations: Annotated[
+        str | None,
+        typer.Option(
+            metavar="kept|drawn",
+            help="The truth's recruitment deviations and random effects.",
+            show_default="drawn if there are random effects",
+        ),
+    ] = None,
 ) -> None:
     """Refit to simulated data: bias and interval coverage."""
 

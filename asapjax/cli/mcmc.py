@@ -12,7 +12,17 @@ from asapjax.cli import common
 def mcmc(
     source: common.Source,
     chains: Annotated[int, typer.Option(help="Number of chains.")] = Plan.chains,
-    draws: Annotated[int, typer.Option(help="Draws kept from each chain.")] = Plan.draws,
+    draws: Annotated[
+        int | None,
+        typer.Option(help="Draws kept from each chain.", show_default=f"{Plan.draws} at a time"),
+    ] = None,
+    max_draws: Annotated[
+        int | None,
+        typer.Option(
+            help="Sample on until the chains have mixed, up to this many.",
+            show_default=f"{Plan.max_draws}, or --draws",
+        ),
+    ] = None,
     warmup: Annotated[int, typer.Option(help="Transitions that tune each chain.")] = Plan.warmup,
     thin: Annotated[int, typer.Option(help="Transitions for each kept draw.")] = Plan.thin,
     acceptance: Annotated[

@@ -28,7 +28,8 @@ def components(values: Arrays, data: Data[Array], stock: History, fitted: Fitted
     variance = data.cpue.variance + values["cpue_extra_variance"]
     residual = data.cpue.log_observed - jnp.log(fitted.cpue + CPUE_OFFSET)
     terms = data.lengths.term @ _composition(data.lengths, fitted.lengths + data.offset)
-    deviations = jnp.where(data.recruitment.is_estimated[:-2], values["recruit_deviations"], 0.0)
+    deviations = values["recruit_deviations"] - data.recruitment.centre
+    deviations = jnp.where(data.recruitment.is_estimated[:-2], deviations, 0.0)
     prior = lognormal_density(values["M"], data.prior.log_median, data.prior.variance)
     return {
         "trawl_abundance": _lognormal(data.trawl, fitted.trawl),

@@ -11,7 +11,7 @@ from asapjax.crab.arrays import Structure, build_data
 from asapjax.crab.checks import fit_findings, input_findings
 from asapjax.crab.inputs import CrabInputs, read_inputs
 from asapjax.crab.labels import describe, facts
-from asapjax.crab.observations import Observations
+from asapjax.crab.observations import Observations, draw_centres, recentred
 from asapjax.crab.parameters import parameter_table
 from asapjax.crab.settings import Cpue, Settings
 from asapjax.engine.abilities import NamedInput
@@ -53,8 +53,9 @@ class CrabModel(StockModel):
         inputs = self.inputs.with_cpue(settings.cpue.index_file)
         self.structure = structure = Structure(inputs, settings, self.peeled)
         self._observations = seen = Observations(self, structure)
+        data = build_data(structure, seen.trawl, seen.discards, seen.cpue, seen.lengths, seen.tags)
         return Setup(
-            build_data(structure, seen.trawl, seen.discards, seen.cpue, seen.lengths, seen.tags),
+            recentred(self, data),
             parameter_table(structure, seen),
             structure.years,
             describe(structure),
@@ -75,6 +76,15 @@ class CrabModel(StockModel):
 
     def observations(self, evaluation: Evaluation) -> list[Observation]:
         return self._observations.beside(evaluation)
+
+    def draw_centres(self, generator: np.random.Generator) -> dict[str, np.ndarray]:
+        return draw_centres(self.data, generator)
+
+    def draw_deviations(
+        self, base: Evaluation, generator: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        recruits = self.data.recruitment
+        return {"recruit_deviations": generator.normal(recruits.centre, recruits.variance**0.5)}
 
     def review(self, evaluation: Evaluation) -> list[Finding]:
         return list(fit_findings(self.structure, self.data, self.parameters, evaluation))

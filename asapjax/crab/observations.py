@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from asapjax.crab.arrays import Structure
-from asapjax.crab.arrays.data import Abundances, CpueRows, LengthRows, TagRows, TrawlRows
+from asapjax.crab.arrays.data import Abundances, CpueRows, Data, LengthRows, TagRows, TrawlRows
 from asapjax.crab.inputs import POT_COMPOSITIONS, SHELLS, survey_rows
 from asapjax.crab.settings import SampleSize
 from asapjax.engine.errors import SettingError, suggestion
@@ -49,6 +49,25 @@ _POTS = (
     Pots("discards_summer_lengths", "discards", "summer", "comp_observer", True, False),
     Pots("catch_summer_total_lengths", "catch", "summer total", "comp_observer", True),
 )
+
+
+def recentred(model: Model, data: Data[np.ndarray]) -> Data[np.ndarray]:
+    """With any centres that a bootstrap has drawn for the recruitment penalty and M's prior."""
+    centre = model.observed("centre of recruitment", data.recruitment.centre)
+    log_median = float(model.observed("centre of log M", np.array(data.prior.log_median)))
+    return data._replace(
+        recruitment=data.recruitment._replace(centre=centre),
+        prior=data.prior._replace(log_median=log_median),
+    )
+
+
+def draw_centres(data: Data[np.ndarray], generator: np.random.Generator) -> dict[str, np.ndarray]:
+    recruits, prior = data.recruitment, data.prior
+    log_median = generator.normal(prior.log_median, (prior.weight * prior.variance) ** 0.5)
+    return {
+        "centre of recruitment": generator.normal(recruits.centre, recruits.variance**0.5),
+        "centre of log M": np.array(log_median),
+    }
 
 
 class Observations:

@@ -69,7 +69,20 @@ class Observes(Protocol):
     def resample(self, base: Evaluation, generator: np.random.Generator) -> Self:
         """The model with observations drawn around the observed ones: a parametric bootstrap."""
         drawn = {x.name: x.draw(generator, x.observed) for x in self.observations(base)}
-        return self.with_observations(drawn)
+        return self.with_observations(drawn | self.draw_centres(generator))
+
+    def draw_centres(self, generator: np.random.Generator) -> dict[str, np.ndarray]:
+        """The centres of normal penalties and priors, drawn anew, by their names for `observed`.
+
+        A bootstrap that kept them would vary too little in whatever they hold.
+        """
+        return {}
+
+    def draw_deviations(
+        self, base: Evaluation, generator: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Recruitment deviations from their assumed distribution, by parameter block."""
+        return {}
 
 
 class Varies(Protocol):

@@ -18,9 +18,11 @@ Reason = Literal[
     "inner_failed",
     "not_a_minimum",
     "not_held",
-    "fits_differ",
+    "cold_failed",
+    "cold_lower",
+    "warm_lower",
 ]
-"""How a search ended. The last is a refit's, whose warm and cold searches did not agree."""
+"""How a search ended. The last three are a refit's, whose warm and cold searches did not agree."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from asapjax.engine.findings import Finding, failures, understated, with_code
+from asapjax.engine.intervals import NORMAL_95
 from asapjax.runs.results import Result, findings_of
 
-NORMAL_95 = 1.959964
 NOISE = 1e-10
 """A relative spread this small is rounding error."""
 ARBITRARY = "Some of these values are not identified: they are arbitrary, and have no interval."
@@ -184,23 +183,6 @@ def cautions(result: Result) -> list[Finding]:
 def objection(result: Result) -> str:
     """The message of a result's first failure; empty if the result may be used."""
     return next((each.message for each in failures(findings_of(result))), "")
-
-
-def interval(
-    value: ArrayLike, error: ArrayLike, signed: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """95% limits: lognormal with the estimate as median, or normal if it can be negative."""
-    value, error = np.asarray(value, float), np.asarray(error, float)
-    if signed or np.any(value < 0):
-        return value - NORMAL_95 * error, value + NORMAL_95 * error
-    with np.errstate(all="ignore"):
-        spread = np.exp(NORMAL_95 * log_sd(value, error))
-        return value / spread, value * spread
-
-
-def log_sd(value: ArrayLike, error: ArrayLike) -> np.ndarray:
-    """The standard deviation of the logarithm, for a lognormal with this CV."""
-    return np.sqrt(np.log1p(np.where(error == 0, 0, np.divide(error, value)) ** 2))
 
 
 def title_of(result: Result, name: str) -> str:

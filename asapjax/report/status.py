@@ -6,7 +6,8 @@ import math
 from typing import NamedTuple
 
 from asapjax.engine.findings import with_code
-from asapjax.report.described import CATCH_LIMITS, Scalar, interval, latest, objection, scalar
+from asapjax.engine.intervals import interval
+from asapjax.report.described import CATCH_LIMITS, Scalar, latest, objection, scalar
 from asapjax.report.folders import Collection
 from asapjax.report.wording import after_number, amount, counted, listed, percent, rounded
 from asapjax.runs.results import Result, findings_of

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from asapjax.engine import intervals
 from asapjax.report import described
 from asapjax.report.described import NothingToShow, label_of, objection, scalar, sentence, words
 from asapjax.report.folders import Collection
@@ -114,7 +115,7 @@ def estimates(fit: Result, group: str, title: str, caption: str = "") -> Table:
         if each := scalar(fit, name):
             value, error = (each.value, each.se) if each.usable else (np.nan, np.nan)
             note = "Not identified" if np.isfinite(each.value) else "Does not exist"
-            limits = map(float, described.interval(value, error if error > 0 else np.nan))
+            limits = map(float, intervals.interval(value, error if error > 0 else np.nan))
             if each.usable:
                 note = (
                     "Too narrow: it moves with a parameter on a bound" if each.understated else ""

@@ -130,7 +130,7 @@ def test_self_test_coverage_is_the_share_of_exact_intervals_that_hold_the_truth(
     simulated = (model.simulate(base, random_stream(0, run + 1)) for run in range(runs))
     misses = np.array([log_trend(each, 23)[0] - truth for each in simulated])
     last = result.selftest.query("quantity == 'ssb' and year == 2023").iloc[0]
-    assert last.coverage == pytest.approx(np.mean(np.abs(misses) <= Z * error))
+    assert last.coverage == pytest.approx(np.mean(np.abs(misses) <= Z * np.log1p(error**2) ** 0.5))
     assert last.bias == pytest.approx(np.median(np.expm1(misses)), abs=1e-6)
     assert result.checks["ssb"]["coverage"] == pytest.approx(0.95, abs=0.05)
     assert result.passed
@@ -182,6 +182,8 @@ def test_a_sensitivity_run_may_have_its_own_start_file(tmp_path):
         ("profile", {"parameter": "slope", "values": [9]}, "outside the bounds"),
         ("profile", {"parameter": "ssb"}, "pick one"),
         ("hindcast", {"peels": 30}, "fewer peels"),
+        ("selftest", {"deviations": "new"}, "'kept' or 'drawn'"),
+        ("mcmc", {"draws": 100, "max_draws": 50}, "^max_draws: must be at least the 100"),
         ("reweight", {}, "no composition"),
         ("sensitivity", {}, "no runs are declared"),
         ("mcmc", {"chains": 0}, "^chains: must be at least 1"),

@@ -41,6 +41,17 @@ def test_chains_do_not_depend_on_the_workers_and_short_ones_are_not_trusted():
     assert not one.converged and "effective draws" in " ".join(one.warnings)
 
 
+def test_chains_go_on_until_they_have_mixed_or_reach_the_cap():
+    short, capped, mixed = (
+        asapjax.mcmc(trend(), draws=50, max_draws=most, warmup=60, thin=1, acceptance=0.9)
+        for most in (None, 70, 2000)
+    )
+    assert (short.draws, short.converged, capped.draws, capped.converged) == (50, False, 70, False)
+    assert mixed.converged and mixed.min_ess >= 400 and mixed.max_r_hat < 1.01
+    assert 70 < mixed.draws < 2000 and len(mixed.mcmc) == 4 * mixed.draws
+    assert np.array_equal(mixed.arrays["parameters"][:, :50], short.arrays["parameters"])
+
+
 def test_confounded_parameters_are_said_to_be_set_by_their_bounds():
     model = trend({"parameters": {"offset": {"fixed": False}}})
     text = " ".join(asapjax.mcmc(model, chains=1, draws=10, warmup=20).warnings)

@@ -10,6 +10,7 @@ from tests.analyses.refitting import STOCKS, analysed, fitted
 from tests.report.pages import altered
 
 CRAB_OPTIMA = (371.1996, 370.1077)
+WIDE = {"parameters.log_retention_l50.upper": 6}
 
 
 def start_file(fit, folder):
@@ -23,7 +24,7 @@ def start_file(fit, folder):
 def lower_crab(tmp_path_factory):
     """A start at the crab model's other optimum, where winter retention rises at a large size."""
     starts = {
-        "log_retention_l50[winter_2008]": {"start": 5.0},
+        "log_retention_l50[winter_2008]": {"start": 5.0, "upper": 6},
         "log_retention_slope[winter_2008]": {"start": -2.3},
     }
     fit = asapjax.fit("crab", overrides={"parameters": starts})
@@ -31,7 +32,10 @@ def lower_crab(tmp_path_factory):
 
 
 def test_a_start_file_wins_over_the_run_files_starts(lower_crab):
-    found = (fitted("crab").objective, asapjax.fit("crab", start=lower_crab).objective)
+    found = (
+        fitted("crab").objective,
+        asapjax.fit("crab", start=lower_crab, overrides=WIDE).objective,
+    )
     assert found == pytest.approx(CRAB_OPTIMA, abs=1e-4)
 
 
@@ -45,11 +49,14 @@ def test_peels_take_the_base_runs_start_file(stock, tmp_path):
 
 
 def test_a_fit_at_another_optimum_outdates_the_results_beside_it(lower_crab, tmp_path):
-    retro = analysed("crab", "retro")
-    retro.save(tmp_path)
-    same = asapjax.fit("crab", start=start_file(fitted("crab"), tmp_path), out=tmp_path)
+    retro = asapjax.retro("crab", peels=1, overrides=WIDE, out=tmp_path, workers=1)
+    same = asapjax.fit(
+        "crab", start=start_file(fitted("crab"), tmp_path), out=tmp_path, overrides=WIDE
+    )
     assert "still in" not in same.text
-    assert asapjax.fit("crab", start=lower_crab, out=tmp_path).text.endswith(": retro")
+    assert asapjax.fit("crab", start=lower_crab, out=tmp_path, overrides=WIDE).text.endswith(
+        ": retro"
+    )
     retro.save(tmp_path)
     assert "ssb" not in json.loads((tmp_path / "summary.json").read_bytes())
 

@@ -76,7 +76,9 @@ def test_a_peel_is_the_fit_of_the_truncated_input():
 @pytest.mark.parametrize(("case", "peel"), [("variants/selectivity", 7), ("mixed/asap3_a", 16)])
 def test_a_peel_has_the_truncated_inputs_objective_and_results(case, peel):
     model = model_of(case).override({"natural_mortality": {"value": 0.35, "shape": "lorenzen"}})
-    peeled, short = model.peel(peel), truncated(model, peel)
+    mortality = model.structure.record.natural_mortality
+    same = type(model)(dataclasses.replace(model.inputs, natural_mortality=mortality))
+    peeled, short = model.peel(peel), truncated(same, peel)
     table = peeled.parameters
     vector = table.start + table.estimated * np.random.default_rng(1).uniform(0, 0.05, table.size)
     by_name = dict(zip(table.names, vector, strict=True))

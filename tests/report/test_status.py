@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from asapjax.engine.findings import caution, failure, note
+from asapjax.engine.intervals import interval
 from asapjax.engine.residuals import runs_test
 from asapjax.report import checks, figures, status, tables
-from asapjax.report.described import interval
 from asapjax.report.folders import Collection
 from asapjax.report.residual_limits import holm, rmse_limits
 from asapjax.report.wording import amount, percent, rounded

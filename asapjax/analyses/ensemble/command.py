@@ -9,20 +9,28 @@ from typing import Unpack
 
 import numpy as np
 
+from asapjax.analyses.cold_checks import cold_check, is_checked
 from asapjax.analyses.ensemble import summary as summaries
 from asapjax.analyses.ensemble.settings import EnsembleSettings, check_ensemble, culled_parameters
 from asapjax.analyses.fixed_inputs import list_clash
 from asapjax.analyses.options import Options, whole_number
-from asapjax.analyses.records import SERIES, Gathered, joined, record_of, scalars_of, series_of
+from asapjax.analyses.records import (
+    SERIES,
+    Gathered,
+    joined,
+    near_bounds,
+    record_of,
+    scalars_of,
+    series_of,
+)
 from asapjax.analyses.study import Study
 from asapjax.engine.batch.members import Job, Member, random_stream
-from asapjax.engine.batch.refit import Origin, is_costly, refit
+from asapjax.engine.batch.refit import Origin, refit
 from asapjax.engine.errors import SettingError
-from asapjax.engine.estimate import Evaluation, Optimum
+from asapjax.engine.estimate import Evaluation
 from asapjax.engine.findings import Finding, caution
 from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
-from asapjax.engine.optimise.search import box_of
 from asapjax.formats.errors import InputError
 from asapjax.runs.provenance import fingerprint
 from asapjax.runs.results import Result
@@ -48,7 +56,7 @@ def ensemble(source: Source, *, runs: int | None = None, **options: Unpack[Optio
         numbers = range(1, whole_number("runs", settings.runs if runs is None else runs) + 1)
         named = culled_parameters(model, settings.cull, scalars_of(model, study.base))
         _check_something_varies(model, settings, study.base)
-    exempt = _near_bounds(model, study.base.optimum, settings.cull.bound_margin or 0.0)
+    exempt = near_bounds(model, study.base.optimum, settings.cull.bound_margin or 0.0)
     for selector in settings.cull.bound_exempt:
         exempt[model.parameters.find(selector)] = True
     recipe = Recipe(model, settings, study.seed, study.evaluation, study.origin, exempt)
@@ -71,13 +79,15 @@ class Recipe:
 
     def member(self, run: int, device: str) -> Member:
         model = edited_model(self.model, self.settings, self.base, self.seed, run)
-        optimum, _ = yield from refit(model, self.origin, device, compare=not is_costly(model))
+        optimum, _ = yield from refit(
+            model, self.origin, device, compare=is_checked(self.model, run)
+        )
         evaluation = evaluate(model, optimum.vector, device=device)
         arrays = {n: each for n, each in evaluation.predictions.items() if n.startswith("stock.")}
         arrays |= {"vector": optimum.vector} | series_of(model, evaluation, ["expected_recruits"])
         numbers = {}
         if (margin := self.settings.cull.bound_margin) is not None:
-            near = np.flatnonzero(_near_bounds(model, optimum, margin) & ~self.exempt)
+            near = np.flatnonzero(near_bounds(model, optimum, margin) & ~self.exempt)
             numbers["near_bound"] = near[0] if len(near) else np.nan
         return replace(record_of(model, optimum, evaluation), arrays=arrays, numbers=numbers)
 
@@ -152,14 +162,6 @@ def _check_something_varies(model: Model, settings: EnsembleSettings, base: Eval
         raise SettingError("ensemble", cause)
 
 
-def _near_bounds(model: Model, optimum: Optimum, margin: float) -> np.ndarray:
-    """(entry,) mask of the free entries within a share `margin` of their range from a bound."""
-    box, at = box_of(model.parameters, np.arange(model.parameters.size)), optimum.vector
-    width = np.nan_to_num(box.upper - box.lower, posinf=0.0)
-    distance = np.minimum(at - box.lower, box.upper - at)
-    return optimum.free & (distance <= np.maximum(margin * width, 1e-7 * box.scale))
-
-
 def _result(
     study: Study, settings: EnsembleSettings, members: Gathered, reason: np.ndarray
 ) -> Result:
@@ -186,6 +188,10 @@ def _result(
     )
     text = summaries.screen_text(model, len(kept), outcome, tables["ensemble_quantiles"])
     found = [*summaries.caveats(outcome, scalars), *_overruled(study, settings)]
-    found += _idle(study, settings)
+    cold = cold_check(model, members)
+    found += [*_idle(study, settings), *cold.findings()]
+    if settings.resample:
+        found += summaries.too_narrow(model, study.base, scalars, series)
+    summary = outcome._asdict() | {"cold_check": cold._asdict()}
     arrays = members.series | members.arrays | {f"draw.{n}": each for n, each in draws.items()}
-    return study.result(members, outcome._asdict(), tables, text, found, arrays)
+    return study.result(members, summary, tables, f"{text}\n\n{cold}", found, arrays)

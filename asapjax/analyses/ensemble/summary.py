@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asapjax.analyses.ensemble.settings import Culling, EnsembleSettings
-from asapjax.analyses.records import Gathered, about, headline, last_finite, statistic
-from asapjax.engine.findings import Finding, caution, failure
+from asapjax.analyses.records import Gathered, about, full_record, headline, last_finite, statistic
+from asapjax.engine.estimate import Estimate
+from asapjax.engine.findings import Finding, caution, failure, note
+from asapjax.engine.intervals import log_sd
 from asapjax.engine.model import Model
 from asapjax.formats.output import Columns
 from asapjax.runs.fit_tables import stack
@@ -23,6 +25,8 @@ QUANTILES = {
     **{"q75": 0.75, "q95": 0.95, "q975": 0.975},
 }
 MANY_CULLED = 0.25
+NARROW, FEWEST_COMPARED = 0.85, 20
+"""A spread is narrow if it is surely under this share of the fit's standard error."""
 
 _EVENTS = {
     "below_reference": "SSB is below its reference level",
@@ -137,6 +141,37 @@ def caveats(outcome: Outcome, scalars: Arrays) -> Iterator[Finding]:
         "These do not exist in every member, and are summarised over those in which they do: {}."
     )
     yield from about(partial, caution("missing_in_some", message))
+
+
+def too_narrow(model: Model, base: Estimate, scalars: Arrays, series: Arrays) -> list[Finding]:
+    """About main results that vary less than the fit says they should, and a likely cause."""
+    fit, last = full_record(model, base), len(model.years) - 1
+    compared = {
+        name: (scalars[name], fit.scalars[name], fit.errors[name])
+        for name in headline(model, [each for each in scalars if each in fit.errors], 6)
+    }
+    if "recruits" in series and "recruits" in fit.errors:
+        recruits = (series["recruits"].T, fit.series["recruits"], fit.errors["recruits"])
+        values, value, error = (each[last] for each in recruits)
+        compared[f"recruits in {model.years[last]}"] = (values, value, error)
+    narrow = []
+    for name, (values, value, error) in compared.items():
+        if len(values) >= FEWEST_COMPARED and 0 < error < value and np.all(values > 0):
+            share = np.std(np.log(values), ddof=1) / log_sd(value, error)
+            if share < NARROW * (1 - 2.5 / np.sqrt(2 * len(values))):
+                narrow.append(f"{name} ({share:.0%})")
+    message = (
+        "The members' spread is only a share of the fit's standard error for {}. Intervals and "
+        "projections from this ensemble may be too narrow."
+    )
+    found = about(narrow, caution("narrow_ensemble", message))
+    if "recruits" in series and not model.draw_centres(np.random.default_rng(0)):
+        message = (
+            "The data are redrawn but the centres of penalties and priors are not, so whatever "
+            "they hold, such as the last years' recruits, varies too little."
+        )
+        found.append(note("centres_not_redrawn", message))
+    return found
 
 
 def screen_text(model: Model, runs: int, outcome: Outcome, quantiles: Columns) -> str:

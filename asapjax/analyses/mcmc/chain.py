@@ -21,7 +21,6 @@ from asapjax.analyses.mcmc.ridges import Surveyor
 from asapjax.analyses.mcmc.space import Bounds, Ridges, Space, Sums, Values, Warps
 from asapjax.engine.compile.compiler import Program
 from asapjax.engine.compile.programs import Outputs, programs_for
-from asapjax.engine.compile.xla import pinned
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.fitting import marginal_of
 from asapjax.engine.model import Model
@@ -140,9 +139,8 @@ class Sampler:
             )
         return self._program
 
-    @pinned()
-    def chain(self, number: int, tick: Callable[[], None]) -> Chain:
-        """Run a chain, which depends on no other. `tick` is called after every transition."""
+    def chain(self, number: int, tick: Callable[[], None]) -> Iterator[Chain]:
+        """A chain, round by round. It depends on no other. `tick` follows every transition."""
         plan = self.plan
         generator = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(number,)))
         program, factor = self.compile(), self.shape.factor
@@ -169,11 +167,12 @@ class Sampler:
                     score=change @ seen[-1][1],
                     tuning=np.zeros(5),
                 )
-        vectors = np.empty((plan.draws, len(self.space.sums.base)))
-        table = np.empty((plan.draws, plan.thin, len(STATISTICS)))
-        for i, (_, vector, statistics) in enumerate(advance(plan.draws * plan.thin, False)):
-            vectors[i // plan.thin], table[divmod(i, plan.thin)] = vector, statistics
-        return Chain(vectors, dict(zip(STATISTICS, np.moveaxis(table, -1, 0), strict=True)))
+        for draws in plan.rounds:
+            vectors = np.empty((draws, len(self.space.sums.base)))
+            table = np.empty((draws, plan.thin, len(STATISTICS)))
+            for i, (_, vector, statistics) in enumerate(advance(draws * plan.thin, False)):
+                vectors[i // plan.thin], table[divmod(i, plan.thin)] = vector, statistics
+            yield Chain(vectors, dict(zip(STATISTICS, np.moveaxis(table, -1, 0), strict=True)))
 
     def _start(self, generator: np.random.Generator) -> _State:
         """A draw from the normal approximation, pulled in until the model finds it plausible."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 import time
 from collections import deque
@@ -16,28 +17,33 @@ from asapjax.analyses.mcmc.chain import STATISTICS, Chain, Sampler
 from asapjax.analyses.mcmc.draws import evaluate_each
 from asapjax.analyses.mcmc.joint import check_laplace, joint_estimate
 from asapjax.analyses.mcmc.plan import Plan
-from asapjax.analyses.options import Options
+from asapjax.analyses.mcmc.results import Posterior
+from asapjax.analyses.options import Options, whole_number
 from asapjax.analyses.study import Study
+from asapjax.engine.compile.xla import pinned
 from asapjax.engine.cores import core_count
 from asapjax.engine.estimate import Estimate, Evaluation
+from asapjax.engine.findings import failures
 from asapjax.engine.fitting import single_threaded
 from asapjax.engine.model import Model
 from asapjax.engine.schema import parse_settings
 from asapjax.formats.errors import InputError
 from asapjax.runs.fit import named_files
 from asapjax.runs.progress import status
-from asapjax.runs.results import Result
+from asapjax.runs.results import Result, findings_of
 from asapjax.runs.run import Source
 from asapjax.settings.run_file import RunFile
 
 SECONDS_BETWEEN_MESSAGES = 5.0
+CURED_BY_DRAWS = {"chains_disagree", "few_effective_draws"}
 
 
 def mcmc(
     source: Source,
     *,
     chains: int = Plan.chains,
-    draws: int = Plan.draws,
+    draws: int | None = None,
+    max_draws: int | None = None,
     warmup: int = Plan.warmup,
     thin: int = Plan.thin,
     acceptance: float = Plan.acceptance,
@@ -47,12 +53,23 @@ def mcmc(
 
     Args:
         draws: Kept from each chain, one from every `thin` transitions after the `warmup`.
+            By default 1,000 at a time, until R-hat and the effective draws meet their limits.
+        max_draws: Where that stops. By default 8,000, or `draws` if they are given.
         acceptance: What the step size is tuned to. Higher is slower, with fewer divergences.
         options: out, data, overrides, seed, device and quiet; `workers`, the chains that run at
             once, which changes no result; and `scheduler`, which is not used.
     """
     study = Study("mcmc", source, {**options, "scheduler": None})
-    lengths = {"chains": chains, "draws": draws, "warmup": warmup, "thin": thin}
+    if max_draws is None:
+        max_draws = Plan.max_draws if draws is None else draws
+    draws = min(Plan.draws, whole_number("max_draws", max_draws)) if draws is None else draws
+    lengths = {
+        "chains": chains,
+        "draws": draws,
+        "max_draws": max_draws,
+        "warmup": warmup,
+        "thin": thin,
+    }
     with RunFile().locating():
         plan = parse_settings(Plan, lengths | {"acceptance": acceptance, "seed": study.seed})
     model, estimate, device, out = study.model, study.base, study.device, study.out
@@ -66,26 +83,30 @@ def mcmc(
         sampler = Sampler(model, estimate, plan, device)
         if not sampler.size:
             raise InputError("no parameter is free to vary, so nothing can be sampled")
-        sampled = _run_chains(sampler, plan, study.workers or core_count(), progress)
-        progress("Computing results for each draw")
-        vectors = np.stack([chain.vectors for chain in sampled])
-        arrays, files = _derive(model, estimate, vectors, device)
-        statistics = {name: np.stack([c.statistics[name] for c in sampled]) for name in STATISTICS}
-        posterior = mcmc_results.Posterior(
-            vectors, arrays, statistics, sampler.held, sampler.open_ended
-        )
-        check = check_laplace(model, study.base, vectors, device) if has_effects else None
-        result = mcmc_results.result(header, model, estimate, posterior, check)
+        for vectors, statistics in _rounds(sampler, study.workers or core_count(), progress):
+            progress("Computing results for each draw")
+            arrays, files = _derive(model, estimate, vectors, device)
+            posterior = Posterior(vectors, arrays, statistics, sampler.held, sampler.open_ended)
+            header["draws"] = vectors.shape[1]
+            check = check_laplace(model, study.base, vectors, device) if has_effects else None
+            result = mcmc_results.result(header, model, estimate, posterior, check)
+            codes = {each.code for each in failures(findings_of(result))}
+            if not codes or not codes <= CURED_BY_DRAWS:
+                break
     result.files, result.run = named_files(study.run, files), study.run
     return result.saved_to(out)
 
 
-def _run_chains(
-    sampler: Sampler, plan: Plan, workers: int, progress: Callable[[str], None]
-) -> list[Chain]:
-    """Each chain has a thread, since compiled programs release the interpreter's lock."""
+def _rounds(
+    sampler: Sampler, workers: int, progress: Callable[[str], None]
+) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+    """After each round, all the (chain, draw, entry) vectors and (chain, draw, thin) statistics.
+
+    Each chain has a thread, since compiled programs release the interpreter's lock.
+    """
+    plan, stopping = sampler.plan, threading.Event()
     times: list[float] = []
-    stopping = threading.Event()
+    parts: list[list[Chain]] = []
 
     def tick() -> None:
         times.append(time.monotonic())
@@ -93,17 +114,31 @@ def _run_chains(
             raise CancelledError
 
     sampler.compile()
-    total = plan.chains * plan.transitions
-    with ThreadPoolExecutor(workers) as pool:
-        futures = [pool.submit(sampler.chain, number, tick) for number in range(plan.chains)]
-        try:
-            while wait(futures, SECONDS_BETWEEN_MESSAGES).not_done:
-                if done := len(times):
-                    left = (time.monotonic() - times[0]) * (total / done - 1)
-                    progress(f"Sampling: {done / total:.0%} done, about {left:.0f} s left")
-        finally:
-            stopping.set()
-    return [future.result() for future in futures]
+    chains = [sampler.chain(number, tick) for number in range(plan.chains)]
+    for draws, reached in zip(plan.rounds, itertools.accumulate(plan.rounds), strict=True):
+        total = plan.chains * (draws * plan.thin + (0 if parts else plan.warmup))
+        task = (
+            f"Sampling on to {reached:,} draws, of at most {plan.max_draws:,}"
+            if parts
+            else "Sampling"
+        )
+        times.clear()
+        with ThreadPoolExecutor(workers) as pool:
+            futures = [pool.submit(pinned()(chain.__next__)) for chain in chains]
+            try:
+                while wait(futures, SECONDS_BETWEEN_MESSAGES).not_done:
+                    if done := len(times):
+                        left = (time.monotonic() - times[0]) * (total / done - 1)
+                        progress(f"{task}: {done / total:.0%} done, about {left:.0f} s left")
+            except BaseException:
+                stopping.set()
+                raise
+        parts.append([future.result() for future in futures])
+        statistics = {
+            name: np.hstack([[chain.statistics[name] for chain in part] for part in parts])
+            for name in STATISTICS
+        }
+        yield np.hstack([[chain.vectors for chain in part] for part in parts]), statistics
 
 
 def _derive(

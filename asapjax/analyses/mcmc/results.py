@@ -166,14 +166,14 @@ def _failures(rows: list[Row], divergent: np.ndarray) -> Iterator[Finding]:
         worst = max(apart, key=lambda row: row.r_hat)
         message = (
             f"The chains disagree: R-hat is {LARGEST_R_HAT} or more for {len(apart)} of "
-            f"{len(rows)} values, and {worst.r_hat:.3f} for {worst}. Run more --draws."
+            f"{len(rows)} values, and {worst.r_hat:.3f} for {worst}. Raise --max-draws."
         )
         yield failure("chains_disagree", message, worst.name)
     if scarce := [row for row in rows if row.ess_bulk < FEWEST_EFFECTIVE]:
         worst = min(scarce, key=lambda row: row.ess_bulk)
         message = (
             f"There are fewer than {FEWEST_EFFECTIVE} effective draws of {len(scarce)} of "
-            f"{len(rows)} values, and {worst.ess_bulk:.0f} of {worst}. Run more --draws."
+            f"{len(rows)} values, and {worst.ess_bulk:.0f} of {worst}. Raise --max-draws."
         )
         yield failure("few_effective_draws", message, worst.name)
     diverged = f"{divergent.sum():.0f} of {divergent.size} transitions diverged"

@@ -9,16 +9,14 @@ from typing import Unpack
 import numpy as np
 
 from asapjax.analyses.options import Options, refusal, whole_number
-from asapjax.analyses.profile.curve import LIMIT, Curve
-from asapjax.analyses.profile.members import Profiler
+from asapjax.analyses.profile.curve import END, LIMIT, Curve
+from asapjax.analyses.profile.likelihoods import by_series, is_comparable
+from asapjax.analyses.profile.members import Profiler, point_record
 from asapjax.analyses.profile.target import Target, find_target
-from asapjax.analyses.records import Gathered, joined, record_of
+from asapjax.analyses.records import Gathered, joined
 from asapjax.analyses.study import Study
 from asapjax.engine.errors import SettingError
-from asapjax.engine.findings import Finding, caution
-from asapjax.engine.fitting import evaluate
-from asapjax.engine.model import Model
-from asapjax.engine.observations import Composition
+from asapjax.engine.findings import Finding, caution, note
 from asapjax.runs.results import SAME_OPTIMUM, Result
 from asapjax.runs.run import Source
 from asapjax.runs.screen import number, text_table
@@ -28,8 +26,8 @@ FLAT = 1e-6
 
 INCOMPARABLE = caution(
     "not_comparable",
-    "This setting changes the observations or their weights, so the objectives at different values "
-    "cannot be compared, and there is no interval.",
+    "This setting changes the observations or their weights, or a penalty, so the objectives at "
+    "different values cannot be compared, and there is no interval.",
 )
 
 
@@ -55,17 +53,16 @@ def profile(
     target = find_target(model, base, parameter, chosen)
     _check_values(study, target, chosen)
     grid = [] if chosen is None else chosen.tolist()
-    record = replace(record_of(model, base.optimum, base), converged=base.converged)
+    record = replace(point_record(model, base.optimum, base), converged=base.converged)
     job, choices = Profiler(model, target, study.origin).job, grid or count
     with study.batch(job, len(grid) or count, f"{target.key} {target.position} {choices}") as batch:
         curve = Curve(batch, target, record)
         grid = grid or curve.automatic_values(count)
         curve.fit(grid)
         curve.mend(sorted(set(grid)))
-        is_comparable = not _changes_data(study, target, grid)
-        if is_comparable:
+        if comparable := is_comparable(study, target, grid):
             curve.refine()
-        return _result(study, parameter, curve, grid, is_comparable)
+        return _result(study, parameter, curve, grid, comparable)
 
 
 def _numbers(values: Sequence[float] | np.ndarray | str | None) -> np.ndarray | None:
@@ -103,68 +100,89 @@ def _check_values(study: Study, target: Target, values: np.ndarray | None) -> No
             )
 
 
-def _changes_data(study: Study, target: Target, grid: list[float]) -> bool:
-    """Whether the setting alters the observations or their weights."""
-    if target.kind != "setting":
-        return False
-    if target.key.startswith("weights."):
-        return True
-
-    def fitted(model: Model) -> list[np.ndarray]:
-        is_alike = model.parameters.layout == study.model.parameters.layout
-        vector = study.base.optimum.vector if is_alike else model.parameters.start
-        observations = model.observations(evaluate(model, vector, device=study.own_device))
-        sizes = [each.sample_size for each in observations if isinstance(each, Composition)]
-        return [*sizes, *(each.observed for each in observations)]
-
-    try:
-        low, high = (fitted(target.model_at(study.model, end(grid))) for end in (min, max))
-    except SettingError:
-        return False
-    return len(low) != len(high) or not all(
-        one.shape == other.shape and np.allclose(one, other, atol=0, equal_nan=True)
-        for one, other in zip(low, high, strict=True)
-    )
-
-
 def _result(
-    study: Study, parameter: str, curve: Curve, grid: list[float], is_comparable: bool
+    study: Study, parameter: str, curve: Curve, grid: list[float], comparable: bool
 ) -> Result:
     target, base = curve.target, study.base
     records = [curve.records[value] for value in grid]
     members = Gathered(records, [number(v) for v in grid])
     values, objectives = curve.converged()
     best = (values[np.argmin(objectives)], objectives.min()) if len(values) else (np.nan, np.nan)
-    lower, upper = curve.interval() if is_comparable else (None, None)
+    lower, upper = curve.interval() if comparable else (None, None)
     is_better = bool(target.estimated and best[1] < base.objective - SAME_OPTIMUM)
     columns = {"value": np.array(grid), "objective": members.objective}
     columns["converged"] = members.converged
     renamed = {
         f"{n}_component" if n in columns else n: each for n, each in members.components.items()
     }
+    series = list(by_series(study, target, grid, records))
     summary = {
         **{"parameter": parameter, "kind": target.kind, "profiled_title": target.title},
         **{"units": target.units, "base_value": target.value, "base_objective": base.objective},
         **{"best_value": best[0], "best_objective": best[1], "better_optimum": is_better},
         "interval": {"level": 0.95, "lower": lower, "upper": upper},
-        "comparable": is_comparable,
+        "comparable": comparable,
         "component_names": list(renamed),
+        "series_components": [each for each, _ in series],
+    }
+    branches = {
+        "other_objective": [curve.others.get(value, np.nan) for value in grid],
+        "new_bounds": [", ".join(_new_bounds(curve, value)) for value in grid],
     }
     tables = {
-        "profile": columns | renamed,
-        "profile_quantities": joined(columns, members.verdict, members.scalars),
+        "profile": columns | renamed | {each["column"]: terms for each, terms in series},
+        "profile_quantities": joined(columns, members.verdict, members.scalars, branches),
     }
-    rows = zip(grid, np.round(members.objective - best[1], 4), members.converged, strict=True)
-    limits = " to ".join(
-        "(not reached)" if each is None else number(each) for each in (lower, upper)
-    )
-    text = (
-        f"profile over {target.title}\nLowest at {number(best[0])}; 95% interval {limits} "
-        f"{target.units}\n\n{text_table(['Value', 'Rise in objective', 'converged'], rows)}"
-    )
-    found = _caveats(curve, lower, upper) if is_comparable else [INCOMPARABLE]
+    ends = " to ".join("(not reached)" if x is None else number(x) for x in (lower, upper))
+    outcome = f"Lowest at {number(best[0])}; 95% interval {ends} {target.units}".strip()
+    heading, heights = "Rise in objective", members.objective - best[1]
+    found = list(_caveats(curve, lower, upper)) if comparable else [INCOMPARABLE]
+    if not comparable:
+        outcome, heading, heights = (
+            "The objectives cannot be compared",
+            "Objective",
+            members.objective,
+        )
+    rows = zip(grid, np.round(heights, 4), members.converged, strict=True)
+    table = text_table(["Value", heading, "converged"], rows)
+    found += _branches(curve, best[1] + END**2 / 2 if comparable else np.inf)
     better = curve.records[best[0]].vector if is_better else None
+    text = f"profile over {target.title}\n{outcome}\n\n{table}"
     return study.result(members, summary, tables, text, found, lower=better)
+
+
+def _new_bounds(curve: Curve, value: float) -> list[str]:
+    record = curve.records[value]
+    return [
+        name for name in record.on_bound if record.converged and name not in curve.base.on_bound
+    ]
+
+
+def _branches(curve: Curve, ceiling: float) -> Iterator[Finding]:
+    """About points where the fit changes its nature.
+
+    They are cautions if the curve has branches, and one of them is low enough, under `ceiling`,
+    to bear on the interval. A single branch that runs into a bound is an ordinary profile.
+    """
+
+    def finding(code: str, values: list[float], message: str, subject: str = "") -> Finding:
+        low, high = (number(float(end(values))) for end in (min, max))
+        message = f"At {low}, {message}" if low == high else f"From {low} to {high}, {message}"
+        matters = curve.others and any(curve.records[value].objective < ceiling for value in values)
+        return (caution if matters else note)(code, message, subject)
+
+    if forked := list(curve.others):
+        gap = max(curve.others[value] - curve.records[value].objective for value in forked)
+        message = (
+            f"the profile has more than one branch: refits end at different optima, up to {gap:.3g}"
+            " apart. The lowest found is used, so check that it is plausible."
+        )
+        yield finding("profile_branches", forked, message)
+    if pressed := [value for value in curve.records if _new_bounds(curve, value)]:
+        names = list(dict.fromkeys(name for x in pressed for name in _new_bounds(curve, x)))
+        listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+        message = f"the fit rests on bounds that the base fit does not reach, of {listed}."
+        yield finding("profile_new_bounds", pressed, message, listed)
 
 
 def _caveats(curve: Curve, lower: float | None, upper: float | None) -> Iterator[Finding]:

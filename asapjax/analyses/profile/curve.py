@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,14 +12,18 @@ from asapjax.analyses.profile.target import Target
 from asapjax.engine.batch.batch import Batch
 from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.refit import SAME_OBJECTIVE
+from asapjax.engine.intervals import NORMAL_95
 
-LIMIT = 1.959964
+LIMIT = NORMAL_95
 """The root of twice the rise in the objective at a 95% limit: the rise is 1.92."""
 
 END, NEAREST_END, FARTHEST_END = 2.8, 2.3, 5.0
 """That root at the ends of an automatic range: the aim, and what is accepted."""
 
 ROUNDS = 6
+
+BRANCH_GAP = 0.01
+"""Optima at one value that differ by more than this lie on different branches."""
 
 
 @dataclass
@@ -33,12 +37,17 @@ class Side:
 
 
 class Curve:
-    """The best record so far at each value. `base` is the base fit's."""
+    """The best record so far at each value. `base` is the base fit's.
+
+    `others` holds, by value, the objective of a higher optimum that a refit there has also reached.
+    """
 
     def __init__(self, batch: Batch[Point], target: Target, base: Record) -> None:
         self.batch, self.target, self.base = batch, target, base
         is_on_curve = target.kind != "setting" and base.converged
         self.records: dict[float, Record] = {target.value: base} if is_on_curve else {}
+        self.others: dict[float, float] = {}
+        self._tried: set[tuple[float, float, float]] = set()
 
     def automatic_values(self, count: int) -> list[float]:
         """Even steps from the base value to ends that lie a little beyond the 95% limits."""
@@ -69,15 +78,16 @@ class Curve:
             ends = dict.fromkeys([values[0], values[-1]])
             if self._run([Point(value, None) for value in ends]):
                 self._run([Point(value, None) for value in values[1:-1]])
-        for _ in range(ROUNDS):
-            if not self._run([point for value in values for point in self._second_tries(value)]):
-                break
+        self._sweep()
 
     def refine(self) -> None:
         """Add points until the minimum and the limits can be interpolated closely."""
         for _ in range(ROUNDS):
-            distant = [v for v, is_close in self._crossings() if v is not None and not is_close]
-            self.fit(self._vertex() or distant)
+            for _ in range(ROUNDS):
+                distant = [v for v, close in self._crossings() if v is not None and not close]
+                self.fit(self._vertex() or distant)
+            if not self._sweep():
+                break
 
     def interval(self) -> list[float | None]:
         """The outermost values at which the objective is 1.92 above its least."""
@@ -109,6 +119,11 @@ class Curve:
             value = record.numbers.get("value", point.value)
             old = self.records.setdefault(value, record)
             is_lower = record.objective < old.objective - SAME_OBJECTIVE
+            is_rival = is_lower or point.start is not None
+            gap = abs(record.objective - old.objective)
+            if record.converged and old.converged and is_rival and gap > BRANCH_GAP:
+                higher = max(record.objective, old.objective)
+                self.others[value] = min(self.others.get(value, np.inf), higher)
             if old is not record and record.converged and (is_lower or not old.converged):
                 self.records[value], improved = record, True
         return improved
@@ -153,15 +168,28 @@ class Curve:
         side.distance = distance * max(END / root, 0.2)
         return bool(root > FARTHEST_END and target.estimated and distance > 0)
 
-    def _second_tries(self, value: float) -> list[Point]:
-        """From each neighbour, if the point failed or stands above both."""
+    def _sweep(self) -> bool:
+        """Refit each point from both its neighbours, until none improves. Whether any did.
+
+        So a lower branch that one point has found spreads as far as it goes.
+        """
+        improved = False
+        for _ in range(ROUNDS + len(self.records)):
+            if not self._run([point for x in sorted(self.records) for point in self._retries(x)]):
+                break
+            improved = True
+        return improved
+
+    def _retries(self, value: float) -> Iterator[Point]:
+        """From the optima on either side that have not yet been tried as starts."""
         values, record = self.converged()[0], self.records[value]
-        beside = [
-            self.records[v] for v in (*values[values < value][-1:], *values[values > value][:1])
-        ]
-        tops = [record.objective > each.objective + 10 * SAME_OBJECTIVE for each in beside]
-        is_doubtful = not record.converged or tops == [True, True]
-        return [Point(value, each.vector) for each in beside] if is_doubtful else []
+        for beside in (*values[values < value][-1:], *values[values > value][:1]):
+            start = self.records[beside]
+            key = (value, beside, start.objective)
+            if key not in self._tried and len(start.vector) == len(self.base.vector):
+                self._tried.add(key)
+                known = record.objective if record.converged else np.nan
+                yield Point(value, start.vector, known, record.numbers.get("force", np.nan))
 
     def _vertex(self) -> list[float]:
         """The least of a parabola through the lowest point and its neighbours, if it is lower."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple
 
@@ -10,9 +11,11 @@ import numpy as np
 from jax import Array
 
 from asapjax.analyses.profile.target import Target
-from asapjax.analyses.records import record_of
+from asapjax.analyses.records import near_bounds, record_of
+from asapjax.engine.batch.journal import Record
 from asapjax.engine.batch.members import Job, Member, Search
-from asapjax.engine.batch.refit import Found, Origin, Searching, minimum, refit
+from asapjax.engine.batch.refit import SAME_OBJECTIVE, Origin, Searching, minimum, refit
+from asapjax.engine.estimate import Evaluation, Optimum
 from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Data, Equations, Model, Setup, Stage
 
@@ -23,10 +26,16 @@ MOST_PULLS = 12
 
 
 class Point(NamedTuple):
-    """A task: the target's value, and the (entry,) start, or None for a fit through all phases."""
+    """A task: the target's value, and the (entry,) start, or None for a fit through all phases.
+
+    `known` is the objective of a minimum that has been found at this value already, and `force`
+    the slope of a quantity's profile there.
+    """
 
     value: float
     start: np.ndarray | None
+    known: float = np.nan
+    force: float = np.nan
 
 
 class Spring(NamedTuple, Generic[Data]):
@@ -76,6 +85,14 @@ class Sprung(Model):
         return SpringEquations(self.inputs.equations, self.target.key, self.target.logarithmic)
 
 
+def point_record(model: Model, optimum: Optimum, evaluation: Evaluation) -> Record:
+    """A record that names the parameters on a bound, other than shares at 0 or 1."""
+    table = model.parameters
+    pressed = near_bounds(model, optimum) & ~table.at_natural_limit(optimum.vector)
+    names = [table.names[i] for i in np.flatnonzero(pressed)]
+    return replace(record_of(model, optimum, evaluation), on_bound=names)
+
+
 @dataclass(frozen=True, eq=False)
 class Profiler:
     model: Model
@@ -90,13 +107,14 @@ class Profiler:
 
     def member(self, point: Point, device: str) -> Member:
         target, model = self.target, self.model
+        numbers = {"value": point.value}
         if target.kind == "quantity":
-            optimum, _ = yield from self._constrained(point, device)
+            optimum, numbers["force"] = yield from self._constrained(point, device)
         else:
             model = target.model_at(model, point.value) if target.kind == "setting" else model
             optimum, _ = yield from self._held(model, point, device)
         evaluation = evaluate(model, optimum.vector, device=device)
-        return replace(record_of(model, optimum, evaluation), numbers={"value": point.value})
+        return replace(point_record(model, optimum, evaluation), numbers=numbers)
 
     def _held(self, model: Model, point: Point, device: str) -> Searching:
         origin, held = replace(self.origin, warm=point.start), None
@@ -105,18 +123,20 @@ class Profiler:
             cold = model.parameters.start if origin.cold is None else origin.cold
             warm = None if point.start is None else np.where(held, point.value, point.start)
             origin = replace(origin, cold=np.where(held, point.value, cold), warm=warm)
-        return refit(model, origin, device, held=held)
+        return refit(model, origin, device, held=held, known=point.known)
 
-    def _constrained(self, point: Point, device: str) -> Searching:
+    def _constrained(
+        self, point: Point, device: str
+    ) -> Generator[Search, Optimum, tuple[Optimum, float]]:
         """The augmented Lagrangian method: move the spring's centre until the target is met.
 
         At each optimum the spring's force equals the slope of the profile, so the next centre
-        is the goal plus the stretch that gives that force.
+        is the goal plus the stretch that gives that force, which is returned too.
         """
         target, vector = self.target, point.start
         goal, own_curvature = float(target.coordinate(point.value)), target.step**-2
         force = float(np.clip((goal - target.coordinate(target.value)) / target.step, -4, 4))
-        force /= target.step
+        force = point.force if np.isfinite(point.force) else force / target.step
         normal = self.origin.metric @ target.slope / own_curvature
         for pull in range(MOST_PULLS):
             curvature = own_curvature * STIFFNESS[min(pull, 1)] * 3.0 ** max(pull - 3, 0)
@@ -128,15 +148,17 @@ class Profiler:
             checked = minimum(search, device, self.origin.factor)
             optimum = (yield from checked).optimum if pull else (yield search)
             vector = optimum.vector
-            quantities = evaluate(self.model, vector, device=device).quantities
-            reached = float(quantities[target.key].flat[target.position])
+            there = evaluate(self.model, vector, device=device)
+            reached = float(there.quantities[target.key].flat[target.position])
             miss = goal - target.coordinate(reached)
             force = curvature * (centre - target.coordinate(reached)) + own_curvature * miss
             if not np.isfinite(miss) or (pull and not optimum.converged):
                 break
-            if pull and abs(miss) * max(abs(force), 1 / target.step) < 1e-5:
-                return Found(optimum)
+            error = abs(miss) * max(abs(force), 1 / target.step)
+            is_known = max(error, abs(there.objective - point.known)) < SAME_OBJECTIVE
+            if (pull and error < 1e-5) or (is_known and np.isfinite(point.known)):
+                return optimum, force
         message = f"Could not hold {target.key} at {point.value:.6g}: it ended at {reached:.6g}."
         if not optimum.converged:
             message += f" {optimum.message}"
-        return Found(replace(optimum, converged=False, message=message, reason="not_held"))
+        return replace(optimum, converged=False, message=message, reason="not_held"), np.nan

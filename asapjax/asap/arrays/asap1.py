@@ -74,22 +74,31 @@ class Arrays:
         )
         index_variance = np.where(record.index_weighting == 1, 1.0, log_variance(record.index_cv))
         recruitment = record.recruitment_lambda * structure.in_use
+        # Each weight has the shape of what it penalises, so that each entry has its own centre.
+        present = self.table.split(self.table.present)
+        fleets, changes, ages = present["log_sel_devs_vector"].shape
+        over_age = np.ones((fleets, 1 + changes, max(ages - 2, 0)))
+        over_time = np.ones((fleets, max(record.n_years - 2, 0), ages))
         return {
             "Catch_Fleet_Total": total("catch", record.catch_lambda),
             "Discard_Fleet_Total": total("discards", record.discard_lambda),
             "Index_Fit_Total": lognormal(
                 record.index_lambda[:, None] * index.weight, scaled, index_variance
             ),
-            "Selectivity_devs_Total": squares(record.selectivity_deviation_lambda[:, None, None]),
-            "Catchability_devs_Total": squares(record.catchability_deviation_lambda[:, None]),
+            "Selectivity_devs_Total": squares(
+                record.selectivity_deviation_lambda[:, None, None] * np.ones((changes, ages))
+            ),
+            "Catchability_devs_Total": squares(
+                record.catchability_deviation_lambda[:, None] * np.ones_like(present["log_q_devs"])
+            ),
             "Fmult_fleet_Total": squares(record.f_deviation_lambda[:, None] * structure.in_use[1:]),
-            "N_year_1": squares(record.first_numbers_lambda),
+            "N_year_1": squares(np.full(ages - 1, record.first_numbers_lambda)),
             "Stock-Recruit_Fit": lognormal(recruitment, 0.0, log_variance(record.recruitment_cv)),
             "Recruit_devs": squares(recruitment * (not is_corrected)),
             "SRR_steepness": squares(record.steepness_lambda, np.log(record.steepness)),
             "SRR_virgin_stock": squares(record.scaler_lambda, record.log_virgin_ssb),
-            "Curvature_over_age": squares(record.age_curvature_lambda),
-            "Curvature_over_time": squares(record.time_curvature_lambda),
+            "Curvature_over_age": squares(record.age_curvature_lambda * over_age),
+            "Curvature_over_time": squares(record.time_curvature_lambda * over_time),
         }
 
     def multinomials(self) -> dict[str, Multinomial]:

@@ -94,7 +94,8 @@ def _winter_catch(structure: Structure) -> np.ndarray:
 def _recruits(structure: Structure) -> data.Recruits[np.ndarray]:
     settings, years_back = structure.settings.recruitment, structure.last_year - structure.all_years
     recent = (years_back > 0) & (years_back <= settings.recent_years)
-    return data.Recruits(years_back > 0, recent / recent.sum(), settings.sd**2)
+    centre = np.zeros(len(years_back) - 2)
+    return data.Recruits(centre, years_back > 0, recent / recent.sum(), settings.sd**2)
 
 
 def _management(structure: Structure) -> data.Management[np.ndarray]:

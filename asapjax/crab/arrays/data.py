@@ -35,6 +35,7 @@ class WinterFishery(NamedTuple, Generic[T]):
 
 
 class Recruits(NamedTuple, Generic[T]):
+    centre: T  # (year - 2,) of the penalty on the deviations
     is_estimated: T  # (year,)
     recent: T  # (year,) weights of the mean that later years take
     variance: float

@@ -36,6 +36,7 @@ class Record:
         message: All that there is to say of it. `remark` is the search's own part of that.
         series: (year,) by name. `errors` are the standard errors of these and the `scalars`.
         vector: (entry,) the parameters.
+        on_bound: For a profile, the parameters that the data press against a bound.
         numbers, arrays, files: What one analysis adds, by name.
     """
 
@@ -46,6 +47,7 @@ class Record:
     objective: float = np.nan
     max_gradient: float = np.nan
     years: list[int] = field(default_factory=list)
+    on_bound: list[str] = field(default_factory=list)
     vector: np.ndarray = field(default_factory=lambda: np.empty(0))
     components: dict[str, float] = field(default_factory=dict)
     scalars: dict[str, float] = field(default_factory=dict)

@@ -11,7 +11,7 @@ import numpy as np
 
 from asapjax.engine.batch.members import Search
 from asapjax.engine.compile.programs import programs_for
-from asapjax.engine.estimate import Estimate, Optimum, Uncertainty
+from asapjax.engine.estimate import Estimate, Optimum, Reason, Uncertainty
 from asapjax.engine.fitting import marginal_of, uncertainty_at
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
@@ -78,12 +78,14 @@ def refit(
     *,
     held: np.ndarray | None = None,
     compare: bool = False,
+    known: float = np.nan,
 ) -> Searching:
     """Fit from the base optimum, and if that fails, cold: as `fit_model` would.
 
     Args:
         held: (entry,) mask of the entries to hold at the origin's values.
         compare: Do both in any case. The cold fit stands unless the warm one is better.
+        known: As for `minimum`.
     """
     if model.parameters.layout != origin.layout:
         return (yield from minimum(Search(model), device))
@@ -95,7 +97,8 @@ def refit(
         cold = yield from minimum(cold_search, device)
         known = cold.optimum.objective if cold.optimum.converged else np.nan
         return _better((yield from minimum(warm_search, device, known=known)), cold)
-    warm = yield from minimum(warm_search, device, origin.factor if is_costly(model) else None)
+    factor = origin.factor if is_costly(model) else None
+    warm = yield from minimum(warm_search, device, factor, known)
     if warm.optimum.converged:
         return warm
     return _better(warm, (yield from minimum(cold_search, device)))
@@ -133,14 +136,19 @@ def _better(warm: Found, cold: Found) -> Found:
     gain, cold_converged = cold.optimum.objective - warm.optimum.objective, cold.optimum.converged
     if not warm.optimum.converged:
         return cold if cold_converged or gain <= 0 or np.isnan(warm.optimum.objective) else warm
+    reason: Reason
     if not cold_converged and not gain < -SAME_OBJECTIVE:
-        best, message = warm, "A fit from the starting values did not converge."
-    elif cold_converged and abs(gain) > SAME_OBJECTIVE:
-        best, start = (warm, "starting values") if gain > 0 else (cold, "base estimates")
-        message = f"A fit from the {start} ends at another optimum, {abs(gain):.3g} higher."
+        best, reason, outcome = warm, "cold_failed", "starting values did not converge"
+    elif cold_converged and gain > SAME_OBJECTIVE:
+        best, reason = warm, "warm_lower"
+        outcome = f"starting values ends at another optimum, {gain:.3g} higher"
+    elif cold_converged and gain < -SAME_OBJECTIVE:
+        best, reason = cold, "cold_lower"
+        outcome = f"base estimates ends at another optimum, {-gain:.3g} higher"
     else:
         return cold
-    return Found(replace(best.optimum, message=message, reason="fits_differ"), best.uncertainty)
+    optimum = replace(best.optimum, message=f"A fit from the {outcome}.", reason=reason)
+    return Found(optimum, best.uncertainty)
 
 
 def _curves_up(model: Model, optimum: Optimum, factor: np.ndarray, device: str) -> bool:

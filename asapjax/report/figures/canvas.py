@@ -26,7 +26,8 @@ from matplotlib.ticker import Formatter, MaxNLocator
 from matplotlib.typing import ColorType, LineStyleType
 from numpy.typing import ArrayLike
 
-from asapjax.report.described import NothingToShow, axis_units, interval, objection, title_of
+from asapjax.engine.intervals import interval
+from asapjax.report.described import NothingToShow, axis_units, objection, title_of
 from asapjax.runs.results import Result
 
 # Okabe and Ito's colours, which stay apart under every common colour-vision deficiency.

@@ -11,7 +11,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from asapjax.report.described import NORMAL_95, NothingToShow, series_title, table
+from asapjax.engine.intervals import NORMAL_95
+from asapjax.report.described import NothingToShow, series_title, table
 from asapjax.report.figures import canvas
 from asapjax.report.figures.arrays import axis_title
 from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, chart

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from asapjax.engine import intervals
 from asapjax.report import described
 from asapjax.report.described import NothingToShow, axis_units, label_of, scalar, table, title_of
 from asapjax.report.figures import canvas
@@ -27,10 +28,10 @@ def advice_distribution(fit: Result) -> Chart:
     marks = {f"{m.title}: {amount(m.value, m.units)}": m.value for m in (ofl, abc) if m}
     labels = ["95% interval", *marks]
     figure, [axes] = canvas.panels(height=2.6, legend=labels)
-    score, spread = np.linspace(-3.6, 3.6, 241), described.log_sd(ofl.value, ofl.se)
+    score, spread = np.linspace(-3.6, 3.6, 241), intervals.log_sd(ofl.value, ofl.se)
     x = ofl.value * np.exp(spread * score)
     density = np.exp(-(score**2) / 2) / (x * spread * np.sqrt(2 * np.pi))
-    lower, upper = map(float, described.interval(ofl.value, ofl.se))
+    lower, upper = map(float, intervals.interval(ofl.value, ofl.se))
     inside = (x >= lower) & (x <= upper)
     axes.plot(x, density, color=BLUE)
     handles = [canvas.band(axes, x[inside], 0, density[inside])]

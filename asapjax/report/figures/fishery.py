@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from asapjax.report.described import NORMAL_95, interval, table, words
+from asapjax.engine.intervals import NORMAL_95, interval
+from asapjax.report.described import table, words
 from asapjax.report.figures import canvas
 from asapjax.report.figures.canvas import BLUE, GREY, Chart, chart
 from asapjax.report.figures.series import draw_observed

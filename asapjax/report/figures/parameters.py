@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from asapjax.report.described import MAIN_SERIES, NothingToShow, interval, table, title_of, words
+from asapjax.engine.intervals import interval
+from asapjax.report.described import MAIN_SERIES, NothingToShow, table, title_of, words
 from asapjax.report.figures import canvas
 from asapjax.report.figures.canvas import BLUE, GREY, VERMILION, Chart, chart
 from asapjax.report.wording import rounded

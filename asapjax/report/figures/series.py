@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from asapjax.report.described import NORMAL_95, NothingToShow, residual_checks, series_title, table
+from asapjax.engine.intervals import NORMAL_95
+from asapjax.report.described import NothingToShow, residual_checks, series_title, table
 from asapjax.report.figures import canvas
 from asapjax.report.figures.canvas import BLUE, GREY, INK, VERMILION, Chart, chart
 from asapjax.report.residual_limits import rmse_limits

@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from asapjax.engine.intervals import interval
 from asapjax.report.described import (
     Described,
     NothingToShow,
     array,
     array_names,
     has_array,
-    interval,
     latest,
     scalar,
 )
