@@ -102,7 +102,7 @@ def _stage(model: Model) -> Stage:
         return Stage(model, settings, peeled=model.peeled)
     own = {key: settings.pop(key) for key in IN_RECORD if key in settings}
     own["indices"] = settings.get("indices", {})
-    record = overridden(model.inputs, parse_settings(Settings, own), model.inputs.n_years)
+    record = overridden(model.inputs, parse_settings(Settings, own))
     if isinstance(record, Asap3Input):
         record = with_indices(record, np.flatnonzero(record.index_used == 1).tolist())
     settings.pop("model", None)
