@@ -23,7 +23,7 @@ from asapjax.formats.output import Columns
 from asapjax.runs.progress import status
 from asapjax.runs.results import Result, findings_of
 from asapjax.runs.run import Run, Source, open_run
-from asapjax.runs.screen import text_table
+from asapjax.runs.screen import Cell, text_table
 from asapjax.updating.steps import Step, steps_between
 
 STATUS = ("reference", "f_reference", "ssb_reference", "rho_adjusted", "overfished", "overfishing")
@@ -64,7 +64,7 @@ def bridge(
     records.append(last)
     numbers, runs = list(range(len(steps))), Gathered(records)
     labels = [f"step {number}" for number in numbers]
-    table = {"step": numbers, "change": [step.change for step in steps]}
+    table: Columns = {"step": numbers, "change": [step.change for step in steps]}
     table = joined(table, runs.verdict, {"last_year": [each.years[-1] for each in records]})
     table = joined(table, _compared("ssb", "year", records), _compared("f", "f_year", records))
     findings = list(_caveats(steps, records, table))
@@ -173,7 +173,8 @@ def _text(old: Run, table: Columns) -> str:
         return f"{change:+.1%}" if np.isfinite(change) else ""
 
     shown = {"ssb": f"SSB {table['year'][0]}", "f": f"F {table['f_year'][0]}"}
-    columns = [("Step", [f"{n} {x}" for n, x in zip(table["step"], table["change"], strict=True)])]
+    names = [f"{number} {change}" for number, change in enumerate(table["change"])]
+    columns: list[tuple[str, list[Cell]]] = [("Step", [*names, "All steps"])]
     years = {each for each in table.get("advice_year", ()) if each}
     if years:
         shown["abc"] = f"ABC {min(years)}" if len(years) == 1 else "ABC"
@@ -183,7 +184,6 @@ def _text(old: Run, table: Columns) -> str:
         overall = "" if is_dated else percent(_changes(table[name][[0, -1]])[1])
         columns += [("Year", [*table["advice_year"], ""])] if is_dated else []
         columns += [(heading, [*table[name].tolist(), None]), ("Change", [*changes, overall])]
-    columns[0][1].append("All steps")
     rows = zip(*(cells for _, cells in columns), strict=True)
     parts = [
         f"the bridge from {old.title}",

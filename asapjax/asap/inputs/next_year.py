@@ -26,7 +26,7 @@ from asapjax.engine.errors import suggestion
 from asapjax.engine.findings import Finding, caution, note
 from asapjax.formats.errors import InputError, Problem, refuse
 
-Input = TypeVar("Input", Asap1Input, Asap3Input)
+Input = TypeVar("Input", bound=AsapInput)
 
 SLIP = 10
 """A new value this many times beyond all the earlier ones is probably in other units."""

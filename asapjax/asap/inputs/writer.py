@@ -36,6 +36,8 @@ def asap_text(record: InputRecord) -> str:
 
 def _table_lines(record: InputRecord, table: Table) -> list[str]:
     title = ", ".join(column.title for column in table.columns)
+    if table.columns[0].name == "index_selectivity_form":
+        title = "Survey Selectivity Type"  # ASAPplots finds these values by their heading
     rows = list(_rows(record, table))
     if title.startswith("Weight pointer"):
         heading = ["# Weight pointers"] if table.row_axes == ("fleet",) else []

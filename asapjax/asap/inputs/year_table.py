@@ -99,7 +99,7 @@ def read_new_years(path: str | Path, record: AsapInput) -> NewYears:
     years: dict[int, NewYear] = {}
     projected: dict[tuple[str, int], float] = {}
     seen: dict[tuple[int, Part], int] = {}
-    problems = []
+    problems: list[Problem] = []
     for row, (year, line) in enumerate(
         zip(*(x.tolist() for x in (table["year"], table.lines)), strict=True)
     ):
