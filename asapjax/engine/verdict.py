@@ -33,7 +33,7 @@ def verdict(
             "simpler model: fewer kinds of random effects, independent ones, or a fixed variance."
         )
         found.append(failure("inner_search_failed", message))
-    if not uncertainty.hessian_ok:
+    elif not uncertainty.hessian_ok:
         worst = np.unique(np.argmax(np.abs(uncertainty.downhill), axis=0))[:5]
         fault = "not finite"
         if len(worst):

@@ -26,6 +26,9 @@ LOG_F_BOUNDS = (-25.0, 4.0)
 NARROWEST = 0.05
 """In years of age: a logistic curve of this width is a knife edge."""
 
+OLDER_SHARE = 0.3
+"""Older fish start with less spread than recruits: with much, their mode can be ill defined."""
+
 LATER = 2
 """The phase of variances and correlations, which wait until the stock is about the right size."""
 
@@ -88,7 +91,7 @@ def _numbers(structure: Structure) -> list[Parameter]:
     by_year = options.numbers_cor in ("ar1_y", "2dar1")
     found += [
         _log_sd("recruit_sigma", options.sigma_start, is_random),
-        _log_sd("numbers_sigma", options.sigma_start, all_ages),
+        _log_sd("numbers_sigma", OLDER_SHARE * options.sigma_start, all_ages),
         _correlation("recruit_rho", by_year and (options.decouple_recruitment or not all_ages)),
         _correlation("numbers_rho_year", by_year and all_ages),
         _correlation("numbers_rho_age", options.numbers_cor in ("ar1_a", "2dar1")),

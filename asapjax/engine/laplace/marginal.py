@@ -22,6 +22,10 @@ DIFFERENCE = 2e-6
 """The step, in units of a parameter's scale, for differences of the correction's gradient."""
 
 
+LARGEST_LEAP = 10.0
+"""A step that multiplies the skew by more has landed by a singular H, where the objective is
+falsely low. It is refused."""
+
 MOST_STEERED = 12
 """How many fixed effects get the correction's curvature in the search's metric."""
 
@@ -87,10 +91,13 @@ class Marginal:
             self.failed = True
             return math.nan, np.full(len(vector), np.nan)
         value = mode.value + _correction(mode) + remainder
+        skew = float(slope[effects] @ mode.factor.solve(slope)[effects])
+        if self._lowest < math.inf and skew > LARGEST_LEAP * max(self.skews[-1], 100.0):
+            return math.nan, np.full(len(vector), np.nan)
         if value < self._lowest:
             self.failed &= value > self._lowest - 1e-3
             self._best, self._lowest = mode, value
-            self.skews.append(float(slope[effects] @ mode.factor.solve(slope)[effects]))
+            self.skews.append(skew)
         return value, self._following(mode.vector, mode.factor, mode.gradient + slope)
 
     def gradient_error(self, draw: np.ndarray) -> np.ndarray:

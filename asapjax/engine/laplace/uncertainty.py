@@ -18,7 +18,7 @@ def marginal_uncertainty(marginal: Marginal, optimum: Optimum) -> Uncertainty:
     """
     parameters, entries = marginal.inner.parameters, np.flatnonzero(optimum.free)
     hessian, mode = np.zeros((parameters.size,) * 2), marginal.mode(optimum.vector)
-    if mode is None:
+    if mode is None or optimum.reason == "inner_failed":
         hessian[np.ix_(entries, entries)] = np.nan
         return replace(assess(parameters, optimum, hessian), hessian_ok=False)
     hessian[np.ix_(entries, entries)], moves = marginal.curvature(mode, entries)

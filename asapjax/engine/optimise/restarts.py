@@ -19,8 +19,11 @@ def restart(
 
     A small gradient can mean a saddle, or a plateau: a logistic curve that has collapsed to a
     step, say, feels no pull back however much better a gentler one would fit. Parameters that
-    have strayed onto a plateau go back to their starting values.
+    have strayed onto a plateau go back to their starting values. So do all, without phases, when
+    the random effects have failed on the way.
     """
+    if optimum.reason == "inner_failed":
+        return parameters.start if np.isfinite(optimum.objective) else None
     if optimum.converged and uncertainty.downhill.size:
         return optimum.vector + 0.1 * uncertainty.downhill[:, 0]
     at, box = optimum.vector, box_of(parameters, np.arange(parameters.size))
@@ -37,5 +40,7 @@ def restart(
 
 def improves(second: Optimum, first: Optimum) -> bool:
     """Whether a second search has found a truly lower minimum, or settled where one had not."""
+    if first.reason == "inner_failed":  # its objective means nothing
+        return second.converged
     margin = -1e-5 if first.converged else 1e-5
     return second.converged and second.objective < first.objective + margin
