@@ -81,7 +81,7 @@ class StateSpaceModel(StockModel):
             key, tables = covariate.file.as_posix(), self.inputs.tables
             table = tables[key] if key in tables else read_covariate(covariate.file)
             self.inputs = changed(self.inputs, tables={**tables, key: table})
-        record = overridden(self.inputs, settings, years)
+        record = overridden(self.inputs, settings)
         return Structure(record, settings, self.peeled, table)
 
     @property
