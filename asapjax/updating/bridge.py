@@ -190,7 +190,8 @@ def _text(old: Run, table: Columns) -> str:
         text_table([heading for heading, _ in columns], rows),
         "Each change is from the step before, and depends on the order of the steps.",
     ]
-    if turns := [f"At step {number}, {turn}." for number, turn in _turns(table)]:
+    last = table["last_year"]
+    if turns := [f"At step {n}, with data to {last[n]}, {turn}." for n, turn in _turns(table)]:
         parts.append("\n".join(turns))
     return "\n\n".join(parts)
 
