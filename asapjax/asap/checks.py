@@ -9,13 +9,16 @@ import numpy as np
 
 from asapjax.advice.status import PROXY_STEEPNESS, at_fmax, implausible
 from asapjax.asap.arrays import Structure
+from asapjax.asap.arrays.asap1 import CATCH_OFFSET
 from asapjax.asap.arrays.data import POINTS, UNREACHABLE_F, WEIGHTINGS, Asap3Arrays, Data, Rule
 from asapjax.asap.inputs import Asap3Input
+from asapjax.asap.inputs.slips import Places, discards_die, zero_totals
 from asapjax.asap.labels import POINT_TITLES
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.findings import Finding, caution, note
 from asapjax.engine.parameters import Parameters
+from asapjax.formats.plausible import first_cells, median
 
 SWITCH = 'Set likelihood = "corrected" to fit without this fault.'
 
@@ -68,6 +71,58 @@ def input_findings(structure: Structure, data: Data) -> Iterator[Finding]:
         )
         yield note("differs_from_asap", message, "directed")
     yield from record.findings
+    yield from _totals(structure)
+
+
+def _totals(structure: Structure) -> Iterator[Finding]:
+    """Catches and discards that the likelihood cannot treat as they were meant."""
+    record, places = structure.record, Places(structure.record)
+    for (name, is_zero), kind in zip(
+        zero_totals(record).items(), ("catch", "discards"), strict=True
+    ):
+        is_zero = is_zero & (structure.totals[kind].weight > 0)
+        if record.version == 1:  # it adds 1 before taking logarithms
+            yield from _small_totals(structure, kind)
+            continue
+        for cell, others in first_cells(is_zero, places.of(name)):
+            cause = (
+                f"is {getattr(record, name)[cell]:g}{others}. ASAP fits catches on the log scale, "
+                "where a 0 forces F to next to nothing and can distort the whole fit. Compare with "
+                "zero_catch = 1, or another amount that is small in the catch's units."
+            )
+            yield places.of(name)(cell).finding("zero_observation", cause)
+    given = structure.totals["discards"].observed > 0
+    is_fitted = np.reshape(record.discard_lambda > 0, (-1, 1))
+    dying, unweighted = discards_die(record), np.reshape(record.catch_lambda == 0, (-1, 1))
+    for is_lost, cause in (
+        (
+            ~dying,
+            "the model predicts none, as no fish are released or none die, so they kill nothing",
+        ),
+        (dying & ~is_fitted, "their lambda is 0, so only the release proportions set how many die"),
+    ):
+        if (lost := given & is_lost).any():
+            fleets = ", ".join(np.compress(lost.any(axis=1), record.fleet_names))
+            years = (
+                "" if (lost == given).all() else f" in {_listed(record.years[lost.any(axis=0)])}"
+            )
+            message = f"Discards are given for {fleets}{years}, but {cause}."
+            yield caution("discards_not_fitted", message, fleets)
+    for name in np.compress(
+        (unweighted & (record.catch_total > 0)).any(axis=1), record.fleet_names
+    ):
+        message = f"The lambda of catch_{name} is 0, so its catch does not determine its F."
+        yield caution("catch_without_weight", message, f"catch_{name}")
+
+
+def _small_totals(structure: Structure, kind: str) -> Iterator[Finding]:
+    totals = structure.totals[kind]
+    if kind == "catch" and (usual := median(totals.observed.sum(axis=0))) < 20 * CATCH_OFFSET:
+        message = (
+            f"The catch is about {usual:.2g} a year, so the {CATCH_OFFSET:g} that ASAP 1 adds "
+            "flattens its trend; give it in smaller units."
+        )
+        yield caution("series_too_small", message, "catch_total")
 
 
 def _asap3_findings(record: Asap3Input, own: Asap3Arrays) -> Iterator[Finding]:

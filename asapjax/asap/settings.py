@@ -11,9 +11,11 @@ from asapjax.advice.harvest import HarvestRule
 from asapjax.asap.inputs import Asap3Input, AsapInput
 from asapjax.asap.inputs.building import edit_asap
 from asapjax.asap.inputs.record import changed, entries
+from asapjax.asap.inputs.slips import slips, zero_totals
 from asapjax.engine.errors import Key, SettingError, suggestion
+from asapjax.engine.findings import caution
 from asapjax.engine.nested import Table
-from asapjax.engine.schema import Range, parse_settings
+from asapjax.engine.schema import Positive, Range, parse_settings
 from asapjax.formats.errors import InputError
 from asapjax.settings import shared
 
@@ -54,24 +56,60 @@ class Settings(shared.SharedSettings):
     inputs: dict[str, Any] = field(default_factory=dict)
     indices: dict[str, bool] = field(default_factory=dict)
     natural_mortality: NaturalMortality = NaturalMortality()
+    zero_catch: Positive | dict[str, Positive] | None = None
     likelihood: Literal["asap", "corrected"] = "asap"
     status_reference: Literal["fmsy", "f30", "f40", "f01", "fmax"] | None = None
     harvest_guideline: HarvestRule | Literal[False] | None = None
 
 
 def overridden(record: AsapInput, settings: Settings) -> AsapInput:
-    """The input as it is fitted. Averages take in every year, so that a peel has the base's M."""
+    """The input as it is fitted. Averages take in every year, so that a peel has the base's M.
+
+    Its findings take in the values that look mistyped, whether a file or a setting gave them.
+    """
     record = _edited(_renamed(record, settings), settings)
-    changes = {}
+    changes, findings = {}, list(record.findings)
     if settings.natural_mortality != NaturalMortality():
         changes["natural_mortality"] = _mortality(record, settings.natural_mortality)
     for prefix, at_age in (("catch", "catch_at_age"), ("discard", "discards_at_age")):
         key = f"{prefix}_scale"
         scale = shared.multipliers((key,), getattr(settings, key), record.fleet_names, record.years)
+        total = getattr(record, f"{prefix}_total")
+        findings += shared.scale_findings(key, scale, total > 0)
         if (scale != 1).any():
             changes[at_age] = getattr(record, at_age) * scale[..., None]
-            changes[f"{prefix}_total"] = getattr(record, f"{prefix}_total") * scale
-    return changed(record, **changes)
+            changes[f"{prefix}_total"] = total * scale
+    if changes:
+        lines = {name: each for name, each in record.lines.items() if name not in changes}
+        record = changed(record, lines=lines, **changes)
+    fitted = np.array([settings.indices.get(name, True) for name in record.index_names], bool)
+    if isinstance(record, Asap3Input):
+        fitted &= record.index_used == 1
+    findings += slips(record, fitted, settings.youngest_age)
+    filled = _zeros_filled(record, settings.zero_catch)
+    if settings.zero_catch is not None and not filled:
+        message = "zero_catch has no effect, since it covers no catch of 0."
+        findings.append(caution("setting_unused", message, "zero_catch"))
+    return changed(record, findings=tuple(findings), **filled)
+
+
+def _zeros_filled(
+    record: AsapInput, amount: float | dict[str, float] | None
+) -> dict[str, np.ndarray]:
+    """The totals that `zero_catch` changes."""
+    if amount is None:
+        return {}
+    table = amount if isinstance(amount, dict) else dict.fromkeys(record.fleet_names, amount)
+    for name in table:
+        if name not in record.fleet_names:
+            hint = suggestion(name, record.fleet_names)
+            raise SettingError(("zero_catch", name), f"no such fleet; {hint}")
+    by_fleet = np.array([[table.get(name, 0.0)] for name in record.fleet_names])
+    return {
+        name: np.where(is_zero, by_fleet, getattr(record, name))
+        for name, is_zero in zero_totals(record).items()
+        if (is_zero * by_fleet).any()
+    }
 
 
 def with_names(record: AsapInput, settings: Table) -> AsapInput:

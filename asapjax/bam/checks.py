@@ -5,29 +5,40 @@ from collections.abc import Iterator
 import numpy as np
 
 from asapjax.advice.status import implausible
-from asapjax.bam.arrays.data import PRIOR_BLOCKS, Data
+from asapjax.bam.arrays.data import PRIOR_BLOCKS, Data, Mortality
 from asapjax.bam.arrays.fitted import Fitted
 from asapjax.bam.arrays.structure import Structure
+from asapjax.bam.inputs.record import Place
 from asapjax.bam.settings import FEWEST_INITIAL_RECRUITS, PENALTY_WEIGHTS, Discards, Landings
 from asapjax.engine.errors import Key
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.findings import Finding, caution
 from asapjax.engine.nested import Table, has_setting
 from asapjax.engine.parameters import Parameters
-from asapjax.settings.shared import multipliers
+from asapjax.formats import plausible
+from asapjax.formats.plausible import (
+    FISH_CONDITION,
+    Locate,
+    Measure,
+    Spot,
+    doubted,
+    implausible_weights,
+)
+from asapjax.settings.shared import multipliers, scale_findings
 
 COARSEST_GRID = 0.02
 """The largest step, as a share of the reference F, that passes without a finding."""
-LARGEST_CV = 3.0
-CONDITION = (3e-10, 3e-7)
-"""Kilograms over length in mm cubed. Most fish are near 1e-8, and eels near 1e-9."""
+BATCHES = Measure(above=30, most=366)
 
 
-def input_findings(structure: Structure, fitted: Fitted, run_file: Table) -> list[Finding]:
+def input_findings(
+    structure: Structure, fitted: Fitted, mortality: Mortality[np.ndarray], run_file: Table
+) -> list[Finding]:
     """Only the run file's idle keys are named, since a `.dat` file has to fill in every one."""
     idle = [*_idle_keys(structure), *_idle_years(structure), *_idle_declarations(structure)]
     given = [(".".join(key), cause) for key, cause in idle if has_setting(run_file, key)]
     found = [*structure.inputs.findings, *_series(structure, fitted), *_biology(structure)]
+    found += [*_values(structure), *_samples(structure), *_at_age(structure, mortality)]
     return found + [caution("setting_unused", f"{key} {why}.", key) for key, why in given]
 
 
@@ -46,9 +57,6 @@ def _series(structure: Structure, fitted: Fitted) -> Iterator[Finding]:
         if each.source.kind != "index" and not each.precision[each.kept].all():
             message = f"{name} has years with no weight, in which nothing determines its F."
             yield caution("catch_without_weight", message, name)
-        if len(given.years) and given.cv.min() > LARGEST_CV:
-            cause = f"every CV of {name} is above {LARGEST_CV:g}; are they percentages?"
-            yield caution("cv_in_percent", str(given.place.problem(cause)), name)
         if len(given.years) and given.values.mean() < 100 * constant:
             cause = (
                 f"{name} averages {given.values.mean():.2g}, so the {constant:g} that is added "
@@ -62,18 +70,77 @@ def _series(structure: Structure, fitted: Fitted) -> Iterator[Finding]:
             yield caution("composition_not_fitted", message, name)
 
 
+def _located(name: str, rows: np.ndarray, place: Place, word: str = "in") -> Locate:
+    return lambda cell: Spot(name, f"{word} {rows[cell[0]]}", place.problem("", cell))
+
+
+def _values(structure: Structure) -> Iterator[Finding]:
+    """Removals are in several units, so a minor one is judged by those in the same as its own."""
+    years, settings = structure.years, structure.settings
+    of_stock = {units: np.zeros(len(years)) for units in ("numbers", "weight")}
+    for source in structure.removals:
+        of_stock[source.settings.units][source.totals.years - years[0]] += source.totals.values
+    for source in structure.sources:
+        name, given, own = source.name, source.totals, source.settings
+        locate, measure = _located(name, given.years, given.place), plausible.INDEX
+        if source.kind != "index":
+            measure = plausible.catches(of_stock[own.units])
+        yield from doubted(given.values, measure, locate)
+        if isinstance(own, Landings) and own.scale != 1:
+            scale = multipliers(source.key, own.scale, [source.owner], years)
+            yield from doubted(
+                scale.max(), plausible.MULTIPLIER, plausible.named(*source.key, "scale")
+            )
+        cv = _located(f"the CV of {name}", given.years, given.cv_place)
+        yield from doubted(given.cv, plausible.CV, cv)
+        for cell, others in plausible.first_cells(given.values == 0, locate):
+            way_out = "mark it -999" if source.kind == "index" else "leave the year out"
+            cause = (
+                f"is 0{others}. As in BAM, that is fitted on the log scale, and is likely to "
+                f"distort the fit; give a small value, or {way_out}."
+            )
+            yield locate(cell).finding("zero_observation", cause)
+    for kind, key in (("catch", "catch_scale"), ("discards", "discard_scale")):
+        if sources := [each for each in structure.removals if each.kind == kind]:
+            scale = multipliers((key,), getattr(settings, key), [x.owner for x in sources], years)
+            has_data = np.array([np.isin(years, each.totals.years) for each in sources])
+            yield from scale_findings(key, scale, has_data)
+
+
+def _samples(structure: Structure) -> Iterator[Finding]:
+    for sampled in structure.compositions:
+        name, given = sampled.name, sampled.samples
+        size = _located(f"the sample size of {name}", given.years, given.place)
+        yield from doubted(given.trips, plausible.SAMPLE_SIZE, size)
+        if given.cell_sums is not None and len(given.cell_sums) == len(given.proportions):
+            written = given.proportions * given.cell_sums[:, None]
+            cells = _located(f"a cell of {name}", given.years, given.cell_place)
+            yield from plausible.swollen_cells(written, (1.0, given.fish), cells)
+
+
+def _at_age(structure: Structure, mortality: Mortality[np.ndarray]) -> Iterator[Finding]:
+    inputs, level = structure.inputs, mortality.target_level * mortality.scale
+    yield from doubted(level, plausible.MORTALITY_AT_AGE, plausible.named("natural_mortality"))
+    by_age = mortality.given * (1.0 if level else mortality.scale)
+    for name, values, measure in (
+        ("natural_mortality", by_age, plausible.MORTALITY_AT_AGE),
+        ("batches", inputs.at_age.get("batches", np.zeros(0)), BATCHES),
+    ):
+        place = inputs.places.get(("at_age", name), Place())
+        place = place if np.array_equal(values, inputs.at_age.get(name, ())) else Place()
+        yield from doubted(values, measure, _located(name, inputs.ages, place, "at age"))
+
+
 def _biology(structure: Structure) -> Iterator[Finding]:
     settings, population = structure.settings, structure.settings.population
     ages, lengths = structure.inputs.ages, structure.inputs.lengths
     if settings.recruitment.curve != "mean" and ages[0] != 1:
         message = f"Recruits are aged {ages[0]} but come from the previous year's SSB."
         yield caution("recruit_age", message, "recruitment.curve")
-    linf = _linf(structure, population.growth)
+    linf, key = _linf(structure, population.growth), "population.weight_coefficient"
     log_weight = np.log(population.weight_coefficient) + population.weight_exponent * np.log(linf)
-    if not np.log(CONDITION[0]) < log_weight - 3 * np.log(linf) < np.log(CONDITION[1]):
-        key, weight = "population.weight_coefficient", np.exp(min(log_weight, 700))
-        message = f"A fish of {linf:g} mm would weigh {weight:.3g} kg; {key} must turn mm into kg."
-        yield caution("implausible_weight", message, key)
+    weight = np.exp(np.clip(log_weight, -700, 700))
+    yield from implausible_weights([weight], [linf], FISH_CONDITION, "kg", plausible.named(key))
     sizes = [_linf(structure, name) for name in settings.growth]
     for size in sorted({sizes[x.growth] for x in structure.compositions if x.axis == "length"}):
         if not lengths[0] < size < 5 * lengths[-1]:

@@ -66,14 +66,15 @@ class BamModel(StockModel):
         self.structure = structure = resolve(self.inputs, settings, self.peeled)
         self.fitted = fitted = fitted_observations(self, structure)
         parameters, priors = parameter_table(structure, fitted)
+        data = assemble(structure, fitted, priors)
         return Setup(
-            data=assemble(structure, fitted, priors),
+            data=data,
             parameters=parameters,
             parameter_settings=parameter_settings(parameters),
             years=structure.years[structure.years <= structure.last_year],
             descriptions=labels.describe(structure),
             facts=labels.facts(structure),
-            findings=checks.input_findings(structure, fitted, self.settings),
+            findings=checks.input_findings(structure, fitted, data.mortality, self.settings),
         )
 
     @property

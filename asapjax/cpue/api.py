@@ -91,7 +91,8 @@ def _run_file(tickets: str | Path | pd.DataFrame) -> RunFile:
 
 
 def _frame_hash(lines: pd.DataFrame) -> str:
-    return hashlib.sha256(pd.util.hash_pandas_object(lines).to_numpy().tobytes()).hexdigest()
+    values = lines.drop(columns="line")
+    return hashlib.sha256(pd.util.hash_pandas_object(values).to_numpy().tobytes()).hexdigest()
 
 
 def _text(title: str, tables: dict[str, pd.DataFrame], chosen: pd.DataFrame) -> str:

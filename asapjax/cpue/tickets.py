@@ -42,7 +42,10 @@ COLUMNS = (
 def read_tickets(
     source: Path | pd.DataFrame, areas: Mapping[str, Sequence[int | str]]
 ) -> pd.DataFrame:
-    """A row for each line of the table, with its labels as categories and its area's `group`."""
+    """A row for each line of the table, with its labels as categories and its area's `group`.
+
+    Its `line` is in the file that `attrs["file"]` names.
+    """
     table = read_table(source, COLUMNS) if isinstance(source, Path) else _frame_table(source)
     if "landing_date" not in table and "year" not in table:
         raise InputError(table.problem(None, "landing_date", "is missing; give it, or a year"))
@@ -63,7 +66,9 @@ def read_tickets(
         lines["group"] = _area_groups(table, lines["area"], areas)
     elif areas:
         raise InputError(table.problem(None, "area", "is missing, but the run file groups areas"))
-    return pd.DataFrame(lines)
+    frame = pd.DataFrame(lines | {"line": table.lines})
+    frame.attrs["file"] = str(table.file)
+    return frame
 
 
 def _frame_table(frame: pd.DataFrame) -> Table:

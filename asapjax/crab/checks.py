@@ -8,15 +8,25 @@ from asapjax.advice.status import implausible
 from asapjax.crab.arrays import Data, Structure
 from asapjax.crab.inputs import COMPOSITIONS, CrabInputs, listed
 from asapjax.crab.observations import CPUE_OFFSET
-from asapjax.crab.settings import ESTIMATED
+from asapjax.crab.settings import ESTIMATED, FISHERIES
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.findings import Finding, caution, failure
 from asapjax.engine.parameters import Parameters
+from asapjax.formats import plausible
+from asapjax.formats.plausible import (
+    CRAB_CONDITION,
+    Measure,
+    doubted,
+    implausible_weights,
+    in_table,
+)
+from asapjax.settings.shared import scale_findings
 
-LARGEST_CV = 3.0
 SMALLEST_USUAL_CPUE = 100 * CPUE_OFFSET
 ROW_SUM_DOUBTED = 0.05
 """How far from 1 a row of proportions may sum without a finding."""
+TAGS = Measure(above=10)
+"""Against the next largest number of recoveries."""
 
 
 def input_findings(structure: Structure) -> list[Finding]:
@@ -25,6 +35,9 @@ def input_findings(structure: Structure) -> list[Finding]:
         *_tables(structure.inputs),
         *_assumptions(structure),
         *_cells(structure.inputs),
+        *_catches(structure),
+        *_indices(structure),
+        *_rates_and_samples(structure),
         *_years(structure),
     ]
 
@@ -89,21 +102,95 @@ def _assumptions(structure: Structure) -> Iterator[Finding]:
 
 
 def _cells(inputs: CrabInputs) -> Iterator[Finding]:
-    classes, trawl, cpue = inputs["size_classes"], inputs["trawl_survey"], inputs["cpue"]
+    classes, cpue = inputs["size_classes"], inputs["cpue"]
     prefix = "" if inputs.cpue_file else "cpue_"
     falls = np.diff(classes["weight_lb"], prepend=0) < 0
     for problem in classes.problems(falls, "weight_lb", "is less than that of the class below"):
         yield problem.finding("implausible_value")
-    cause = f"is above {LARGEST_CV:g}, which leaves next to no weight; are the CVs percentages?"
-    for table, column in ((trawl, "cv"), (cpue, f"{prefix}cv")):
-        for problem in table.problems(table["cv"] > LARGEST_CV, column, cause)[:1]:
-            yield problem.finding("cv_in_percent")
+    weights = in_table(classes, "weight_lb", "the size class", "lower_mm")
+    sizes = classes["midpoint_mm"]
+    yield from implausible_weights(classes["weight_lb"], sizes, CRAB_CONDITION, "lb", weights)
     if len(cpue) and (usual := np.median(cpue["index"])) < SMALLEST_USUAL_CPUE:
         cause = (
             f"is about {usual:.2g}, so the {CPUE_OFFSET:g} that the likelihood adds flattens its "
             "trend; rescale it to about 1"
         )
         yield cpue.problem(None, f"{prefix}index", cause).finding("series_too_small")
+
+
+def _catches(structure: Structure) -> Iterator[Finding]:
+    inputs, column = structure.inputs, structure.settings.summer.discard_column
+    summer, winter, discards = (
+        inputs[x] for x in ("summer_fishery", "winter_fishery", "summer_discards")
+    )
+    measure = plausible.catches(summer["retained_crab"])
+    for table, name, series in (
+        (summer, "retained_crab", "the summer catch"),
+        (winter, "commercial_retained_crab", "the winter commercial catch"),
+        (winter, "subsistence_retained_crab", "the subsistence catch"),
+        (winter, "subsistence_total_crab", "the subsistence total"),
+        (discards, column, "discards_summer"),
+    ):
+        if name in table:
+            yield from doubted(table[name], measure, in_table(table, name, series))
+    in_winter = winter["commercial_retained_crab"] + winter["subsistence_retained_crab"] > 0
+    fished = {
+        "summer": summer["retained_crab"] > 0,
+        "winter": np.isin(summer["year"], winter["year"][in_winter]),
+    }
+    has_data = np.array([fished[name] for name in FISHERIES])
+    for key in ("catch_scale", "discard_scale"):
+        applied = np.array([getattr(structure, key)[name][:-1] for name in FISHERIES])
+        yield from scale_findings(key, applied, has_data)
+
+
+def _indices(structure: Structure) -> Iterator[Finding]:
+    """A short survey is compared with them all. CPUE has its own scale in each period."""
+    inputs = structure.inputs
+    trawl, cpue = inputs["trawl_survey"], inputs["cpue"]
+    prefix, column = "" if inputs.cpue_file else "cpue_", "abundance_thousand_crab"
+    for name in structure.surveys:
+        rows = trawl.take((trawl["survey"] == name) & np.isfinite(trawl[column]))
+        is_absolute = structure.settings.survey_catchability[name] != ESTIMATED
+        usual = plausible.median(trawl[column]) if len(rows) < 3 and is_absolute else None
+        locate = in_table(rows, column, f"index_{name}")
+        yield from doubted(rows[column], plausible.INDEX, locate, usual)
+        yield from doubted(
+            rows["cv"], plausible.CV, in_table(rows, "cv", f"the CV of index_{name}")
+        )
+    period = np.searchsorted(structure.cpue_periods, cpue["year"], side="right")
+    for each in np.unique(period):
+        rows = cpue.take(period == each)
+        locate = in_table(rows, f"{prefix}index", "index_cpue")
+        yield from doubted(rows["index"], plausible.INDEX, locate)
+    yield from doubted(
+        cpue["cv"], plausible.CV, in_table(cpue, f"{prefix}cv", "the CV of index_cpue")
+    )
+
+
+def _rates_and_samples(structure: Structure) -> Iterator[Finding]:
+    settings, given = structure.settings, structure.settings.natural_mortality
+    rate = given.scale * (0.0 if isinstance(given.value, str) else given.value)
+    large = 1.0 if isinstance(given.large_multiplier, str) else given.large_multiplier
+    for key, value, measure in (
+        ("natural_mortality", [rate, rate * large][: 1 + (large != 1)], plausible.MORTALITY_AT_AGE),
+        ("natural_mortality.prior_median", given.prior_median or 0, plausible.MORTALITY_AT_AGE),
+        ("natural_mortality.prior_cv", given.prior_cv or 0, plausible.PRIOR_CV),
+        ("summer.discard_cv", settings.summer.discard_cv, plausible.CV),
+        ("recruitment.sd", settings.recruitment.sd, plausible.CV),
+    ):
+        yield from doubted(value, measure, plausible.named(key))
+    for name in COMPOSITIONS:
+        table, sizes = structure.inputs[name], settings.compositions
+        if name == "tag_recoveries":
+            counted = np.minimum(table["sample"], sizes.tags.cap / sizes.tags.share)
+            locate = in_table(table, "crab_recovered", "the number of tags", "release_class_mm")
+            yield from doubted(counted, TAGS, locate, plausible.median(np.sort(counted)[-3:]))
+        else:
+            size = sizes.trawl if name == "comp_trawl" else sizes.pots
+            counted = np.minimum(size.share * table["sample"], size.cap)
+            locate = in_table(table, "crab_measured", f"the sample size of {name}")
+            yield from doubted(counted, plausible.SAMPLE_SIZE, locate)
 
 
 def _years(structure: Structure) -> Iterator[Finding]:

@@ -12,12 +12,26 @@ from asapjax.discards.inputs import ROUNDING, SAMPLED, DiscardInputs, by_year, r
 from asapjax.discards.observed import Fishery
 from asapjax.engine.findings import Finding, caution
 from asapjax.formats.errors import Problem
+from asapjax.formats.plausible import (
+    CRAB_CONDITION,
+    CV,
+    Measure,
+    doubted,
+    implausible_weights,
+    in_table,
+    median,
+    swollen_cells,
+)
 from asapjax.formats.tables import Table, misnamed_files
 
-# How many times above or below the median of its kind a value may lie.
-RETAINED_WEIGHT_FACTOR = 1.75
-DISCARD_WEIGHT_FACTOR = 3.0
-CATCH_RATE_FACTOR = 6.0
+# Against the median of their kind.
+RETAINED_WEIGHT = Measure(above=1.75, below=1.75)
+DISCARD_WEIGHT = Measure(above=3, below=3)
+CATCH_RATE = Measure(above=6, below=6)
+DISCARD_RATE = Measure(above=30)
+
+OVER_THE_FLEET = 200
+"""How many times one fleet's catch that of all fisheries, or their limit, may be."""
 
 WEIGHED_OVER_MEASURED = 1.5
 """How far the usual weighed discard may lie from what its sizes imply; a kg is 2.2 lb."""
@@ -39,14 +53,11 @@ _FLAGS = {
 def input_findings(observed: Fishery) -> list[Finding]:
     """Each names the file, line and column. `observed` holds the observers' years."""
     inputs = observed.inputs
-    implausible = [
-        *_retained_catches(inputs),
-        *_discard_weights(observed),
-        *_parts_beyond_wholes(inputs),
-        *_units(inputs),
-    ]
+    impossible = [*_parts_beyond_wholes(inputs), *_units(observed)]
     return [
-        *(problem.finding("implausible_value") for problem in implausible),
+        *_retained_catches(inputs),
+        *_discards(observed),
+        *(problem.finding("implausible_value") for problem in impossible),
         *_gaps(observed),
         *_misnamed(inputs),
     ]
@@ -61,22 +72,13 @@ def estimate_findings(estimates: pd.DataFrame) -> Iterator[Finding]:
         yield caution(code, f"{year}: {meaning} ({which})", str(year))
 
 
-def _median(values: np.ndarray) -> float:
-    known = values[values > 0]
-    return float(np.median(known)) if len(known) else np.nan
-
-
 def _unusual(
-    table: Table, column: str, values: np.ndarray, usual: float, factor: float, units: str
-) -> list[Problem]:
-    def cause(row: int) -> str:
-        year = table["year"][row]
-        return f"implies {values[row]:.3g} {units} in {year}, against a usual {usual:.3g}"
-
-    return table.problems((values > usual * factor) | (values < usual / factor), column, cause)
+    table: Table, column: str, values: np.ndarray, usual: float, measure: Measure, what: str
+) -> Iterator[Finding]:
+    return doubted(values, measure, in_table(table, column, what), usual)
 
 
-def _retained_catches(inputs: DiscardInputs) -> Iterator[Problem]:
+def _retained_catches(inputs: DiscardInputs) -> Iterator[Finding]:
     """The observed pots, the sampled vessels and the fleet keep much the same crab."""
     tickets = inputs.fish_tickets
     sources = [
@@ -86,27 +88,38 @@ def _retained_catches(inputs: DiscardInputs) -> Iterator[Problem]:
     ]
     weights = [divide(table[lb], table[crab]) for table, _, crab, lb in sources]
     rates = [divide(table[crab], table[lifts]) for table, lifts, crab, _ in sources]
-    usual_weight, usual_rate = _median(np.concatenate(weights)), _median(np.concatenate(rates))
+    usual_weight, usual_rate = median(np.concatenate(weights)), median(np.concatenate(rates))
     for (table, lifts, crab, lb), weight, rate in zip(sources, weights, rates, strict=True):
-        yield from _unusual(table, lb, weight, usual_weight, RETAINED_WEIGHT_FACTOR, "lb a crab")
-        yield from _unusual(table, lifts, rate, usual_rate, CATCH_RATE_FACTOR, "crab a pot lift")
-        yield from table.problems((table[crab] == 0) & (table[lb] > 0), lb, "is for no crab")
+        yield from _unusual(table, lb, weight, usual_weight, RETAINED_WEIGHT, "lb a crab")
+        yield from _unusual(table, lifts, rate, usual_rate, CATCH_RATE, "crab a pot lift")
+        for problem in table.problems((table[crab] == 0) & (table[lb] > 0), lb, "is for no crab"):
+            yield problem.finding("implausible_value")
     if (classes := inputs.size_classes) is not None:
-        if usual_weight < classes["weight_lb"].min() or usual_weight > classes["weight_lb"].max():
+        weight, sizes = classes["weight_lb"], classes["lower_mm"]
+        falls = np.diff(weight, prepend=0) < 0
+        found = classes.problems(falls, "weight_lb", "is less than that of the class below")
+        if usual_weight < weight.min() or usual_weight > weight.max():
             cause = f"retained crab average {usual_weight:.3g} lb, outside this column's range"
-            yield classes.problem(None, "weight_lb", cause)
-        falls = np.diff(classes["weight_lb"], prepend=0) < 0
-        yield from classes.problems(falls, "weight_lb", "is less than that of the class below")
+            found.append(classes.problem(None, "weight_lb", cause))
+        yield from (problem.finding("implausible_value") for problem in found)
+        locate = in_table(classes, "weight_lb", "the size class", "lower_mm")
+        middle = sizes + np.median(np.diff(sizes)) / 2 if len(sizes) > 1 else sizes
+        yield from implausible_weights(weight, middle, CRAB_CONDITION, "lb", locate)
 
 
-def _discard_weights(observed: Fishery) -> Iterator[Problem]:
-    table, (weighed, measured, _) = observed.inputs.observer, observed.weights
-    times = _median(divide(weighed, measured))
-    if times > WEIGHED_OVER_MEASURED or times < 1 / WEIGHED_OVER_MEASURED:
-        cause = f"is usually {times:.2g} times what the discards' sizes imply; are both in lb?"
-        yield table.problem(None, "discarded_lb", cause)
-    usual = _median(np.concatenate([weighed, measured]))
-    yield from _unusual(table, "discarded_lb", weighed, usual, DISCARD_WEIGHT_FACTOR, "lb a crab")
+def _discards(observed: Fishery) -> Iterator[Finding]:
+    inputs, (weighed, measured, _) = observed.inputs, observed.weights
+    table, usual = inputs.observer, median(np.concatenate([weighed, measured]))
+    yield from _unusual(table, "discarded_lb", weighed, usual, DISCARD_WEIGHT, "lb a crab")
+    for column in ("sublegal_crab", "legal_discarded_crab"):
+        rate = divide(table[column], table["pot_lifts"])
+        yield from _unusual(table, column, rate, median(rate), DISCARD_RATE, "crab a pot lift")
+    for column in (name for name in table.columns if name.endswith("_cv")):
+        yield from doubted(table[column], CV, in_table(table, column, "the CV"))
+    for sizes in filter(None, (inputs.discard_sizes, inputs.survey_sizes)):
+        cells = np.column_stack([sizes[name] for name in sizes.columns if name != "year"])
+        locate = in_table(sizes, None, "a size class")
+        yield from swollen_cells(cells, [1.0], locate)
 
 
 def _parts_beyond_wholes(inputs: DiscardInputs) -> Iterator[Problem]:
@@ -119,12 +132,21 @@ def _parts_beyond_wholes(inputs: DiscardInputs) -> Iterator[Problem]:
         yield from observer.problems(beyond, part, f"exceeds {whole} in {tickets.file.name}")
 
 
-def _units(inputs: DiscardInputs) -> Iterator[Problem]:
+def _units(observed: Fishery) -> Iterator[Problem]:
+    inputs, (weighed, measured, _) = observed.inputs, observed.weights
+    times = median(divide(weighed, measured))
+    if times > WEIGHED_OVER_MEASURED or times < 1 / WEIGHED_OVER_MEASURED:
+        cause = f"is usually {times:.2g} times what the discards' sizes imply; are both in lb?"
+        yield inputs.observer.problem(None, "discarded_lb", cause)
     if (limits := inputs.catch_limits) is not None:
         fleet = by_year(inputs.fish_tickets, "fleet_retained_lb", limits["year"])
         cause = "is well below this one fleet's retained catch; is it in lb?"
         yield from limits.problems(limits["retained_lb"] < 0.9 * fleet, "retained_lb", cause)
         yield from limits.problems(limits["abc_lb"] < 0.5 * fleet, "abc_lb", cause)
+        cause = f"is over {OVER_THE_FLEET} times this fleet's retained catch; is it in lb?"
+        for name in ("retained_lb", "abc_lb"):
+            is_far = (limits[name] > OVER_THE_FLEET * fleet) & (fleet > 0)
+            yield from limits.problems(is_far, name, cause)
     if (ratios := inputs.projected_ratios) is not None:
         cause = "would have more die as discards than are kept; is it a percentage?"
         for name in (name for name in ratios.columns if name != "year"):

@@ -19,6 +19,7 @@ from asapjax.engine.compile.devices import Device
 from asapjax.engine.compile.programs import programs_for
 from asapjax.engine.estimate import Estimate, Evaluation, Optimum, Uncertainty
 from asapjax.engine.findings import as_findings
+from asapjax.engine.misfits import huge_residuals
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
 from asapjax.engine.optimise.restarts import MOST_RESTARTS, improves, restart
@@ -186,6 +187,8 @@ def estimate_at(
             from asapjax.engine.laplace.verdict import degenerate_effects
 
             findings += degenerate_effects(parameters, optimum, uncertainty)
+        if optimum.converged:
+            findings += huge_residuals(model.observations(results))
     return Estimate(
         **vars(results),
         optimum=optimum,

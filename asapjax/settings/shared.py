@@ -10,9 +10,11 @@ import numpy as np
 
 from asapjax.engine import nested
 from asapjax.engine.errors import Key, SettingError, suggestion
+from asapjax.engine.findings import Finding, caution
 from asapjax.engine.model import Model
 from asapjax.engine.nested import Table
 from asapjax.engine.schema import NonNegative, Positive
+from asapjax.formats.plausible import MULTIPLIER, doubted, named
 
 ALIASES = {
     "M": "natural_mortality.value",
@@ -71,3 +73,14 @@ def multipliers(key: Key, scale: Scale, fleets: Sequence[str], years: np.ndarray
     if (by_fleet != 1).any() and not inside.any():
         raise SettingError(key, f"covers none of the years, {years[0]} to {years[-1]}")
     return np.where(inside, by_fleet[:, None], 1.0)
+
+
+def scale_findings(key: str, applied: np.ndarray, has_data: np.ndarray) -> list[Finding]:
+    """`applied` are a scale's (fleet, year) multipliers, and `has_data` where they can act."""
+    if (applied == 1).all():
+        return []
+    if not (has_data & (applied != 1)).any():
+        what = "are no discards" if key == "discard_scale" else "is no catch"
+        message = f"{key} has no effect, since there {what} to scale in its fleets and years."
+        return [caution("setting_unused", message, key)]
+    return list(doubted(applied.max(), MULTIPLIER, named(key)))

@@ -13,7 +13,13 @@ from asapjax.formats.errors import Problem
 Mask = np.ndarray | np.bool_ | bool
 
 CELLS_LISTED = 5
-HARMLESS = ("start_beyond_bounds", "input_not_used", "decimal_commas", "version_misstated")
+HARMLESS = (
+    "start_beyond_bounds",
+    "input_not_used",
+    "decimal_commas",
+    "version_misstated",
+    "month_as_asap",
+)
 
 
 class Oddity(NamedTuple):
@@ -114,5 +120,5 @@ class Review:
         for number, flat in enumerate(found[:most], start=1):
             cell = tuple(map(int, np.unravel_index(flat, values.shape)))
             more = f" (and {len(found) - most} more like it)" if number == most < len(found) else ""
-            flaws.append(Flaw(name, cell, cause.format(f"{values[cell]:.10g}") + more))
+            flaws.append(Flaw(name, cell, cause.replace("{}", f"{values[cell]:.10g}") + more))
         return flaws

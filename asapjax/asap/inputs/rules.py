@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from asapjax.asap.inputs.asap1 import Asap1Input
+from asapjax.asap.inputs.asap1 import MISSING_INDEX, Asap1Input
 from asapjax.asap.inputs.asap3 import AT_AGE, DOUBLE_LOGISTIC, Asap3Input
 from asapjax.asap.inputs.record import entries
 from asapjax.asap.inputs.review import Mask, Review
@@ -18,6 +18,8 @@ from asapjax.asap.inputs.review import Mask, Review
 AsapInput = Asap1Input | Asap3Input
 
 STEEPNESS_BOUNDS = (0.20001, 1.0)
+HABIT = 10
+"""More index rows of 0 than this, in a file without -999, are its way to mark a missing year."""
 MISSING_MARKS = (-99, -999, -9999)
 """What other programs write for a missing value, and ASAP would fit as a number of fish."""
 
@@ -143,7 +145,10 @@ def _indices(record: AsapInput, review: Review, used: np.ndarray) -> None:
     review.age_range("index", used)
     month = record.index_month
     odd = used & (month != -1) & ((month < (record.version == 3)) | (month > 13))
-    review.odd("index_month", odd, "month {} lies outside the year; it is used as ASAP uses it")
+    cause = "month {} is taken as ASAP takes it, a month before 1 January, which is month 1"
+    review.odd("index_month", odd & (month == 0), cause, "month_as_asap")
+    cause = "month {} lies outside the year, and is used as ASAP uses it; is it a month's number?"
+    review.odd("index_month", odd & (month != 0), cause)
     observed = used[:, None] & record.index_observed
     review.one_of("index_year", "year", record.first_year, record.last_year, observed)
     cause = "the row is dated {}, and is fitted to that year"
@@ -151,6 +156,23 @@ def _indices(record: AsapInput, review: Review, used: np.ndarray) -> None:
     empty = used & ~observed.any(axis=1)
     cause = "this index is in use but has no observation"
     review.refuse("index_value", empty[:, None] & (record.years == record.first_year), cause)
+
+
+def _dropped_indices(record: AsapInput, review: Review, dropped: np.ndarray) -> None:
+    """Many files fill the years without a survey with 0. Such rows lack a CV, or are the rule."""
+    has_cv = dropped & (record.index_cv > 0)
+    is_habit = has_cv.sum() > HABIT and not (record.index_value == MISSING_INDEX).any()
+    is_mark = np.isin(record.index_value, (0, -1, *MISSING_MARKS))
+    is_doubted = (has_cv & (not is_habit)) | (dropped & ~is_mark)
+    for index in np.flatnonzero(is_doubted.any(axis=1)):
+        cause = (
+            f"{record.index_names[index]} is {{}}, so that year is left out; write -999 if there "
+            "was no survey, or a small value if it caught nothing"
+        )
+        own = is_doubted & (np.arange(record.n_indices) == index)[:, None]
+        review.odd("index_value", own, cause, "index_left_out")
+    cause = "{} is taken to mark a year without a survey"
+    review.odd("index_value", dropped & ~is_doubted, cause, "input_not_used")
 
 
 def _steepness(record: AsapInput, review: Review) -> None:
@@ -189,6 +211,9 @@ def _asap1_selectivity(record: Asap1Input, review: Review) -> None:
     ages = record.within(record.fleet_first_age, record.fleet_last_age)
     logged = record.within(record.estimated_first_age, record.estimated_last_age)
     review.not_negative("selectivity_start", ages & ~logged)
+    fixed = ages & (~logged | (record.selectivity_phase < 0 and record.ignore_guesses == 0))
+    cause = "selectivity is fixed at {}, beyond what could be estimated; it is used as written"
+    review.odd("selectivity_start", fixed & (record.selectivity_start > math.e), cause)
     if record.ignore_guesses == 0:
         review.positive("selectivity_start", logged)
         bounds = (math.exp(-6), math.exp(1))
@@ -203,7 +228,8 @@ def _asap1_indices(record: Asap1Input, review: Review) -> None:
         "index_value", observed & (value < 0), "{} is negative; -999 marks a missing year"
     )
     cause = "0 is fitted as an observation; -999 marks a missing year"
-    review.odd("index_value", value == 0, cause)
+    review.odd("index_value", value == 0, cause, "zero_observation")
+    _dropped_indices(record, review, value < MISSING_INDEX)
     all_zero = (value == 0) & ~(value > 0).any(axis=1, keepdims=True)
     review.refuse("index_value", all_zero, "every observation of this index is 0")
     unweighted = observed & (record.index_cv == 0) & (record.index_weighting != 1)
@@ -255,6 +281,10 @@ def _asap3_selectivity(
     fixed = rows & ~estimated & applied
     review.not_negative(name, fixed & at_age)
     review.refuse(name, fixed & is_slope & (start == 0), "a logistic slope cannot be fixed at 0")
+    cause = "selectivity is fixed at {}, which is above 1; it is used as written"
+    review.odd(name, fixed & at_age & (start > 1), cause)
+    cause = "a logistic term is fixed at {}, far outside the ages; it is used as written"
+    review.odd(name, fixed & ~at_age & (np.abs(start) > 2 * record.n_ages), cause)
     review.start(name, (0, 1), estimated & at_age)
     review.start(name, (0, record.n_ages), estimated & ~at_age)
 
@@ -264,6 +294,8 @@ def _asap3_indices(record: Asap3Input, review: Review, used: np.ndarray) -> None
     is_first = np.arange(record.n_indices) == 0
     cause = "no index is in use, so only catches are fitted"
     review.odd("index_used", is_first & ~used.any(), cause, "no_index")
+    value = record.index_value
+    _dropped_indices(record, review, used[:, None] & (value <= 0) & (value != MISSING_INDEX))
     review.option("index_has_ages", (0, 1), 0, used)
     with_ages = used & (record.index_has_ages == 1)
     review.option("index_composition_units", (1, 2), 2, with_ages)

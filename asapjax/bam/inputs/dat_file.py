@@ -4,6 +4,7 @@ Each entry of a layout is a word that names a method of `_Reader`, followed by i
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
@@ -125,10 +126,11 @@ class _Reader:
         name = arguments[0]
         bins = _earlier(self.counts, arguments[1], "count") if arguments[1:] else len(self.lengths)
         years = self.listed_years(name)
-        place, pools = self.last, self.pools.pop(name, [])
+        pools = self.pools.pop(name, [])
         if pools and len(pools) != len(years):
             self.fail(f"expected {len(pools)} rows, one for each pool")
         trips = self.numbers(f"{name}, trips", len(years), 0, 1e9)
+        place = self.last
         fish = self.numbers(f"{name}, fish", len(years), 0, 1e9)
         rows = [self.proportions(f"{name}, {year}", bins) for year in years]
         proportions = np.reshape(rows, (len(years), bins))
@@ -161,6 +163,7 @@ class _Reader:
                 raise _LayoutError(suggestion(name, AT_AGE))
             least = 1e-6 if name == "natural_mortality" else 0.0
             self.at_age[name] = self.numbers(name, len(self.ages), least, AT_AGE[name])
+            self.places["at_age", name] = self.last
 
     def read_ageing_error(self, arguments: list[str]) -> None:
         rows = [self.numbers(f"ageing error, age {age}", len(self.ages), 0, 1) for age in self.ages]
@@ -212,19 +215,22 @@ class _Reader:
 
     def series(self, name: str, years: np.ndarray) -> None:
         """An index leaves out the years that are marked as missing, whatever their CVs."""
-        place, start = self.last, self.stream.position
+        start = self.stream.position
         is_marked = np.isin(self.stream.tokens.values[start : start + len(years)], MISSING)
         kept = np.ones(len(years), bool)
         kept[: len(is_marked)] = ~(is_marked & name.startswith("index_"))
         values = self.numbers(name, len(years), np.where(kept, 0, -np.inf))
         if not kept.any():
             self.fail("has no year with a value")
-        if not values.all():
-            cause = "a zero is fitted as written, as in BAM, and is likely to distort the fit"
-            self.findings.append(self.last.problem(cause).finding("zero_observation"))
+        place = self.last_of(kept)
         least, most = np.where(kept, 1e-6, -np.inf), np.where(kept, 100, np.inf)
         cv = self.numbers(f"{name}, CVs", len(years), least, most)
-        self.totals[name] = Totals(years[kept], values[kept], cv[kept], place)
+        self.totals[name] = Totals(years[kept], values[kept], cv[kept], place, self.last_of(kept))
+
+    def last_of(self, kept: np.ndarray) -> Place:
+        """The place of the values just read, less those that are not `kept`."""
+        assert self.last.lines is not None
+        return replace(self.last, lines=self.last.lines[kept])
 
     def keep(self, name: str, value: float | str) -> None:
         """Record a setting. A name that ends in [] adds to a list."""
@@ -317,7 +323,7 @@ class _Reader:
         """The next values, which must lie within the limits."""
         stream, start = self.stream, self.stream.position
         tokens = stream.tokens
-        self.last = Place(tokens.file, tokens.line(start), field)
+        self.last = Place(tokens.file, tokens.line(start), field, tokens.lines[start:][:count])
         try:
             values = (read or stream.numbers)(field, int(count))
             for i in np.flatnonzero((values < least) | (values > most))[:1]:

@@ -1,5 +1,6 @@
 """A stock's data, in the same records whether they came from tables or from a `.dat` file."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,14 +26,19 @@ ROUNDING = 0.02
 
 @dataclass(frozen=True)
 class Place:
-    """Where something was read."""
+    """Where something was read. `lines` has the line of each of its values, if they are known."""
 
     file: Path | None = None
     line: int | None = None
     field: str | None = None
+    lines: np.ndarray | None = dataclasses.field(default=None, compare=False)
 
-    def problem(self, cause: str) -> Problem:
-        return Problem(cause, self.file, self.line, self.field)
+    def problem(self, cause: str, cell: tuple[int, ...] = ()) -> Problem:
+        """At the place, or at one `cell` of the values there."""
+        line = self.line
+        if cell and self.lines is not None and np.less(cell, self.lines.shape).all():
+            line = int(self.lines[cell])
+        return Problem(cause, self.file, line, self.field)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,7 @@ class Totals:
     values: np.ndarray
     cv: np.ndarray
     place: Place = Place()
+    cv_place: Place = Place()
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +60,7 @@ class Samples:
         years, trips, fish: (row,). Trips are the likelihood's sample size.
         proportions: (row, bin). The last bin is a plus group.
         pools: By row, the years over which that row's prediction is averaged, and their weights.
+        cell_sums: (row,) what each row summed to as written, if it was then made into proportions.
     """
 
     years: np.ndarray
@@ -61,6 +69,8 @@ class Samples:
     proportions: np.ndarray
     pools: Mapping[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
     place: Place = Place()
+    cell_place: Place = Place()
+    cell_sums: np.ndarray | None = None
 
 
 class ParameterRow(NamedTuple):
@@ -88,6 +98,7 @@ class BamInputs:
         ageing_error: (true age, read age); None if ages are read without error.
         parameters: By full name, such as `slope[trap]`.
         settings: Run-file settings that the data file holds, and `places` where each stands.
+            It also has the vectors of `at_age`, each under ("at_age", name).
     """
 
     years: np.ndarray

@@ -1,5 +1,6 @@
 """Reading a stock from a folder of tidy tables."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -74,6 +75,7 @@ def read_folder(folder: Path) -> BamInputs:
         lengths=lengths,
         length_width=float(lengths[1] - lengths[0]) if len(lengths) else 0.0,
         ageing_error=_ageing_error(error, ages) if error is not None else None,
+        places={("at_age", name): _place(biology, name) for name in AT_AGE},
         findings=(*findings, *_misnamed(folder, tables), *_unread(biology)),
     )
 
@@ -135,7 +137,8 @@ def _totals(table: Table) -> tuple[np.ndarray, dict[str, Totals], list[Finding]]
             cause = f"{name} has no row for {listed}, so F is 0 then; a value of 0 confirms it"
             findings.append(rows.problem(0, "year", cause).finding("catch_missing"))
         used = rows.take(rows["value"] > 0)
-        totals[name] = Totals(used["year"], used["value"], used["cv"], _place(rows))
+        places = (_place(used if len(used) else rows, column) for column in ("value", "cv"))
+        totals[name] = Totals(used["year"], used["value"], used["cv"], *places)
     return years, totals, findings
 
 
@@ -172,24 +175,30 @@ def _samples(
             if len(pool := pools[name].take(pools[name]["year"] == year)):
                 pooled[row] = (pool["pooled_year"], pool["weight"])
         columns = (rows["year"], rows["trips"], rows["fish"])
-        samples[name] = Samples(*columns, _proportions(own, rows, bins), pooled, _place(rows))
+        values, lines = _cells(own, rows, bins)
+        sums, places = (
+            values.sum(axis=1),
+            (_place(rows, "trips"), replace(_place(own, "value"), lines=lines)),
+        )
+        proportions = values / np.where(sums > 0, sums, 1.0)[:, None]
+        samples[name] = Samples(*columns, proportions, pooled, *places, sums)
     return samples
 
 
-def _proportions(cells: Table, rows: Table, bins: np.ndarray) -> np.ndarray:
-    """(row, bin) each year's values over their sum. Every bin must be given, zeros included."""
+def _cells(cells: Table, rows: Table, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(row, bin) the values, and their lines. Every bin must be given, zeros included."""
     name = rows["series"][0]
     cause = f"the bins of {name} must be among {bins[0]:g} to {bins[-1]:g}, the model's ages"
     _refuse(cells, ~np.isin(cells["bin"], bins), "bin", cause)
     values = np.full((len(rows), len(bins)), np.nan)
     row_of = np.searchsorted(rows["year"], cells["year"])
-    values[row_of, np.searchsorted(bins, cells["bin"])] = cells["value"]
+    lines, at = np.zeros(values.shape, int), (row_of, np.searchsorted(bins, cells["bin"]))
+    values[at], lines[at] = cells["value"], cells.lines
     for row, column in np.argwhere(np.isnan(values))[:1]:
         cause = f"{name} {rows['year'][row]} has no bin {bins[column]:g}; give zeros too"
         raise InputError(cells.problem(int(np.argmax(row_of == row)), "bin", cause))
-    totals = values.sum(axis=1, keepdims=True)
-    _refuse(rows, (totals[:, 0] == 0) & (rows["trips"] > 0), "trips", "its composition is all 0")
-    return values / np.where(totals > 0, totals, 1.0)
+    _refuse(rows, ~values.any(axis=1) & (rows["trips"] > 0), "trips", "its composition is all 0")
+    return values, lines
 
 
 def _ageing_error(table: Table, ages: np.ndarray) -> np.ndarray:
@@ -210,8 +219,8 @@ def _by_series(table: Table) -> dict[str, Table]:
     return {name: table.take(table["series"] == name) for name in sorted(set(table["series"]))}
 
 
-def _place(rows: Table) -> Place:
-    return Place(rows.file, int(rows.lines.min()), "column series")
+def _place(rows: Table, column: str) -> Place:
+    return Place(rows.file, int(rows.lines.min()), f"column {column}", rows.lines)
 
 
 def _refuse_unmatched(table: Table, other: Table) -> None:

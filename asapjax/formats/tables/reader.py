@@ -25,12 +25,13 @@ from asapjax.formats.tables.columns import (
     is_confidential,
     match_header,
 )
-from asapjax.formats.tables.dates import date_order, parse_date
+from asapjax.formats.tables.dates import date_order, other_readings, parse_date
 from asapjax.formats.tables.files import locate_table
 from asapjax.formats.tables.numbers import decimal_mark, mark_of_counts, parse_number
 from asapjax.formats.tables.rows import Row, Sheet, open_sheet
 
 _NOTE = re.compile(r"#|\*+ ?\w|(sources?|notes?) ?:", re.IGNORECASE)
+_COMMENT_MARKS = re.compile(r"(?!#N/A$)(?:(?:#|//|%) *)+")
 _CHUNK_ROWS = 500  # few enough to die young, which keeps the garbage collector idle
 _PROBLEMS_OF_A_KIND = 10
 _BLANKS: dict[str, Cell | None] = {"text": "", "date": None}
@@ -111,10 +112,14 @@ def read_sheet(
     overlong = raw.overlong()
     cause = "has more cells than the header; put quotes round any value that holds a "
     problems += table.problems(overlong, None, cause + repr(sheet.delimiter))
-    sound = ~overlong
+    commented = raw.commented() & ~overlong
+    cause = "starts with a comment mark but holds a whole row; delete the row, or else the mark"
+    problems += table.problems(commented, None, cause)
+    unread = overlong | commented
+    sound = ~unread
     for match, cells, codes in zip(matches, raw.cells, raw.codes, strict=True):
         values, causes = _convert(cells, match.column, raw.parser(match.column))
-        wrong = (causes != "")[codes] & ~overlong
+        wrong = (causes != "")[codes] & ~unread
         problems += table.problems(wrong, match.name, causes[codes].__getitem__)
         if match.column.kind == "integer" and not match.column.blanks:
             values = np.nan_to_num(values).astype(np.int64)
@@ -151,6 +156,8 @@ class _RawColumns:
         self.sheet = sheet
         self.opening: list[Cell] = []  # cells of the first rows, of every column
         self.extra_cells: dict[int, bool] = {}  # by line: whether any beyond the header is filled
+        self.marks: dict[int, int] = {}  # by line: how many comment marks open it, or -1 if blank
+        self.opens_with_text = any(x.position == 0 and x.column.kind == "text" for x in matches)
         seen: list[dict[Cell, int]] = [defaultdict(count().__next__) for _ in matches]
         codes: list[list[int]] = [[] for _ in matches]
         lines: list[int] = []
@@ -175,6 +182,7 @@ class _RawColumns:
             or mark_of_counts(counts, sheet.delimiter == ",")
         )
         self.order = date_order(by_kind["date"])
+        self.other_dates = other_readings(by_kind["date"], self.order)
 
     def _filled_rows(self) -> Iterator[Row]:
         """Rows at least as wide as the header, without the empty ones, comments and footnotes."""
@@ -183,13 +191,28 @@ class _RawColumns:
             first = str(cells[0]).strip() if cells else ""
             if not first and not any(map(as_text, cells)):
                 continue
-            if _NOTE.match(first) and sum(cell != "" for cell in cells) <= max(width // 2, 1):
+            if _NOTE.match(first) and self._is_note(first, sum(cell != "" for cell in cells)):
                 continue
+            if not first:
+                self.marks[line] = -1
+            elif mark := _COMMENT_MARKS.match(first):
+                self.marks[line] = len(mark[0].replace(" ", ""))
             if len(cells) < width:
                 cells = [*cells, *[""] * (width - len(cells))]
             elif len(cells) > width and self.sheet.delimiter:
                 self.extra_cells[line] = any(map(as_text, cells[width:]))
             yield line, cells
+
+    def _is_note(self, first: str, filled: int) -> bool:
+        """A label such as "#21" may open a row of a wide table that leaves most cells empty."""
+        is_label = self.opens_with_text and filled > 3 and first[1:2].isalnum() and " " not in first
+        return filled <= max(len(self.sheet.header) // 2, 1) and not is_label
+
+    def commented(self) -> np.ndarray:
+        """Rows that were commented out. A mark that opens every row is part of its labels."""
+        marks = np.zeros(len(self.lines), int)
+        marks[np.searchsorted(self.lines, list(self.marks))] = list(self.marks.values())
+        return marks > marks[marks >= 0].min(initial=marks.max(initial=0))
 
     def overlong(self) -> np.ndarray:
         """Rows whose cells may have shifted.
@@ -206,7 +229,7 @@ class _RawColumns:
         if column.kind == "text":
             return as_text
         if column.kind == "date":
-            return partial(parse_date, order=self.order)
+            return partial(parse_date, order=self.order, others=self.other_dates)
         commas = self.sheet.delimiter == ","
         return lambda cell: _in_range(parse_number(cell, self.mark, column.kind, commas), column)
 
