@@ -71,58 +71,52 @@ def input_findings(structure: Structure, data: Data) -> Iterator[Finding]:
         )
         yield note("differs_from_asap", message, "directed")
     yield from record.findings
-    yield from _totals(structure)
+    yield from _zero_totals(structure)
+    yield from _unfitted_totals(structure)
 
 
-def _totals(structure: Structure) -> Iterator[Finding]:
-    """Catches and discards that the likelihood cannot treat as they were meant."""
+def _zero_totals(structure: Structure) -> Iterator[Finding]:
+    """ASAP 1 adds 1 before taking logarithms, so there a 0 matters only beside a large catch."""
     record, places = structure.record, Places(structure.record)
-    for (name, is_zero), kind in zip(
-        zero_totals(record).items(), ("catch", "discards"), strict=True
-    ):
-        is_zero = is_zero & (structure.totals[kind].weight > 0)
-        if record.version == 1:  # it adds 1 before taking logarithms
-            yield from _small_totals(structure, kind)
-            continue
-        for cell, others in first_cells(is_zero, places.of(name)):
+    fields = zip(("catch", "discards"), zero_totals(record).items(), strict=True)
+    for kind, (name, is_zero) in fields:
+        totals, locate = structure.totals[kind], places.of(name)
+        is_zero = is_zero & (totals.weight > 0)
+        if record.version == 1:
+            padded = np.pad(totals.observed, ((0, 0), (1, 1)))
+            is_zero &= np.maximum(padded[:, :-2], padded[:, 2:]) > 1000 * CATCH_OFFSET
+        for cell, others in first_cells(is_zero, locate):
             cause = (
                 f"is {getattr(record, name)[cell]:g}{others}. ASAP fits catches on the log scale, "
                 "where a 0 forces F to next to nothing and can distort the whole fit. Compare with "
                 "zero_catch = 1, or another amount that is small in the catch's units."
             )
-            yield places.of(name)(cell).finding("zero_observation", cause)
-    given = structure.totals["discards"].observed > 0
-    is_fitted = np.reshape(record.discard_lambda > 0, (-1, 1))
-    dying, unweighted = discards_die(record), np.reshape(record.catch_lambda == 0, (-1, 1))
-    for is_lost, cause in (
-        (
-            ~dying,
-            "the model predicts none, as no fish are released or none die, so they kill nothing",
-        ),
-        (dying & ~is_fitted, "their lambda is 0, so only the release proportions set how many die"),
-    ):
-        if (lost := given & is_lost).any():
-            fleets = ", ".join(np.compress(lost.any(axis=1), record.fleet_names))
-            years = (
-                "" if (lost == given).all() else f" in {_listed(record.years[lost.any(axis=0)])}"
-            )
-            message = f"Discards are given for {fleets}{years}, but {cause}."
-            yield caution("discards_not_fitted", message, fleets)
-    for name in np.compress(
-        (unweighted & (record.catch_total > 0)).any(axis=1), record.fleet_names
-    ):
-        message = f"The lambda of catch_{name} is 0, so its catch does not determine its F."
-        yield caution("catch_without_weight", message, f"catch_{name}")
-
-
-def _small_totals(structure: Structure, kind: str) -> Iterator[Finding]:
-    totals = structure.totals[kind]
-    if kind == "catch" and (usual := median(totals.observed.sum(axis=0))) < 20 * CATCH_OFFSET:
+            yield locate(cell).finding("zero_observation", cause)
+    if record.version == 1 and (usual := median(record.catch_total.sum(0))) < 20 * CATCH_OFFSET:
         message = (
             f"The catch is about {usual:.2g} a year, so the {CATCH_OFFSET:g} that ASAP 1 adds "
             "flattens its trend; give it in smaller units."
         )
         yield caution("series_too_small", message, "catch_total")
+
+
+def _unfitted_totals(structure: Structure) -> Iterator[Finding]:
+    record, given = structure.record, structure.totals["discards"].observed > 0
+    dying, has_no_lambda = discards_die(record), np.reshape(record.discard_lambda == 0, (-1, 1))
+    causes = {
+        "the model predicts none, as no fish are released or none die": ~dying,
+        "their lambda is 0, so only the release proportions set them": dying & has_no_lambda,
+    }
+    for cause, is_lost in causes.items():
+        if (lost := given & is_lost).any():
+            fleets = ", ".join(np.compress(lost.any(axis=1), record.fleet_names))
+            years = "" if (lost == given).all() else f" in {_listed(record.years[lost.any(0)])}"
+            message = f"Discards are given for {fleets}{years}, but {cause}."
+            yield caution("discards_not_fitted", message, fleets)
+    is_idle = (record.catch_lambda == 0) & record.catch_total.any(axis=1)
+    for name in np.compress(is_idle, record.fleet_names):
+        message = f"The lambda of catch_{name} is 0, so its catch does not determine its F."
+        yield caution("catch_without_weight", message, f"catch_{name}")
 
 
 def _asap3_findings(record: Asap3Input, own: Asap3Arrays) -> Iterator[Finding]:

@@ -60,6 +60,8 @@ class AsapModel(StockModel):
         checks.refuse_shared_names(structure)
         table = Parameters(blocks).overridden(table_at(self.settings, "parameters"))
         checks.refuse_flat_recruitment(table)
+        series = self.inputs.n_fleets + len(structure.indices)
+        self.cells = self.inputs.n_years * self.inputs.n_ages * series
         if settings.status_reference is None and checks.lacks_curve(table):
             structure.status_reference = PROXY
         tables = dict(self.inputs.tables)

@@ -18,6 +18,8 @@ ABSURD = 30.0
 """Standard deviations, or times the prediction, that no scatter excuses."""
 LEAST_RATIO, LEAST_SHARE = 2.0, 0.2
 """A smaller miss of a value, or of a proportion, is no slip however small its stated error."""
+MOST_SHARE, LARGE = 0.7, 6.0
+"""A proportion that is missed by this much needs only this many standard deviations."""
 RAREST = 1e-3
 """Smaller predicted proportions count as this, so that one stray fish is no huge residual."""
 NORMAL_MEDIAN = 0.6745
@@ -62,7 +64,9 @@ def _of_composition(composition: Composition) -> Iterator[Finding]:
     )
     size = np.sqrt(2 * composition.sample_size[rows, None] * np.maximum(deviance, 0))
     limit = np.clip(STANDS_OUT * np.median(size.max(axis=1)), HUGE, ABSURD)
-    if (is_huge := (size > limit) & (np.abs(observed - predicted) > LEAST_SHARE)).any():
+    miss = np.abs(observed - predicted)
+    is_huge = ((size > limit) & (miss > LEAST_SHARE)) | ((size > LARGE) & (miss > MOST_SHARE))
+    if is_huge.any():
         row, column = np.unravel_index(np.argmax(size * is_huge), size.shape)
         place = (
             f"in {composition.years[rows][row]} at {composition.axis} {composition.bins[column]}"

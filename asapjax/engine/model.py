@@ -129,6 +129,8 @@ class Model(Reads, Observes, Varies, Reviews, Exports):
     """Short names for dotted settings that hold a fixed input, such as "M", for profiles."""
     valued_settings: ClassVar[Sequence[str]] = ()
     """Settings for which, as for a weight, a bare number is short for a table's `value`."""
+    cells = 0
+    """Years x ages x series, if the model states it, so that a fit too slow to end is refused."""
     reviews_variances: ClassVar[bool] = False
     """Whether `review` looks for collapsed variances, which the engine then need not guess at."""
 

@@ -24,10 +24,10 @@ MINOR_SHARE = 0.01
 """Of a stock's usual catch. Catches below it come and go, and move nothing."""
 STAND_INS = (1.0, 0.1, 0.01, 0.001)
 """What people write for a catch of 0 in a model that takes its logarithm."""
-STEADY = 0.1
+STEADY = 0.4
 """A composition's rows follow a total if half of their sums are within this share of it."""
 SWOLLEN = 2.0
-"""How many times that total a row may sum to."""
+"""How many times that total a row may sum to, or more if the sums scatter."""
 ROWS_LISTED = 6
 
 Cell = tuple[int, ...]
@@ -175,7 +175,8 @@ def swollen_cells(
     if min(spreads, default=np.inf) > STEADY:
         return
     expected = options[np.argmin(spreads)]
-    is_swollen = (sums > SWOLLEN * expected) & (sums - largest < np.exp(3 * STEADY) * expected)
+    limit = max(SWOLLEN, np.exp(8 * min(spreads)))
+    is_swollen = (sums > limit * expected) & (sums - largest < np.sqrt(limit) * expected)
     is_peak = is_swollen[:, None] & (amounts == largest[:, None])
     for (_, row, column), others in first_cells(is_peak[None], lambda x: locate(x[1:])):
         excess = f"makes its row {_figure(sums[row] / expected[row])} times too large"

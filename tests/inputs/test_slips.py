@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from slipping import ROOT, estimator_outcome, named, outcome, slipped_field, slipped_folder
 
 import asapjax
 from asapjax.discards.checks import input_findings
@@ -20,11 +19,19 @@ from asapjax.formats import plausible
 from asapjax.formats.errors import InputError
 from asapjax.formats.tables import Column, read_table
 from asapjax.runs.run import open_run
+from tests.inputs.slipping import (
+    ROOT,
+    estimator_outcome,
+    named,
+    outcome,
+    slipped_field,
+    slipped_folder,
+)
 
 FILES = {
     "asap1": "data/sardine/sardine.dat",
     "asap3": "data/sardine/sardine-asap3.dat",
-    "options": "tests/asap/sardine/asap3/options/input.dat",
+    "options": "tests/asap/sardine/mixed/asap3_a/input.dat",
 }
 
 
@@ -114,7 +121,16 @@ def estimated(command, source):
 def test_an_observers_value_times_1000(case, tmp_path):
     slipped_folder(ROOT / "data/discards", tmp_path, *case.split(), np.random.default_rng(1))
     inputs = read_inputs(tmp_path)
-    assert named(input_findings(Fishery(inputs, DiscardSettings(), inputs.observer["year"])), [])
+    assert named(
+        input_findings(
+            Fishery(
+                inputs,
+                DiscardSettings(data=tmp_path, handling_mortality=0.2),
+                inputs.observer["year"],
+            )
+        ),
+        [],
+    )
 
 
 @pytest.mark.parametrize("name", ["sardine", "sardine-asap3", "crab", "reef-fish"])
@@ -134,6 +150,24 @@ def test_a_catch_of_0_is_named_and_one_setting_mends_it(tmp_path):
     assert run.estimate().quantities["terminal_ssb"] == pytest.approx(991_777, rel=1e-5)
     one = open_run(path, overrides={"zero_catch.California": 1}).estimate()
     assert one.quantities["terminal_ssb"] == pytest.approx(781_460, rel=1e-5)
+
+
+def test_asap_1_names_a_closed_year_but_not_the_years_before_a_fishery():
+    closed = {"inputs.catch_total.California.1995": 0}
+    assert "California in 1995" in said(record("asap1"), "zero_observation", overrides=closed)
+    assert not said(record("asap1"), "zero_observation")
+
+
+@pytest.mark.parametrize(
+    ("sizes", "limit"),
+    [({"ages": 200, "fleets": 6}, "50,000,000"), ({"ages": 2, "fleets": 50}, "3,000")],
+)
+def test_a_size_that_would_not_finish_is_refused_unless_it_is_asked_for(sizes, limit):
+    values = dict.fromkeys(("maturity", "weights", "catch_total", "index_value"), 1)
+    stock = asapjax.build_asap3(years=range(1951, 2021), natural_mortality=0.2, **values, **sizes)
+    with pytest.raises(InputError, match=f"the limit is {limit}. Set fit.any_size"):
+        open_run(stock)
+    assert open_run(stock, overrides={"fit.any_size": True}).model.parameters.estimated.sum() > 600
 
 
 def test_a_slip_is_named_from_a_file_a_setting_or_a_record(tmp_path):
