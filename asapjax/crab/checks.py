@@ -155,9 +155,7 @@ def _indices(structure: Structure) -> Iterator[Finding]:
         usual = plausible.median(trawl[column]) if len(rows) < 3 and is_absolute else None
         locate = in_table(rows, column, f"index_{name}")
         yield from doubted(rows[column], plausible.INDEX, locate, usual)
-        yield from doubted(
-            rows["cv"], plausible.CV, in_table(rows, "cv", f"the CV of index_{name}")
-        )
+    yield from doubted(trawl["cv"], plausible.CV, in_table(trawl, "cv", "the survey CV"))
     period = np.searchsorted(structure.cpue_periods, cpue["year"], side="right")
     for each in np.unique(period):
         rows = cpue.take(period == each)

@@ -128,7 +128,7 @@ def test_a_bad_dat_file_is_refused(tiny, old, new, message):
     [
         ("-4 1 1 1", "-4 1 1 3", "this prior is ignored"),
         ("0.4 0.6", "0.4 0.4", "sum to 0.8"),
-        ("10 20", "0 20", "a zero is fitted as written"),
+        ("10 20", "0 20", "As in BAM, that is fitted on the log scale"),
     ],
 )
 def test_doubtful_values_in_a_dat_file_are_pointed_out(tiny, old, new, message):
@@ -263,7 +263,7 @@ def test_a_year_added_to_one_fleet_only_is_pointed_out(tables):
 @pytest.mark.parametrize(
     ("name", "column", "series", "factor", "message"),
     [
-        ("series", "cv", "index_survey", 100, "every CV of index_survey is above 3"),
+        ("series", "cv", "index_survey", 100, "above 3 (and"),
         ("series", "value", "index_survey", 1e-6, "flattens its trend"),
         ("compositions", "bin", "discards_charter_lengths", 0.1, "do not suit a linf of 780"),
     ],
@@ -298,7 +298,7 @@ def test_an_unread_column_of_biology_is_pointed_out(tables):
         ("penalties={early_recruitment=1,early_last_year=1994}", "after the first"),
         ("selectivity.spare={form='flat'}", "is used by no fleet or index"),
         ("compositions.catch_longline_ages.minimum_trips=1000", "none is fitted"),
-        ("population.weight_coefficient=1.4e-5", "780 mm would weigh 6.64e+03 kg"),
+        ("population.weight_coefficient=1.4e-5", "6,644 kg, which no animal of 780 mm"),
     ],
 )
 def test_a_doubtful_setting_is_pointed_out(assignment, message):

@@ -136,7 +136,7 @@ def test_an_empty_optional_column_changes_nothing(lines, column):
     ("column", "value", "words"),
     [
         ("landing_date", pd.Timestamp("2077-07-28"), "fewer than 3 records in 2077"),
-        ("crab", 1_390_000, "median catch per pot lift: 1, the first from vessel SIM01 in 1977"),
+        ("crab", 1_390_000, "line 1: catch per pot lift of vessel SIM01 in 1977"),
         ("ticket", 2, "weeks apart: 1, the first from vessel SIM01 in 1977"),
     ],
 )

@@ -155,8 +155,13 @@ def test_a_year_that_the_data_lack_is_pointed_out(crab_run, key, value, words):
 @pytest.mark.parametrize(
     ("table", "column", "factor", "words"),
     [
-        ("summer_fishery", "cpue_cv", 100, "line 3, column cpue_cv: is above 3"),
-        ("trawl_survey", "cv", 100, "line 2, column cv: is above 3"),
+        (
+            "summer_fishery",
+            "cpue_cv",
+            100,
+            "line 3, column cpue_cv: the CV of index_cpue in 1977 is 32",
+        ),
+        ("trawl_survey", "cv", 100, "line 2, column cv: the survey CV in 1976 is 31"),
         ("summer_fishery", "cpue_index", 0.001, "column cpue_index: is about"),
         ("size_classes", "weight_lb", [1, 10, 1, 1, 1, 1, 1, 1], "line 4, column weight_lb"),
         ("comp_winter_retained", "crab_measured", [1, 0, 1, 1], "line 3: its number of crab is 0"),

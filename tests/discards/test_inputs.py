@@ -17,10 +17,20 @@ def edit(path, old, new):
 @pytest.mark.parametrize(
     ("file", "old", "new", "words"),
     [
-        ("fish_tickets", "401112", "4011112", "line 5, column fleet_retained_lb: implies 27.8 lb"),
+        (
+            "fish_tickets",
+            "401112",
+            "4011112",
+            "line 5, column fleet_retained_lb: lb a crab in 2015 is 27.8",
+        ),
         ("fish_tickets", "3595", "35950", "column sampled_pot_lifts: exceeds fleet_pot_lifts"),
-        ("observer", "2012,82", "2012,8", "line 2, column pot_lifts: implies 139 crab a pot lift"),
-        ("observer", "1404", "14040", "line 2, column discarded_lb: implies 11.7 lb"),
+        (
+            "observer",
+            "2012,82",
+            "2012,8",
+            "line 2, column pot_lifts: crab a pot lift in 2012 is 139",
+        ),
+        ("observer", "1404", "14040", "line 2, column discarded_lb: lb a crab in 2012 is 11.7"),
         ("survey_sizes", "0.25,0.27", "0.25,0.72", "line 2: the proportions do not sum to 1"),
         ("catch_limits", "400000", "0.4", "column abc_lb: is well below"),
     ],
