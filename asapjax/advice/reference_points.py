@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from asapjax.advice.history import PREDICTED, History, Window, averaged
 from asapjax.advice.rates import POINT_NAMES, spawning_ratio
-from asapjax.engine.compile.compiler import Program
+from asapjax.engine.compile.compiler import Program, when_patched
 from asapjax.engine.compile.devices import find_devices
 from asapjax.engine.compile.programs import BLOCK, Outputs, packed, programs_for
 from asapjax.engine.estimate import Estimate
@@ -160,6 +160,9 @@ def _members_program(shapes: tuple[tuple[int, ...], ...], ratios: int, device: s
 
     examples = [np.zeros(ratios), *(np.zeros((_MEMBERS_AT_ONCE, *shape)) for shape in shapes)]
     return Program(each_member, examples, find_devices(device)[0], "reference rates")
+
+
+when_patched(_members_program.cache_clear)
 
 
 def _rate_slopes(

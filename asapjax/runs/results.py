@@ -250,7 +250,7 @@ def outdated_commands(folder: str | Path, header: Summary) -> dict[str, str]:
     path = Path(folder)
     saved = {x: _manifest_or_empty(path, x).get("summary", {}) for x in saved_commands(path)}
     return {
-        command: basis
+        command: basis if summary["model"] == header["model"] else "another model"
         for command, summary in saved.items()
         if command != header.get("command") and "model" in summary
         if (basis := other_basis(summary, header))

@@ -36,7 +36,8 @@ def test_refits_outlive_a_refusal(tmp_path):
 def test_another_models_results_are_named_by_whichever_command_comes_later(tmp_path):
     header = {"model": "crab", "provenance": {"input_hash": "other"}}
     Result("retro", header, {}).save(tmp_path)
-    assert asapjax.fit(trend(), out=tmp_path).text.endswith(f"still in {tmp_path}: retro")
+    text = asapjax.fit(trend(), out=tmp_path).text
+    assert text.endswith(f"From another model, still in {tmp_path}: retro")
     assert asapjax.jitter(trend(), runs=2, workers=1, out=tmp_path).text.endswith(": retro")
 
 
