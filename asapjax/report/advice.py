@@ -8,7 +8,7 @@ from typing import NamedTuple
 from asapjax.engine.findings import Finding, caution, with_code
 from asapjax.report.described import cautions, label_of, objection, table, units_of, with_units
 from asapjax.report.folders import Collection
-from asapjax.report.status import Card, advice_cards, status_cards, weak_reference
+from asapjax.report.status import ON_STATUS, Card, advice_cards, status_cards, weak_reference
 from asapjax.report.tables import Table, saved
 from asapjax.report.wording import after_number, percent, rounded
 from asapjax.runs.results import Result, Summary, findings_of
@@ -20,6 +20,7 @@ _WORDS = {
 _EVENTS = {"overfished": "that it is overfished", "overfishing": "of overfishing"}
 _TECHNICAL = ("draws_cut_off", "uncertainty_left_out")
 """Findings that the advice's own section gives, and its opening does not."""
+_ON_ADVICE = (*ON_STATUS, "errors_rest_on_bound")
 _UNCLEAR = 0.25
 """Status on the safe side is still a caution if the other side has this chance."""
 
@@ -46,19 +47,17 @@ def opening(run: Collection) -> Opening:
         if with_code(found, "implausible_status"):
             state = [x._replace(tone="caution") if x.tone == "good" else x for x in state]
         of_fit = findings_of(run.fit) if run.fit else []
-        own = [each for each in findings_of(advise) if each not in of_fit or _is_on_status(each)]
+        own = [
+            each for each in findings_of(advise) if each not in of_fit or each.code in _ON_ADVICE
+        ]
         shown = [each for each in own if each.code not in _TECHNICAL]
         return Opening(state, [*_references(advise)], [*_limits(advise)], shown)
     if run.fit is None or objection(run.fit):
         return Opening([], [], [], [])
-    found = [each for each in findings_of(run.fit) if _is_on_status(each)]
+    found = [each for each in findings_of(run.fit) if each.code in ON_STATUS]
     if (text := weak_reference(run.fit)) and not with_code(found, "reference_is_fmax"):
         found.insert(0, caution("lenient_reference", text, "ssb_reference"))
     return Opening(status_cards(run.fit), [], advice_cards(run.fit), found)
-
-
-def _is_on_status(finding: Finding) -> bool:
-    return finding.code in ("status_proxy", "reference_is_fmax", "implausible_status")
 
 
 def _assumed(advise: Result, *topics: str) -> tuple[str, ...]:
@@ -103,6 +102,8 @@ def _references(advise: Result) -> Iterator[Card]:
     status, mass = advise.status, after_number(units_of(advise, "ssb"))
     error = f"SE {rounded(status['f_reference_se'], 2)}" if status["f_reference_se"] else ""
     basis = (f"Both this and the F above are {status['f_scale']}.", *_assumed(advise, "biology"))
+    if advise.rule == "tier4":
+        basis = ("The control rule's F at that year's biomass. It falls as the stock does.",)
     heading, rate = f"Reference F: {status['reference_title']}", rounded(status["f_reference"])
     yield Card(heading, rate, units_of(advise, "f"), error, details=basis)
     limit = f"overfished below {rounded(status['ssb_threshold'])}"
@@ -112,17 +113,26 @@ def _references(advise: Result) -> Iterator[Card]:
 
 def _limits(advise: Result) -> Iterator[Card]:
     rows, units = table(advise, "advice"), after_number(units_of(advise, "removals"))
-    abc = "Harvest guideline" if advise.rule == "harvest_guideline" else "ABC"
-    bridge = tuple(f"Assumed: {each}" for each in _assumed(advise, "bridge"))
-    bases = {"ofl": bridge, "abc": _assumed(advise, "rule", "years")}
+    rate = "this year's F_OFL" if advise.rule == "tier4" else advise.status["reference_title"]
+    ofl = [f"The catch at {rate}.", *(f"Assumed: {x}" for x in _assumed(advise, "bridge"))]
+    abc, title = [*_assumed(advise, "rule", "years")], "Acceptable biological catch (ABC)"
     if advise.status["rho_adjusted"]:
-        bases["ofl"] += ("The projection starts from adjusted numbers.",)
-    for name, title in (("ofl", "OFL"), ("abc", abc)):
-        (year, value), *later = zip(rows["year"], rows[name], strict=True)
-        others = "; ".join(f"{each}: {rounded(catch)}" for each, catch in later)
-        basis = (f"The catch at {advise.status['reference_title']}, dead discards included.",)
-        details = basis + bases[name] if name == "ofl" and advise.rule != "tier4" else bases[name]
-        yield Card(f"{title} for {year}", rounded(value), units, others, details=details)
+        ofl.append("The projection starts from adjusted numbers.")
+    if advise.rule == "harvest_guideline":
+        ofl.append("It is for the whole stock, and is no part of the guideline's rule.")
+        abc, title = ["By the run's harvest rule, for its share of the stock."], "Harvest guideline"
+    first, later = rows.iloc[0], rows.iloc[1:]
+    has_discards = first["ofl_landings"] < 0.999 * first["ofl"]
+    for name, heading, basis in (("ofl", "Overfishing limit (OFL)", ofl), ("abc", title, abc)):
+        if has_discards:
+            landed = rounded(first[f"{name}_landings"])
+            basis.insert(0, f"Of this, {landed} is landed and the rest is dead discards.")
+        others = "; ".join(
+            f"{x}: {rounded(y)}" for x, y in zip(later["year"], later[name], strict=True)
+        )
+        yield Card(
+            f"{heading} for {first['year']}", rounded(first[name]), units, others, "", (*basis,)
+        )
 
 
 def by_year(advise: Result) -> Table:

@@ -13,6 +13,7 @@ from asapjax.report import described
 from asapjax.report.described import cautions, objection, sentence, title_of
 from asapjax.report.folders import Collection
 from asapjax.report.residual_limits import holm, rmse_chance
+from asapjax.report.status import ON_STATUS
 from asapjax.report.wording import amount, counted, listed, percent, rounded
 from asapjax.runs.results import SAME_OPTIMUM, Result, base_objective, findings_of, same_inputs
 
@@ -22,6 +23,10 @@ RHO_RANGE = (-0.15, 0.20)
 LEAST_SHARE_AT_BEST = 0.5
 LARGE_CHANGE = 0.2
 SAME_AS_PUBLISHED = 0.01
+_SAID_ELSEWHERE = (
+    *("on_bound", "errors_rest_on_bound", "not_informed", "confounded", "arbitrary_results"),
+    *ON_STATUS,
+)
 
 Outcome = tuple[str, str]
 
@@ -97,8 +102,8 @@ def other_optimum(run: Collection) -> str:
         return ""
     best, sentences = min(lowest, key=lambda row: row["objective"]), []
     ours, lower = (
-        f"this fit ({fit.objective:,.2f})",
-        f"the lower optimum ({best['objective']:,.2f})",
+        f"this fit (objective {fit.objective:,.2f})",
+        f"the better one ({best['objective']:,.2f})",
     )
     published = fit.provenance["settings"].get("published_objective", math.nan)
     if abs(published - fit.objective) < SAME_AS_PUBLISHED:
@@ -109,7 +114,7 @@ def other_optimum(run: Collection) -> str:
         own = described.scalar(fit, name)
         if own and own.usable and own.value and math.isfinite(best.get(name, math.nan)):
             sentences.append(
-                f"{own.title} is {amount(best[name], own.units)} at the lower optimum, against "
+                f"{own.title} is {amount(best[name], own.units)} in the better fit, against "
                 f"{rounded(own.value)} here ({best[name] / own.value - 1:+.1%})."
             )
             break
@@ -125,6 +130,10 @@ def _fit_checks(fit: Result) -> Iterator[Check]:
     yield Check("Fit", PASSED, text, "parameters")
     yield Check("Bounds", *_bounds(fit), "parameters")
     yield Check("Information", *_information(fit), "parameters")
+    if others := [each for each in cautions(fit) if each.code not in _SAID_ELSEWHERE]:
+        more = f" {len(others) - 1} more are listed below." if len(others) > 2 else ""
+        shown = " ".join(each.message for each in others[: 1 if more else 2])
+        yield Check("Inputs and model", CAUTION, shown + more, "")
     yield from residual_checks(fit)
 
 

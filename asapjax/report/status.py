@@ -13,6 +13,8 @@ from asapjax.report.wording import after_number, amount, counted, listed, percen
 from asapjax.runs.results import Result, findings_of
 
 LOWEST_REFERENCE_SHARE = 0.2
+ON_STATUS = ("status_proxy", "reference_is_fmax", "implausible_status")
+"""The findings that are shown beside the status."""
 _CHANCES = {
     "overfished": "the stock overfished",
     "below_reference": "biomass below its reference level",

@@ -62,3 +62,11 @@ def test_placeholder_recruits_are_not_drawn(sardine):
     sections = {each.key: each for each in outline.sections([Collection("", {"fit": sardine})])}
     [entry] = sections["forecast"].entries
     assert projection.has_placeholders(sardine) and "placeholders" in entry().caption
+
+
+def test_a_limit_that_holds_dead_discards_says_how_much_is_landed(advised):
+    limits = advised.advice.assign(ofl_landings=advised.advice["ofl"] / 2, abc_landings=216.0)
+    result = asapjax.Result("advise", advised.summary, advised.tables | {"advice": limits})
+    for each, is_said in ((advised, False), (result, True)):
+        abc = advice.opening(Collection("", {"advise": each})).limits[1]
+        assert abc.details[0].startswith("Of this, 216 is landed") == is_said

@@ -35,6 +35,11 @@ def test_the_summary_gives_landings_in_the_first_managed_year(sardine, project):
     assert "50 replicates, which start from 50 draws from the fit's covariance" in found.caption
 
 
+def test_the_default_projection_takes_no_placeholder_recruits(sardine, sardine_folder):
+    recruits = asapjax.load(sardine_folder, "project").project["recruits_median"]
+    assert recruits.min() > 0.5 * min(sardine.recruits)
+
+
 def test_the_page_opens_with_them(sardine_folder):
     assert "Projected landings" in Page.of(sardine_folder).summary
 

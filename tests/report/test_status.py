@@ -188,7 +188,7 @@ def test_a_result_that_moves_with_a_bound_gets_no_interval(sardine):
     assert notes["Fmsy"].startswith("Too narrow") and not notes["F40%"]
 
 
-@pytest.mark.parametrize(("shift", "used"), [(0, "this fit"), (-2, "the lower"), (5, None)])
+@pytest.mark.parametrize(("shift", "used"), [(0, "this fit"), (-2, "the better"), (5, None)])
 def test_a_better_optimum_is_set_beside_the_published_one(sardine, shift, used):
     settings = {"published_objective": sardine.objective + shift}
     fit = altered(sardine, {"provenance": sardine.provenance | {"settings": settings}})
@@ -200,3 +200,12 @@ def test_a_better_optimum_is_set_beside_the_published_one(sardine, shift, used):
     text = checks.other_optimum(Collection("", {"fit": fit, "jitter": jitter}))
     assert text.endswith("here (-10.0%).")
     assert text.startswith(f"The published assessment used {used}") == bool(used)
+
+
+def test_a_caution_about_the_inputs_is_among_the_checks(sardine):
+    def outcomes(*found):
+        fit = altered(sardine, finding_entries(found))
+        return {x.name: x.text for x in checks.checks(Collection("", {"fit": fit}))}
+
+    assert outcomes(caution("zero_observation", "A 0."))["Inputs and model"] == "A 0."
+    assert "Inputs and model" not in outcomes(note("any", "Harmless."), caution("on_bound", "M"))

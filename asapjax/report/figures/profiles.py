@@ -15,6 +15,7 @@ from asapjax.report.wording import listed, rounded
 from asapjax.runs.results import Result
 
 _MOST_COMPONENTS = 8
+_SETTING_UNITS = dict.fromkeys(("M", "natural_mortality", "natural_mortality.value"), "per year")
 _LEAST_RISE = 0.01
 _COLOURS = (*canvas.COLOURS, "#8C564B", "#7F7F7F", "#5D3A9B")
 
@@ -39,7 +40,8 @@ def _rises(profile: Result, columns: Sequence[str]) -> pd.DataFrame:
 def _finish(axes: Axes, profile: Result, heading: str) -> None:
     if profile.base_value is not None:
         axes.axvline(profile.base_value, color=GREY, linestyle=canvas.DASHES[2], lw=1)
-    across = with_units(_title(profile), profile.summary.get("units", ""))
+    units = profile.summary.get("units") or _SETTING_UNITS.get(profile.parameter, "")
+    across = with_units(_title(profile), units)
     canvas.label(axes, heading, across, "Rise in negative log-likelihood")
     canvas.from_zero(axes)
 
