@@ -39,6 +39,7 @@ _ALWAYS = (
     caution(
         "better_optimum", r"The base fit is not the best optimum: .+ with --start (?P<of>\S+)\."
     ),
+    note("reference_missing", r"This stock has no Fmax with directed F between 0 and 10, [\w .]+"),
     note("f_scale", r"F in a projection is the directed F at [^:]+: (?P<of>\w+) is [^:]+ there\."),
     note(
         "uncertainty_left_out", r"The intervals leave out the uncertainty of [a-z ]+: (?P<of>.+)\."

@@ -28,7 +28,7 @@ def test_no_name_gives_the_main_figures_of_any_result(toy_folder):
         return [each.title for each in asapjax.load(toy_folder, command).plot().values()]
 
     assert titles("retro") == ["Retrospective"]
-    assert titles("profile_slope") == ["Profile: Trend"]
+    assert titles("profile_slope") == ["Profile: Trend", "By fleet and survey: Trend"]
     assert {*titles("fit"), "Jitter", "Profile: Trend"} < {*titles("assess")}
     assert plot(asapjax.load(toy_folder, "retro"))._repr_html_().count("<img") == 1
     with pytest.raises(figures.NothingToShow, match="nothing to draw"):
