@@ -55,6 +55,8 @@ def test_no_code_outside_the_migration_searches_a_message():
                 parts = node.comparators
             elif isinstance(node, ast.Compare) and isinstance(node.comparators[0], ast.Constant):
                 parts = [node.left] if isinstance(node.comparators[0].value, str) else []
+            elif isinstance(node, ast.Compare) and getattr(node.left, "id", "").isupper():
+                parts = node.comparators
             elif isinstance(node, ast.Call) and getattr(node.func, "attr", "") in searches:
                 parts = [node.func.value, *node.args]
             else:

@@ -16,9 +16,9 @@ from asapjax.asap.arrays.data import (
     safe_log,
     weighted_normal,
 )
+from asapjax.asap.arrays.observed import Proportions
 from asapjax.asap.arrays.structure import Curves, Selection, Structure, selectivity_curves
 from asapjax.asap.inputs import Asap3Input
-from asapjax.asap.observations import Proportions
 from asapjax.engine.parameters import Parameters
 
 CATCH_OFFSET = 1e-5

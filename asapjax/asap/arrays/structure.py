@@ -7,9 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asapjax.asap.arrays.observed import (
+    Proportions,
+    Rows,
+    Totals,
+    gather_proportions,
+    gather_totals,
+)
 from asapjax.asap.inputs import Asap1Input, Asap3Input, AsapInput
 from asapjax.asap.inputs.asap3 import DOUBLE_LOGISTIC
-from asapjax.asap.observations import Proportions, Rows, Totals, gather_proportions, gather_totals
 from asapjax.asap.settings import Settings
 from asapjax.engine.model import Model
 from asapjax.engine.parameters import Parameters

@@ -9,7 +9,7 @@ from asapjax.asap.inputs.asap3 import Asap3Input
 from asapjax.asap.inputs.layout import Plan
 from asapjax.asap.inputs.names import stated_version
 from asapjax.asap.inputs.record import TEST_VALUE, InputRecord, is_whole
-from asapjax.asap.inputs.validation import NOT_FINITE, review_values
+from asapjax.asap.inputs.validation import review_values
 from asapjax.formats.errors import Problem
 from asapjax.formats.tokens import Tokens
 
@@ -45,9 +45,9 @@ def limit_problems(tokens: Tokens, plan: Plan) -> list[Problem]:
     if plan.kind is Asap3Input and not is_whole(tokens.values[:OPENING_COUNTS]).all():
         return []
     return [
-        tokens.problem(position, plan.span_at(position).title, cause)
-        for position, cause in plan.faults.items()
-        if position < OPENING_COUNTS and "limit" in cause
+        tokens.problem(position, plan.span_at(position).title, plan.faults[position])
+        for position in plan.past_limit
+        if position < OPENING_COUNTS
     ]
 
 
@@ -70,7 +70,7 @@ def _first_clue(tokens: Tokens, plan: Plan, record: InputRecord | None) -> Clue 
     if record is not None:
         places = plan.positions()
         for each in review_values(record).errors:
-            if NOT_FINITE not in each.cause:
+            if each.is_finite:
                 position, field = int(places[each.name][each.cell]), each.problem(record).field
                 clues.append(Clue(position, field or "", f"{each.cause}; perhaps {_SHIFTED}"))
     within = (each for each in clues if each.position < len(tokens))

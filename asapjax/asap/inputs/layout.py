@@ -109,12 +109,14 @@ class Plan:
     """The places that a file's own counts give to its fields. It allocates no table.
 
     `faults` maps the position of each unusable count to the cause; the least length stands in.
+    `past_limit` has the positions of those that are too large.
     """
 
     kind: type[InputRecord]
     spans: list[Span] = field(default_factory=list)
     sizes: dict[str, int] = field(default_factory=dict)
     faults: dict[int, str] = field(default_factory=dict)
+    past_limit: list[int] = field(default_factory=list)
 
     @property
     def end(self) -> int:
@@ -160,6 +162,8 @@ def _set_length(plan: Plan, axis: str, length: float, position: int) -> None:
     fault = length_fault(axis, length)
     if fault is not None:
         plan.faults[position] = fault
+        if float(length).is_integer() and length > AXES[axis].limit:
+            plan.past_limit.append(position)
     plan.sizes[axis] = AXES[axis].least if fault else int(length)
     if axis == "age":
         plan.sizes["row"] = plan.sizes["age"] + PARAMETRIC_ROWS

@@ -46,7 +46,7 @@ def parse_asap(text: str, file: Path | None = None) -> Asap1Input | Asap3Input:
     problems = []
     for each in review.errors:
         cause = each.cause
-        if NOT_FINITE in cause:
+        if not each.is_finite:
             cause = cause.replace(NOT_FINITE, tokens.why_unreadable(places[each.name][each.cell]))
         problems.append(record.problem(each.name, cause, each.cell))
     shapes = LineShapes(tokens, plan)

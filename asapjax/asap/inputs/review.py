@@ -39,6 +39,7 @@ class Flaw(NamedTuple):
     name: str
     cell: tuple[int, ...]
     cause: str
+    is_finite: bool
 
     def problem(self, record: InputRecord) -> Problem:
         return record.problem(self.name, self.cause, self.cell)
@@ -120,5 +121,6 @@ class Review:
         for number, flat in enumerate(found[:most], start=1):
             cell = tuple(map(int, np.unravel_index(flat, values.shape)))
             more = f" (and {len(found) - most} more like it)" if number == most < len(found) else ""
-            flaws.append(Flaw(name, cell, cause.replace("{}", f"{values[cell]:.10g}") + more))
+            worded = cause.replace("{}", f"{values[cell]:.10g}") + more
+            flaws.append(Flaw(name, cell, worded, bool(np.isfinite(values[cell]))))
         return flaws
