@@ -19,7 +19,7 @@ from asapjax.engine.compile.devices import Device
 from asapjax.engine.compile.programs import programs_for
 from asapjax.engine.estimate import Estimate, Evaluation, Optimum, Uncertainty
 from asapjax.engine.findings import as_findings
-from asapjax.engine.misfits import huge_residuals
+from asapjax.engine.misfits import causes_first, huge_residuals
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
 from asapjax.engine.optimise.restarts import MOST_RESTARTS, improves, restart
@@ -195,7 +195,7 @@ def estimate_at(
         uncertainty=uncertainty,
         quantity_errors=found.errors,
         quantity_factors=found.factors,
-        findings=(*findings, *model.findings),
+        findings=causes_first([*findings, *model.findings]),
     )
 
 

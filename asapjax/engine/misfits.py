@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from asapjax.engine.findings import Finding, caution
+from asapjax.engine.findings import Finding, caution, failures, with_code
 from asapjax.engine.observations import Composition, Observation, Series
 from asapjax.engine.residuals import log_residuals, standardised_residuals
 
@@ -24,6 +24,13 @@ RAREST = 1e-3
 """Smaller predicted proportions count as this, so that one stray fish is no huge residual."""
 NORMAL_MEDIAN = 0.6745
 """Of the size of a standard normal deviate."""
+SLIPS = ("zero_observation", "implausible_value", "implausible_weight", "cv_in_percent")
+
+
+def causes_first(findings: Sequence[Finding]) -> tuple[Finding, ...]:
+    """A slip in the inputs leads the bounds and misfits that it brings, lest a screen hide it."""
+    causes = (*with_code(findings, *SLIPS), *with_code(findings, "huge_residual"))
+    return tuple(dict.fromkeys([*failures(findings), *causes, *findings]))
 
 
 def huge_residuals(observations: Iterable[Observation]) -> list[Finding]:

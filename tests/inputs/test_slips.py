@@ -149,6 +149,7 @@ def test_a_catch_of_0_is_named_and_one_setting_mends_it(tmp_path):
     assert not run.model.findings
     assert run.estimate().quantities["terminal_ssb"] == pytest.approx(991_777, rel=1e-5)
     one = open_run(path, overrides={"zero_catch.California": 1}).estimate()
+    assert one.findings[0].code == "zero_observation"
     assert one.quantities["terminal_ssb"] == pytest.approx(781_460, rel=1e-5)
 
 

@@ -83,7 +83,7 @@ def date_order(cells: Iterable[Cell]) -> str | None:
 def other_readings(cells: Iterable[Cell], order: str | None) -> dict[Cell, str]:
     """The cells whose years the table leaves in doubt, each with what else it could be."""
     read = {x: found[order or "day"] for x in cells if (order or "day") in (found := readings(x))}
-    texts = {cell: _bare(cell) for cell in read if not isinstance(cell, date)}
+    texts: dict[Cell, str] = {cell: _bare(cell) for cell in read if not isinstance(cell, date)}
     serials = {cell: int(text[:5]) for cell, text in texts.items() if _SERIAL.fullmatch(text)}
     short = {
         cell: parts
