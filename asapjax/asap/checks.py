@@ -135,7 +135,8 @@ def _asap3_findings(record: Asap3Input, own: Asap3Arrays) -> Iterator[Finding]:
                 "first year's recruits again"
             )
         fault = f"ASAP 3's prior on first-year numbers {effect}."
-        yield caution("likelihood_fault", f"{fault} {SWITCH}", "n_year1")
+        found = caution if own.decays else note  # a pull on one cohort moves little
+        yield found("likelihood_fault", f"{fault} {SWITCH}", "n_year1")
     if record.f_report_weighting != 1 and own.report_ages.sum() > 1:
         message = (
             f"Reference values of F {WEIGHTINGS[record.f_report_weighting - 1]} differ from ASAP "

@@ -189,7 +189,7 @@ def first_cells(marked: np.ndarray, locate: Locate) -> Iterator[tuple[Cell, str]
     if not marked.any():
         return
     cells = np.argwhere(marked)
-    starts = np.flatnonzero(np.diff(cells[:, 0])) + 1 if marked.ndim > 1 else []
+    starts = np.flatnonzero(np.diff(cells[:, 0]) * (marked.ndim > 1)) + 1
     for group in np.split(cells, starts):
         first, *others = (tuple(cell) for cell in group[: ROWS_LISTED + 1].tolist())
         rows = [locate(cell).row.removeprefix("in ") for cell in others]

@@ -154,8 +154,8 @@ def test_a_catch_of_0_is_named_and_one_setting_mends_it(tmp_path):
 
 
 def test_asap_1_names_a_closed_year_but_not_the_years_before_a_fishery():
-    closed = {"inputs.catch_total.California.1995": 0}
-    assert "California in 1995" in said(record("asap1"), "zero_observation", overrides=closed)
+    closed = {f"inputs.catch_total.{record('asap1').fleet_names[0]}.1995": 0}
+    assert "in 1995 is 0" in said(record("asap1"), "zero_observation", overrides=closed)
     assert not said(record("asap1"), "zero_observation")
 
 
