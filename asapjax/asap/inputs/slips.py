@@ -173,7 +173,7 @@ def _compositions(
     places: Places, name: str, amounts: np.ndarray, totals: np.ndarray, weights: np.ndarray
 ) -> Iterator[Finding]:
     """A source's rows may be proportions, or numbers that add up to its total or to its weight."""
-    for i in np.flatnonzero(amounts.any(axis=(1, 2))):
+    for i in np.flatnonzero(amounts.any(axis=(1, 2))).tolist():
         mean_weight = (amounts[i] * weights[i]).sum(axis=1) / amounts[i].sum(axis=1).clip(1e-300)
         numbers = totals[i] / np.where(mean_weight > 0, mean_weight, np.nan)
         rows = (1.0, numbers, totals[i])
