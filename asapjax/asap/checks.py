@@ -1,4 +1,8 @@
-"""Findings about an ASAP model's inputs and its fit. `inputs/rules.py` checks the file's values."""
+"""Findings about an ASAP model's inputs and its fit.
+
+Single values are checked where their lines are known. `inputs/rules.py` has what ASAP cannot use,
+and `inputs/slips.py` what looks mistyped: an odd CV, weight or catch.
+"""
 
 from __future__ import annotations
 

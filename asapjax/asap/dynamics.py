@@ -86,7 +86,7 @@ def population(values: Arrays, data: Data) -> State:
     first = _first_numbers(values, data, curve, spawning[0])
     deviations = jnp.exp(values["log_recruit_devs"])
     numbers = numbers_at_age(first, jnp.exp(-mortality), spawning, curve.recruits, deviations)
-    mean_numbers = numbers * mean_survival(mortality)
+    mean_numbers = numbers * mean_survival(mortality)  # times F, it is Baranov's catch
     totals = {"discards": jnp.zeros(multiplier.shape)}
     ages = {"discards": jnp.full(caught_f.shape, SMALLEST_PROPORTION)}
     catches = {"catch": (landed_f, fleets.landed_weight)}

@@ -6,7 +6,7 @@ import numpy as np
 
 from asapjax.advice.status import implausible
 from asapjax.bam.arrays.data import PRIOR_BLOCKS, Data, Mortality
-from asapjax.bam.arrays.fitted import Fitted
+from asapjax.bam.arrays.observed import Observed
 from asapjax.bam.arrays.structure import Structure
 from asapjax.bam.inputs.record import Place
 from asapjax.bam.settings import FEWEST_INITIAL_RECRUITS, PENALTY_WEIGHTS, Discards, Landings
@@ -32,12 +32,12 @@ BATCHES = Measure(above=30, most=366)
 
 
 def input_findings(
-    structure: Structure, fitted: Fitted, mortality: Mortality[np.ndarray], run_file: Table
+    structure: Structure, observed: Observed, mortality: Mortality[np.ndarray], run_file: Table
 ) -> list[Finding]:
     """Only the run file's idle keys are named, since a `.dat` file has to fill in every one."""
     idle = [*_idle_keys(structure), *_idle_years(structure), *_idle_declarations(structure)]
     given = [(".".join(key), cause) for key, cause in idle if has_setting(run_file, key)]
-    found = [*structure.inputs.findings, *_series(structure, fitted), *_biology(structure)]
+    found = [*structure.inputs.findings, *_series(structure, observed), *_biology(structure)]
     found += [*_values(structure), *_samples(structure), *_at_age(structure, mortality)]
     return found + [caution("setting_unused", f"{key} {why}.", key) for key, why in given]
 
@@ -50,9 +50,9 @@ def fit_findings(
     return [*found, *implausible(*ratios)]
 
 
-def _series(structure: Structure, fitted: Fitted) -> Iterator[Finding]:
+def _series(structure: Structure, observed: Observed) -> Iterator[Finding]:
     constant = structure.settings.likelihood.lognormal_constant
-    for each in fitted.totals:
+    for each in observed.totals:
         name, given = each.source.name, each.source.totals
         if each.source.kind != "index" and not each.precision[each.kept].all():
             message = f"{name} has years with no weight, in which nothing determines its F."

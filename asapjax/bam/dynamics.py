@@ -82,6 +82,7 @@ def population(curve: str, values: Arrays, data: Data) -> Population:
     numbers = _numbers(stock, bias_correction, values, data, mortality, output)
 
     exposed, midyear = numbers * mean_survival(mortality), numbers * jnp.exp(-0.5 * seasonal)
+    # Baranov's catch equation, summed over ages.
     caught = f_by_block * ((selectivity * _per_fish(blocks, life)) @ exposed.T)
     indices = data.indices
     seen = indices.years * ((indices.curve @ curves * _per_fish(indices, life)) @ midyear.T)

@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 
 from asapjax.bam import checks, labels
-from asapjax.bam.arrays.assembly import assemble
-from asapjax.bam.arrays.fitted import fitted_observations
+from asapjax.bam.arrays.building import build_data
+from asapjax.bam.arrays.observed import observed_rows
 from asapjax.bam.arrays.structure import resolve
 from asapjax.bam.inputs import READING_KEYS, read_inputs
 from asapjax.bam.inputs.record import BamInputs
-from asapjax.bam.observations import bootstrap, draw_recruitment, observations, simulate
+from asapjax.bam.observations import beside_predictions, bootstrap, draw_recruitment, simulate
 from asapjax.bam.parameters import parameter_settings, parameter_table
 from asapjax.bam.settings import Settings
 from asapjax.engine.abilities import NamedInput
@@ -64,9 +64,9 @@ class BamModel(StockModel):
 
     def _setup(self, settings: Settings) -> Setup:
         self.structure = structure = resolve(self.inputs, settings, self.peeled)
-        self.fitted = fitted = fitted_observations(self, structure)
-        parameters, priors = parameter_table(structure, fitted)
-        data = assemble(structure, fitted, priors)
+        self.observed_rows = observed = observed_rows(self, structure)
+        parameters, priors = parameter_table(structure, observed)
+        data = build_data(structure, observed, priors)
         return Setup(
             data=data,
             parameters=parameters,
@@ -74,7 +74,7 @@ class BamModel(StockModel):
             years=structure.years[structure.years <= structure.last_year],
             descriptions=labels.describe(structure),
             facts=labels.facts(structure),
-            findings=checks.input_findings(structure, fitted, data.mortality, self.settings),
+            findings=checks.input_findings(structure, observed, data.mortality, self.settings),
         )
 
     @property
@@ -90,13 +90,15 @@ class BamModel(StockModel):
         )
 
     def observations(self, evaluation: Evaluation) -> list[Observation]:
-        return observations(self.structure, self.fitted, evaluation)
+        return beside_predictions(self.structure, self.observed_rows, evaluation)
 
     def simulate(self, truth: Evaluation, generator: np.random.Generator) -> Self:
-        return self.with_observations(simulate(self.structure, self.fitted, truth, generator))
+        return self.with_observations(
+            simulate(self.structure, self.observed_rows, truth, generator)
+        )
 
     def resample(self, base: Evaluation, generator: np.random.Generator) -> Self:
-        return self.with_observations(bootstrap(self.fitted, generator))
+        return self.with_observations(bootstrap(self.observed_rows, generator))
 
     def draw_deviations(
         self, base: Evaluation, generator: np.random.Generator

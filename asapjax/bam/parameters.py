@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asapjax.bam.arrays.data import PRIOR_BLOCKS, Priors
-from asapjax.bam.arrays.fitted import Fitted
+from asapjax.bam.arrays.observed import Observed
 from asapjax.bam.arrays.structure import Structure
 from asapjax.bam.inputs.record import ParameterRow
 from asapjax.bam.settings import FALLING, WEIGHT_UNITS, Prior
@@ -22,14 +22,14 @@ ALIASES = {"initial_f": "F_init"}
 
 
 def parameter_table(
-    structure: Structure, fitted: Fitted
+    structure: Structure, observed: Observed
 ) -> tuple[list[Parameter], Priors[np.ndarray]]:
     """The blocks, with any parameter that neither data nor a prior informs held at its start."""
     table = _Table(structure)
-    _add_growth(table, fitted)
+    _add_growth(table, observed)
     log_r0 = _add_recruitment(table)
-    _add_selectivity(table, fitted)
-    _add_observation(table, fitted, log_r0)
+    _add_selectivity(table, observed)
+    _add_observation(table, observed, log_r0)
     _add_fishing(table)
     for name, row in table.unused.items():
         cause = f"the run file has no such parameter; {suggestion(name, table.names)}"
@@ -94,8 +94,8 @@ class _Table:
         return row if given is None else row._replace(start=given)
 
 
-def _add_growth(table: _Table, fitted: Fitted) -> None:
-    curves, samples = list(table.structure.settings.growth), fitted.samples
+def _add_growth(table: _Table, observed: Observed) -> None:
+    curves, samples = list(table.structure.settings.growth), observed.samples
     keys = {s.sampled.growth for s in samples if s.sampled.axis == "length" and s.size.any()}
     defaults = {
         "linf": ParameterRow(np.nan, 1e-3, 1e5, -4),
@@ -136,11 +136,11 @@ def _add_recruitment(table: _Table) -> float:
     return log_r0
 
 
-def _add_selectivity(table: _Table, fitted: Fitted) -> None:
+def _add_selectivity(table: _Table, observed: Observed) -> None:
     structure = table.structure
     ages, first, names = structure.inputs.ages, structure.years[0], structure.shaped_curves
-    counted = [(x.source, x.source.totals.years[x.precision > 0]) for x in fitted.totals]
-    counted += [(x.sampled.source, x.sampled.samples.years[x.size > 0]) for x in fitted.samples]
+    counted = [(x.source, x.source.totals.years[x.precision > 0]) for x in observed.totals]
+    counted += [(x.sampled.source, x.sampled.samples.years[x.size > 0]) for x in observed.samples]
     seen = [source.selectivity[years - first] for source, years in counted]
     originals = [curve.mirror or name for name, curve in structure.curves.items()]
     used = {originals[number] for number in np.unique(np.concatenate(seen))}
@@ -159,9 +159,9 @@ def _add_selectivity(table: _Table, fitted: Fitted) -> None:
         table.vector(name, "curve", rows, present, [curve in used for curve in names])
 
 
-def _add_observation(table: _Table, fitted: Fitted, log_r0: float) -> None:
-    indices = [each for each in fitted.totals if each.source.kind == "index"]
-    rows, samples = {}, fitted.samples
+def _add_observation(table: _Table, observed: Observed, log_r0: float) -> None:
+    indices = [each for each in observed.totals if each.source.kind == "index"]
+    rows, samples = {}, observed.samples
     for source in (each.source for each in indices):
         is_weight = source.settings.units == "weight"
         unit = WEIGHT_UNITS[table.structure.settings.units.weight] if is_weight else 1.0

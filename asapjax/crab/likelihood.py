@@ -13,7 +13,7 @@ from asapjax.primitives.likelihoods import lognormal_density, multinomial, norma
 EXCESS_PENALTY = 10.0
 
 
-class Fitted(NamedTuple):
+class Predicted(NamedTuple):
     """The prediction for every row of each group of observations."""
 
     trawl: Array
@@ -23,7 +23,7 @@ class Fitted(NamedTuple):
     tags: Array
 
 
-def components(values: Arrays, data: Data[Array], stock: History, fitted: Fitted) -> Arrays:
+def components(values: Arrays, data: Data[Array], stock: History, fitted: Predicted) -> Arrays:
     """The terms of the negative log-likelihood."""
     variance = data.cpue.variance + values["cpue_extra_variance"]
     residual = data.cpue.log_observed - jnp.log(fitted.cpue + CPUE_OFFSET)
@@ -43,14 +43,14 @@ def components(values: Arrays, data: Data[Array], stock: History, fitted: Fitted
     }
 
 
-def predict(values: Arrays, data: Data[Array], stock: History, longest_liberty: int) -> Fitted:
+def predict(values: Arrays, data: Data[Array], stock: History, longest_liberty: int) -> Predicted:
     """What the surveys, the observers, the pot samples and the tags would show."""
     rates, trawled = stock.rates, _trawled(stock, data.trawl)
     released = rates.summer_selectivity[None] * (1 - rates.summer_retention)
     discards = stock.summer_rate * jnp.sum(stock.summer.sum(axis=1) * released, axis=-1)
     midseason = stock.retainable * escapement(stock.summer_rate / 2)
     caught = jnp.concatenate([trawled[data.lengths.trawl_row], _potted(stock, data.lengths)])
-    return Fitted(
+    return Predicted(
         trawl=(data.trawl.survey @ values["survey_q"]) * trawled.sum(axis=(1, 2)),
         discards=discards[data.discards.year],
         cpue=jnp.exp(data.cpue.period @ values["log_cpue_q"]) * midseason[data.cpue.year],

@@ -1,4 +1,7 @@
-"""Findings about the inputs, above all what the model ignores in an ASAP file, and about a fit."""
+"""Findings about the inputs, above all what the model ignores in an ASAP file, and about a fit.
+
+ASAP's `inputs/slips.py` names the values that look mistyped: an odd CV, weight or catch.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +16,8 @@ from asapjax.engine.nested import Table
 from asapjax.engine.parameters import Parameters
 from asapjax.state_space.arrays.blocks import Block
 from asapjax.state_space.arrays.data import Data, index_months
+from asapjax.state_space.arrays.observed import Samples, listed_rows
 from asapjax.state_space.arrays.structure import Structure
-from asapjax.state_space.observations import Samples, listed_rows
 from asapjax.state_space.settings import SECTION, Options
 
 SMALLEST_SD = 0.01

@@ -136,7 +136,10 @@ def _log_first_numbers(values: Values, data: Data, natural: Array, total_f: Arra
 
 
 def _exposure(data: Data, mortality: Array) -> Array:
-    """(series, year, age) the share of the year's first numbers that is alive to be seen."""
+    """(series, year, age) the share of the year's first numbers that is alive to be seen.
+
+    A fleet's is the year's mean, so that `available` times F is Baranov's catch.
+    """
     sampling, mean = data.sampling, mean_survival(mortality)[None]
     surveyed = jnp.exp(-sampling.timing[:, None, None] * mortality[None])
     if sampling.averaged is not None:

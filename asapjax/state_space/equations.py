@@ -9,9 +9,9 @@ from jax import Array
 
 from asapjax.engine.laplace.sequence import Sequential
 from asapjax.engine.model import Stage
-from asapjax.state_space import likelihood
 from asapjax.state_space.arrays.data import Choices, Data
 from asapjax.state_space.dynamics import Values, state_of
+from asapjax.state_space.likelihood import joint
 from asapjax.state_space.quantities import predictions, quantities
 
 
@@ -25,13 +25,13 @@ class StateSpaceEquations(Sequential[Data]):
 
     def components(self, values: Values, data: Data, stage: Stage) -> Values:
         state = state_of(self.choices, values, data)
-        observed = likelihood.observation_terms(self.choices, values, data, state)
-        return observed | likelihood.process_terms(self.choices, values, data, state)
+        observed = joint.observation_terms(self.choices, values, data, state)
+        return observed | joint.process_terms(self.choices, values, data, state)
 
     def in_sequence(self, values: Values, data: Data, shift: Array) -> tuple[Array, Array]:
         state = state_of(self.choices, values, data)
-        process = likelihood.process_terms(self.choices, values, data, state)
-        terms = likelihood.observation_sequence(self.choices, values, data, state, shift)
+        process = joint.process_terms(self.choices, values, data, state)
+        terms = joint.observation_sequence(self.choices, values, data, state, shift)
         return sum(process.values(), jnp.zeros(())), terms
 
     def quantities(self, values: Values, data: Data) -> Values:

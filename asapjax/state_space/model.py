@@ -23,11 +23,11 @@ from asapjax.engine.schema import parse_settings
 from asapjax.settings.shared import StockModel
 from asapjax.state_space import checks, labels, outputs
 from asapjax.state_space.arrays.blocks import blocks_of
-from asapjax.state_space.arrays.data import RECENT_YEARS, choices_of, data_of
+from asapjax.state_space.arrays.data import RECENT_YEARS, build_data, choices_of
+from asapjax.state_space.arrays.observed import ages_of, samples_of, totals_of
 from asapjax.state_space.arrays.structure import Structure
-from asapjax.state_space.fitted import observations_of
 from asapjax.state_space.inputs import read_covariate, read_input
-from asapjax.state_space.observations import ages_of, samples_of, totals_of
+from asapjax.state_space.observations import beside_predictions
 from asapjax.state_space.parameters import parameter_table
 from asapjax.state_space.settings import Settings
 
@@ -57,7 +57,7 @@ class StateSpaceModel(StockModel):
             totals_of(self, structure, samples),
             ages_of(self, structure, samples, blocks),
         )
-        data = data_of(structure, blocks, totals, ages)
+        data = build_data(structure, blocks, totals, ages)
         if (environment := data.environment) is not None:
             observed = self.observed(COVARIATE, environment.observed)
             data = data._replace(environment=environment._replace(observed=observed))
@@ -91,7 +91,7 @@ class StateSpaceModel(StockModel):
         return StateSpaceEquations(choices_of(self.structure, self.blocks))
 
     def observations(self, evaluation: Evaluation) -> list[Observation]:
-        return observations_of(self.structure, self.samples, self.data, evaluation)
+        return beside_predictions(self.structure, self.samples, self.data, evaluation)
 
     def redraw(self, truth: Evaluation, generator: np.random.Generator, device: str) -> Evaluation:
         from asapjax.state_space.simulation import redrawn

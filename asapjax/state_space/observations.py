@@ -1,126 +1,120 @@
-"""The catches, indices and age compositions: as the likelihood takes them, and beside their fit."""
+"""Each series beside its fitted values, able to draw new data from its own likelihood."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from asapjax.engine.model import Model
-from asapjax.state_space.arrays.blocks import Block
+from asapjax.engine.estimate import Evaluation
+from asapjax.engine.observations import Composition, Observation, Series
+from asapjax.state_space.arrays.data import Data
+from asapjax.state_space.arrays.observed import Ages, Samples, listed_rows, shares
 from asapjax.state_space.arrays.structure import Structure
-
-_log_gamma = np.vectorize(math.lgamma, otypes=[float])
-
-
-class Totals(NamedTuple):
-    """(series, year). `weight` is 0 where nothing is observed, or in a peeled year."""
-
-    log_observed: np.ndarray
-    log_sd: np.ndarray
-    weight: np.ndarray
+from asapjax.state_space.settings import AgeLikelihood
 
 
-class Ages(NamedTuple):
-    """Arrays are (series, year, age), and `size`, `constant` and `weight` (series, year).
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """How one series' rows of proportions vary. `ages` holds those rows alone.
 
-    Attributes:
-        selected: The ages that the series can take at all.
-        kept: Those of them that enter the likelihood, which may drop or pool observed zeros.
-        observed: Proportions of the kept ages, and 0 elsewhere.
-        is_last: The oldest kept age.
-        younger, pool: The kept age before each, or -1; and the kept age that each is pooled with.
-        constant: The terms of a row's negative log-likelihood that hold no parameter.
+    `dispersion` is a Dirichlet's phi or a logistic-normal's sigma, and `rho` the latter's.
     """
 
-    selected: np.ndarray
-    kept: np.ndarray
-    observed: np.ndarray
-    is_last: np.ndarray
-    younger: np.ndarray
-    pool: np.ndarray
-    size: np.ndarray
-    constant: np.ndarray
-    weight: np.ndarray
+    likelihood: AgeLikelihood
+    ages: Ages
+    dispersion: float
+    rho: float
+
+    def sample_size(self, predicted: np.ndarray) -> np.ndarray:
+        """(row,) that of the multinomial which would give the mean age the same variance."""
+        size, phi = self.ages.size, self.dispersion
+        if self.likelihood == "multinomial":
+            return size
+        if self.likelihood == "dir-mult":
+            return size * (1 + phi) / (size + phi)
+        if self.likelihood == "dirichlet-miss0":
+            return np.full(size.shape, 1 + phi)
+        expected, age = self._expected(predicted), np.arange(predicted.shape[1])
+        apart = age - (expected @ age)[:, None]
+        variance = np.sum(((expected * apart * ~self.ages.is_last) @ self._root()) ** 2, axis=1)
+        spread = np.sum(expected * apart**2, axis=1)
+        return (
+            size / phi**2 * np.divide(spread, variance, out=np.ones(len(size)), where=variance > 0)
+        )
+
+    def draw(self, generator: np.random.Generator, centre: np.ndarray) -> np.ndarray:
+        """(row, age) proportions. Where zeros are dropped or pooled, the same ages stay zero."""
+        drawn, size = self._expected(centre), self.ages.size * self.ages.weight.clip(1e-9)
+        if self.likelihood.startswith("logistic-normal"):
+            noise = generator.standard_normal(centre.shape) @ self._root().T * ~self.ages.is_last
+            return shares(
+                drawn * np.exp(np.clip(self.dispersion * noise / np.sqrt(size)[:, None], -50, 50))
+            )
+        if self.likelihood != "multinomial":
+            drawn = shares(np.maximum(generator.gamma(self.dispersion * drawn), 1e-100 * drawn))
+        if self.likelihood == "dirichlet-miss0":
+            return drawn
+        return shares(generator.multinomial(np.rint(size).clip(1).astype(int), drawn).astype(float))
+
+    def _expected(self, predicted: np.ndarray) -> np.ndarray:
+        if self.likelihood == "logistic-normal-pool0":
+            is_pooled = self.ages.pool[..., None] == np.arange(predicted.shape[1])
+            predicted = np.einsum("ra,rak->rk", predicted, is_pooled)
+        return shares(predicted * self.ages.kept)
+
+    def _root(self) -> np.ndarray:
+        """(age, age) the Cholesky factor of the log ratios' correlation."""
+        age = np.arange(self.ages.kept.shape[1])
+        return np.linalg.cholesky(self.rho ** np.abs(age[:, None] - age))
 
 
-class Samples(NamedTuple):
-    """The rows that hold data: `totals` and `size` (series, year) are 0 in the others."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AgeComposition(Composition):
+    spread: Spread
 
-    totals: np.ndarray
-    proportions: np.ndarray
-    size: np.ndarray
-
-
-def samples_of(structure: Structure) -> Samples:
-    """As the file has them, in every year. A composition needs a size, and two ages or more."""
-    record = structure.record
-    totals = structure.by_series(record.catch_total, record.index_value)
-    amounts = structure.by_series(record.catch_at_age, record.index_at_age).clip(min=0)
-    index_size = np.where(record.index_has_ages[:, None] == 1, record.index_sample_size, 0.0)
-    size = structure.by_series(record.catch_sample_size, index_size)
-    is_used = (size > 0) & (np.sum(amounts > 0, axis=-1) > 1)
-    return Samples(totals.clip(min=0), shares(amounts * is_used[..., None]), size * is_used)
+    def draw(self, generator: np.random.Generator, centre: np.ndarray) -> np.ndarray:
+        return np.where(self.counted[:, None], self.spread.draw(generator, centre), self.observed)
 
 
-def listed_rows(structure: Structure, values: np.ndarray) -> np.ndarray:
-    """(series, year) where `values` are positive, less peeled years and indices turned off."""
-    wanted = [
-        kind == "catch" or structure.settings.indices.get(name, True)
-        for kind, name in structure.series
-    ]
-    return (values > 0) & structure.in_use & np.array(wanted)[:, None]
-
-
-def totals_of(model: Model, structure: Structure, samples: Samples) -> Totals:
-    record = structure.record
-    observed, weight = np.ones(samples.totals.shape), np.zeros(samples.totals.shape)
+def beside_predictions(
+    structure: Structure, samples: Samples, data: Data, evaluation: Evaluation
+) -> list[Observation]:
+    """A series' `predicted` is its median, which a bias correction puts below the mean."""
+    found: list[Observation] = []
+    predictions, years = evaluation.predictions, structure.record.years
     for i, rows in enumerate(listed_rows(structure, samples.totals)):
-        observed[i, rows] = model.observed(structure.series_names[i], samples.totals[i, rows])
-        weight[i, rows] = model.weights(structure.series_names[i], record.years[rows])
-    cv = structure.by_series(record.catch_cv, record.index_cv)
-    return Totals(np.log(observed), np.log(np.log1p(np.where(cv > 0, cv, 100.0) ** 2)) / 2, weight)
+        if rows.any():
+            with np.errstate(divide="ignore"):
+                log_sd = predictions["total_sd"][i, rows] / np.sqrt(data.totals.weight[i, rows])
+            observed = np.exp(data.totals.log_observed[i, rows])
+            fit = (years[rows], observed, predictions["predicted_totals"][i, rows], log_sd)
+            (kind, source), weight = structure.series[i], structure.settings.units.weight
+            units = weight if kind == "catch" else ""
+            found.append(Series(structure.series_names[i], kind, source, *fit, units))
+    return [*found, *_compositions(structure, samples, data.ages, evaluation)]
 
 
-def ages_of(model: Model, structure: Structure, samples: Samples, blocks: Sequence[Block]) -> Ages:
-    likelihood, age = structure.options.age_comp, np.arange(structure.record.n_ages)
-    amounts, weight = np.zeros(samples.proportions.shape), np.zeros(samples.size.shape)
+def _compositions(
+    structure: Structure, samples: Samples, ages: Ages, evaluation: Evaluation
+) -> Iterator[Composition]:
+    values, none = evaluation.values, np.full(len(structure.series), -np.inf)
+    dispersion = np.exp(values.get("log_comp_phi", values.get("log_comp_sigma", none)))
+    rho = 1 / (1 + np.exp(-values.get("logit_comp_rho", none)))
     for i, rows in enumerate(listed_rows(structure, samples.size)):
-        name = f"{structure.series_names[i]}_ages"
-        amounts[i, rows] = shares(model.observed(name, samples.proportions[i, rows]))
-        weight[i, rows] = model.weights(name, structure.record.years[rows])
-    selected = np.ones(amounts.shape, bool)
-    for block in blocks:
-        if block.form == "age-specific":
-            selected[block.applies] = ~(block.fixed & (block.start == 0))
-    observed = shares(amounts * selected)
-    is_filled = observed.any(axis=-1)
-    has_counts = likelihood in ("multinomial", "dir-mult")
-    kept = selected & is_filled[..., None] if has_counts else observed > 0
-    size = np.where(is_filled, samples.size, 1.0)
-    if has_counts:
-        constant = _log_gamma(size[..., None] * observed + 1).sum(axis=-1) - _log_gamma(size + 1)
-    else:
-        jacobian = observed if likelihood == "dirichlet-miss0" else amounts
-        constant = np.log(np.where(kept, jacobian, 1.0)).sum(axis=-1)
-    latest = np.maximum.accumulate(np.where(kept, age, -1), axis=-1)
-    following = np.minimum.accumulate(np.where(kept, age, len(age))[..., ::-1], axis=-1)[..., ::-1]
-    return Ages(
-        selected=selected,
-        kept=kept,
-        observed=observed,
-        is_last=latest[..., -1:] == age,
-        younger=np.where(age > 0, np.roll(latest, 1, axis=-1), -1),
-        pool=np.minimum(following, latest[..., -1:]),
-        size=size,
-        constant=constant,
-        weight=weight * is_filled,
-    )
-
-
-def shares(amounts: np.ndarray) -> np.ndarray:
-    """Each row divided by its sum. An empty row stays zero."""
-    total = amounts.sum(axis=-1, keepdims=True)
-    return amounts / np.where(total > 0, total, 1.0)
+        if rows.any():
+            own = Ages._make(each[i, rows] for each in ages)
+            spread = Spread(structure.options.age_comp, own, dispersion[i], rho[i])
+            predicted = evaluation.predictions["predicted_ages"][i, rows]
+            yield AgeComposition(
+                f"{structure.series_names[i]}_ages",
+                *structure.series[i],
+                years=structure.record.years[rows],
+                axis="age",
+                bins=structure.ages,
+                observed=own.observed,
+                predicted=predicted,
+                sample_size=own.weight * spread.sample_size(predicted),
+                spread=spread,
+            )

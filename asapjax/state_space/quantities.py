@@ -14,7 +14,7 @@ from asapjax.primitives.reference_points import FMSY, reference_rates
 from asapjax.primitives.stock import BEVERTON_HOLT, MEAN, PREFIX, RICKER, Stock, as_predictions
 from asapjax.state_space.arrays.data import CURVE_POINTS, POINTS, Choices, Data
 from asapjax.state_space.dynamics import Field, State, Values, field_of
-from asapjax.state_space.likelihood import total_distribution
+from asapjax.state_space.likelihood.joint import total_distribution
 from asapjax.state_space.projection import projected
 
 SPAWNING_RATIOS = (0.3, 0.4)

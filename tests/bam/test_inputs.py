@@ -313,7 +313,7 @@ def test_a_peel_casts_no_doubt_on_the_years_it_removes(reef):
 def test_a_scale_may_name_fleets_and_years(reef):
     scale = {"value": 2, "charter": 3, "first_year": 2020}
     before, after = (
-        x.fitted.totals for x in (reef.model, reef.model.override({"catch_scale": scale}))
+        x.observed_rows.totals for x in (reef.model, reef.model.override({"catch_scale": scale}))
     )
     for old, new in zip(before, after, strict=True):
         factor = {"catch_longline": 2, "catch_charter": 3}.get(old.source.name, 1)

@@ -8,9 +8,9 @@ from scipy import stats
 
 from asapjax.primitives.autoregression import Chain, autoregressive
 from asapjax.runs.run import open_run
-from asapjax.state_space.compositions import age_density, age_sequence
-from asapjax.state_space.fitted import Spread
-from asapjax.state_space.observations import Ages, shares
+from asapjax.state_space.arrays.observed import Ages, shares
+from asapjax.state_space.likelihood.compositions import age_density, age_sequence
+from asapjax.state_space.observations import Spread
 
 NAMES = ("multinomial", "dir-mult", "dirichlet-miss0")
 NAMES += tuple(f"logistic-normal-{end}" for end in ("miss0", "ar1-miss0", "pool0"))

@@ -14,8 +14,8 @@ import numpy as np
 from asapjax.engine.errors import SettingError
 from asapjax.formats.errors import InputError
 from asapjax.state_space.arrays.blocks import FORMS, Block
+from asapjax.state_space.arrays.observed import Ages, Totals
 from asapjax.state_space.arrays.structure import Structure
-from asapjax.state_space.observations import Ages, Totals
 from asapjax.state_space.settings import (
     LARGEST_Q,
     SECTION,
@@ -171,7 +171,7 @@ def choices_of(structure: Structure, blocks: Sequence[Block]) -> Choices:
     )
 
 
-def data_of(structure: Structure, blocks: Sequence[Block], totals: Totals, ages: Ages) -> Data:
+def build_data(structure: Structure, blocks: Sequence[Block], totals: Totals, ages: Ages) -> Data:
     options, years, names = structure.options, structure.record.years, structure.index_names
     recent = structure.in_use & (years > structure.years[-1] - RECENT_YEARS)
     sampling, projection = _sampling(structure), options.projection

@@ -8,8 +8,8 @@ from jax import Array
 
 from asapjax.primitives.autoregression import Chain, autoregressive, correlation
 from asapjax.state_space.arrays.data import Choices, Data, Varying
-from asapjax.state_space.compositions import age_density, age_sequence, normal_density
 from asapjax.state_space.dynamics import State, Values, field_of
+from asapjax.state_space.likelihood.compositions import age_density, age_sequence, normal_density
 
 
 def observation_terms(choices: Choices, values: Values, data: Data, state: State) -> Values:

@@ -3,21 +3,21 @@
 import numpy as np
 
 from asapjax.bam.arrays import data
-from asapjax.bam.arrays.fitted import Fitted, FittedSamples
+from asapjax.bam.arrays.observed import Observed, ObservedSamples
 from asapjax.bam.arrays.structure import Source, Structure, position, require_within
 from asapjax.bam.settings import NUMBER_UNITS, WEIGHT_UNITS, Fecundity
 from asapjax.engine.errors import SettingError
 
 
-def assemble(
-    structure: Structure, fitted: Fitted, priors: data.Priors[np.ndarray]
+def build_data(
+    structure: Structure, observed: Observed, priors: data.Priors[np.ndarray]
 ) -> data.Data[np.ndarray]:
-    totals, samples = fitted
+    totals, samples = observed
     inputs, constant = structure.inputs, structure.settings.likelihood.lognormal_constant
-    observed = np.array([structure.by_year(each.source, each.values) for each in totals])
+    amounts = np.array([structure.by_year(each.source, each.values) for each in totals])
     inner_edges = inputs.lengths[:-1] + inputs.length_width / 2
     compositions = {
-        axis: _rows(structure, fitted, axis)
+        axis: _rows(structure, observed, axis)
         for axis in ("age", "length")
         if any(each.sampled.axis == axis and len(each.size) for each in samples)
     }
@@ -28,7 +28,7 @@ def assemble(
         removals=_blocks(structure, structure.removals),
         indices=_blocks(structure, structure.indices),
         fished=structure.fished.astype(float),
-        log_observed=np.log(observed + constant),
+        log_observed=np.log(amounts + constant),
         precision=np.array([structure.by_year(each.source, each.precision) for each in totals]),
         lognormal_constant=constant,
         length_edges=np.concatenate([[0.0], inner_edges, [1e3 * inputs.lengths.max(initial=1)]]),
@@ -131,14 +131,14 @@ def _blocks(structure: Structure, sources: list[Source]) -> data.Blocks[np.ndarr
     )
 
 
-def _rows(structure: Structure, fitted: Fitted, axis: str) -> data.Rows[np.ndarray]:
+def _rows(structure: Structure, observed: Observed, axis: str) -> data.Rows[np.ndarray]:
     numbers = [i for i, each in enumerate(structure.compositions) if each.axis == axis]
-    chosen = [fitted.samples[i] for i in numbers]
+    chosen = [observed.samples[i] for i in numbers]
     counts = [len(each.size) for each in chosen]
     widths = np.repeat([each.proportions.shape[1] for each in chosen], counts)
     is_bin = np.arange(widths.max()) < widths[:, None]
-    observed = np.zeros(is_bin.shape)
-    observed[is_bin] = np.concatenate([each.proportions.ravel() for each in chosen])
+    proportions = np.zeros(is_bin.shape)
+    proportions[is_bin] = np.concatenate([each.proportions.ravel() for each in chosen])
     if axis == "age":
         keys, key_choice = _age_keys(structure, widths)
     else:
@@ -151,9 +151,9 @@ def _rows(structure: Structure, fitted: Fitted, axis: str) -> data.Rows[np.ndarr
         *_members(structure, chosen),
         keys=keys,
         key_choice=key_choice,
-        series=_one_hot(np.repeat(numbers, counts), len(fitted.samples)).T.copy(),
+        series=_one_hot(np.repeat(numbers, counts), len(observed.samples)).T.copy(),
         likelihood=_one_hot(kinds, len(data.LIKELIHOODS)).T.copy(),
-        observed=observed,
+        observed=proportions,
         is_bin=is_bin,
         size=np.concatenate([each.size for each in chosen]),
     )
@@ -170,7 +170,7 @@ def _age_keys(structure: Structure, widths: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _members(
-    structure: Structure, chosen: list[FittedSamples]
+    structure: Structure, chosen: list[ObservedSamples]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
     """The years that the rows are predicted from, their curves, and their weights in each row."""
     members: list[tuple[int, int, bool, int, float]] = []

@@ -10,8 +10,8 @@ from jax import Array, lax
 
 from asapjax.primitives.gamma import log_gamma
 from asapjax.primitives.likelihoods import dirichlet_multinomial, multinomial, proportions
+from asapjax.state_space.arrays.observed import Ages
 from asapjax.state_space.dynamics import Values
-from asapjax.state_space.observations import Ages
 from asapjax.state_space.settings import AgeLikelihood
 
 

@@ -10,7 +10,7 @@ from asapjax.engine.model import Model
 from asapjax.settings.shared import multipliers
 
 
-class FittedTotals(NamedTuple):
+class ObservedTotals(NamedTuple):
     """A series, in (row,) arrays. `kept` marks the rows that a peel leaves.
 
     `values` of discards are dead fish. `precision` is the weight over the variance of the log.
@@ -22,7 +22,7 @@ class FittedTotals(NamedTuple):
     precision: np.ndarray
 
 
-class FittedSamples(NamedTuple):
+class ObservedSamples(NamedTuple):
     """Compositions. `size` (row,) is trips times weight, and zero where a row does not count."""
 
     sampled: Sampled
@@ -31,19 +31,19 @@ class FittedSamples(NamedTuple):
     size: np.ndarray
 
 
-class Fitted(NamedTuple):
+class Observed(NamedTuple):
     """In the order of the structure's `sources` and `compositions`."""
 
-    totals: list[FittedTotals]
-    samples: list[FittedSamples]
+    totals: list[ObservedTotals]
+    samples: list[ObservedSamples]
 
 
-def fitted_observations(model: Model, structure: Structure) -> Fitted:
+def observed_rows(model: Model, structure: Structure) -> Observed:
     totals = [_totals(model, structure, each) for each in structure.sources]
-    return Fitted(totals, [_samples(model, structure, each) for each in structure.compositions])
+    return Observed(totals, [_samples(model, structure, each) for each in structure.compositions])
 
 
-def _totals(model: Model, structure: Structure, source: Source) -> FittedTotals:
+def _totals(model: Model, structure: Structure, source: Source) -> ObservedTotals:
     settings, own, totals = structure.settings, source.settings, source.totals
     years, values, weight = structure.years, totals.values.copy(), 1.0
     rows, kept = totals.years - years[0], totals.years <= structure.last_year
@@ -64,10 +64,10 @@ def _totals(model: Model, structure: Structure, source: Source) -> FittedTotals:
         values *= scale[rows]
     values[kept] = model.observed(source.name, values[kept])
     weights = weight * model.weights(source.name, totals.years) * kept
-    return FittedTotals(source, kept, values, weights / np.log1p((totals.cv / divisor) ** 2))
+    return ObservedTotals(source, kept, values, weights / np.log1p((totals.cv / divisor) ** 2))
 
 
-def _samples(model: Model, structure: Structure, sampled: Sampled) -> FittedSamples:
+def _samples(model: Model, structure: Structure, sampled: Sampled) -> ObservedSamples:
     """A peel drops a pooled row once it has lost the row's own year or all of the pool's."""
     samples = sampled.samples
     kept = samples.years <= structure.last_year
@@ -77,4 +77,4 @@ def _samples(model: Model, structure: Structure, sampled: Sampled) -> FittedSamp
     proportions[kept] = model.observed(sampled.name, proportions[kept])
     counts = kept & (samples.trips >= sampled.minimum_trips)
     size = samples.trips * counts * model.weights(sampled.name, samples.years, counts)
-    return FittedSamples(sampled, kept, proportions, size)
+    return ObservedSamples(sampled, kept, proportions, size)
