@@ -25,7 +25,7 @@ LORENZEN_EXPONENT = -0.305
 
 @dataclass(frozen=True)
 class NaturalMortality(shared.NaturalMortality):
-    """`value` is M's mean over ages and years, or a list by age; `scale` is applied last."""
+    """`value` is M's mean over ages and years, or M at each age whatever the `shape`."""
 
     shape: Literal["input", "constant", "lorenzen"] = "input"
 
@@ -69,8 +69,12 @@ def overridden(record: AsapInput, settings: Settings) -> AsapInput:
     """
     record = _edited(_renamed(record, settings), settings)
     changes, findings = {}, list(record.findings)
-    if settings.natural_mortality != NaturalMortality():
-        changes["natural_mortality"] = _mortality(record, settings.natural_mortality)
+    mortality = settings.natural_mortality
+    if mortality != NaturalMortality():
+        changes["natural_mortality"] = _mortality(record, mortality)
+    if isinstance(mortality.value, list) and mortality.shape != "input":
+        message = "natural_mortality.shape has no effect, since value gives M at each age."
+        findings.append(caution("setting_unused", message, "natural_mortality.shape"))
     for prefix, at_age in (("catch", "catch_at_age"), ("discard", "discards_at_age")):
         key = f"{prefix}_scale"
         scale = shared.multipliers((key,), getattr(settings, key), record.fleet_names, record.years)
@@ -170,7 +174,7 @@ def _mortality(record: AsapInput, setting: NaturalMortality) -> np.ndarray:
             cause = f"expected one number, or {record.n_ages} by age with the last above 0"
             raise SettingError("natural_mortality.value", cause)
         mortality = np.broadcast_to(setting.value, mortality.shape)
-    if setting.shape != "input":
+    elif setting.shape != "input":
         pattern = _lorenzen(record) if setting.shape == "lorenzen" else 1.0
         mortality = mortality.mean(axis=1, keepdims=True) * np.ones(record.n_ages) * pattern
     if isinstance(setting.value, float):

@@ -162,6 +162,8 @@ def _idle_keys(structure: Structure) -> Iterator[tuple[Key, str]]:
         yield ("benchmarks", "average_years"), 'has no effect without recruits = "average"'
     if settings.natural_mortality.shape != "data":
         yield ("natural_mortality", "data_level"), 'has no effect without shape = "data"'
+        if isinstance(settings.natural_mortality.value, list):
+            yield ("natural_mortality", "shape"), "has no effect, since value gives M at each age"
     if settings.spawning.output != "eggs":
         yield ("spawning", "fecundity"), 'has no effect without output = "eggs"'
     for name, weight in PENALTY_WEIGHTS.items():

@@ -292,6 +292,7 @@ def test_an_unread_column_of_biology_is_pointed_out(tables):
         ("fleets.charter.landings.scale={value=2,last_year=1996}", "covers no year in which"),
         ("benchmarks.average_years=[2000,2010]", 'no effect without recruits = "average"'),
         ("natural_mortality.data_level=0.2", 'no effect without shape = "data"'),
+        (f"M={[0.2] * 12}", "shape has no effect, since value gives M at each age"),
         ("spawning.fecundity={coefficient=1,exponent=3}", 'no effect without output = "eggs"'),
         ("penalties.late_after_year=2020", "no effect while late_recruitment is 0"),
         ("penalties={late_recruitment=1,late_after_year=202}", "1994 to 2023"),
