@@ -74,7 +74,7 @@ def jitter(
             f"{members.converged.sum():,} converged starts can miss an optimum that as many as "
             f"{100 * undetected:.2g}% of such starts would reach (at 95% confidence)."
         )
-        found = list(_caveats(members, optimum, at_best))
+        found = list(_findings(members, optimum, at_best))
         if 0 < members.converged.sum() < FEW_STARTS:
             found.append(
                 caution("few_starts", f"So few starts show little: {limit} Use more --runs.")
@@ -135,7 +135,7 @@ def _optima_table(members: Gathered, optimum: np.ndarray, leaders: list[int]) ->
     return joined(table, {"share": counts / len(optimum)}, scalars)
 
 
-def _caveats(members: Gathered, optimum: np.ndarray, at_best: int) -> Iterator[Finding]:
+def _findings(members: Gathered, optimum: np.ndarray, at_best: int) -> Iterator[Finding]:
     if members.converged.any() and not at_best:
         message = "No run reached the base optimum, which is lower than any that they found."
         yield caution("base_not_reached", message)

@@ -64,7 +64,7 @@ def retro(source: Source, *, peels: int = 5, **options: Unpack[Options]) -> Resu
             shown += "\n\n" + paragraph(
                 f"Rho of numbers by age: {', '.join(f'{x:.2f}' for x in by_age)}."
             )
-        findings = [*disagreements(labels, records), *_caveats(list(rho), records)]
+        findings = [*disagreements(labels, records), *_findings(list(rho), records)]
         findings += _add_files(study, records[1:])
         return study.result(
             Gathered(records[1:], labels=labels[1:]),
@@ -119,7 +119,7 @@ def _rho_by_age(records: list[Record]) -> np.ndarray:
     return statistic(np.nanmean, np.reshape(differences, (-1, base.shape[1])))
 
 
-def _caveats(names: list[str], records: list[Record]) -> Iterator[Finding]:
+def _findings(names: list[str], records: list[Record]) -> Iterator[Finding]:
     base = records[0]
     for name in names:
         loose = [

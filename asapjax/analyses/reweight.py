@@ -90,7 +90,7 @@ def reweight(
             {"reweight": table},
             f"{method} weights {'left as they were' if held == first.keys() else verdict}\n\n"
             + text_table(["Series", "Was", "Weight", "Next multiplier"], rows),
-            _caveats(first, weights, settled, sorted(set(multipliers) - set(first)), held),
+            _findings(first, weights, settled, sorted(set(multipliers) - set(first)), held),
         )
 
 
@@ -190,7 +190,7 @@ def _for_toml(value: Any) -> Any:
     return value if isinstance(value, int | float) else str(value)
 
 
-def _caveats(
+def _findings(
     first: Weights, weights: Weights, settled: bool, skipped: list[str], held: set[str]
 ) -> Iterator[Finding]:
     if not settled:

@@ -67,7 +67,7 @@ def bridge(
     table: Columns = {"step": numbers, "change": [step.change for step in steps]}
     table = joined(table, runs.verdict, {"last_year": [each.years[-1] for each in records]})
     table = joined(table, _compared("ssb", "year", records), _compared("f", "f_year", records))
-    findings = list(_caveats(steps, records, table))
+    findings = list(_findings(steps, records, table))
     if advice and all(can_advise(step.run.model) for step in steps):
         table = joined(table, _advice(study, steps, peels, options, findings))
     table = joined(table, {"inputs": [". ".join(step.inputs) for step in steps]})
@@ -98,7 +98,7 @@ def _compared(name: str, year_column: str, records: list[Record]) -> Columns:
     return {year_column: [year] * len(records), name: values, f"{name}_change": _changes(values)}
 
 
-def _caveats(steps: list[Step], records: list[Record], table: Columns) -> Iterator[Finding]:
+def _findings(steps: list[Step], records: list[Record], table: Columns) -> Iterator[Finding]:
     for name, year in (("ssb", table["year"][0]), ("f", table["f_year"][0])):
         scales = [step.run.model.descriptions.get(name) for step in steps]
         titles = [each and f"{each.title} {each.units}".strip() for each in scales]

@@ -91,7 +91,7 @@ def update(
     findings += [x for x in record.findings if (x.code, x.subject.partition(" (")[0]) not in known]
     findings += [
         *moved_findings(old, record, list(given.projected)),
-        *_run_file_faults(run, record),
+        *_run_file_findings(run, record),
     ]
     stem = run.name.removesuffix(f"-{old.last_year}")
     path = Path(f"{stem}-{record.last_year}.dat" if out is None else out)
@@ -137,7 +137,7 @@ def _projected(record: AsapInput, given: NewYears) -> AsapInput:
         raise InputError(*(Problem(x.cause, file, None, x.field) for x in error.problems)) from None
 
 
-def _run_file_faults(run: Run, record: AsapInput) -> Iterator[Finding]:
+def _run_file_findings(run: Run, record: AsapInput) -> Iterator[Finding]:
     """A run file's settings, and the tables that it names, may need the new year too."""
     try:
         with run.locating():

@@ -19,7 +19,7 @@ from asapjax.advice.rules import pacific_growth
 from asapjax.analyses.advice.settings import Advice, AdviceTable
 from asapjax.analyses.projection import statistics
 from asapjax.analyses.projection.adjustment import Adjustment, adjustment_of, last_value
-from asapjax.analyses.projection.from_fit import scenario_faults
+from asapjax.analyses.projection.from_fit import scenario_findings
 from asapjax.analyses.projection.sources import Request
 from asapjax.analyses.projection.start import Start, start_of
 from asapjax.analyses.projection.statistics import Row
@@ -135,7 +135,10 @@ def from_projection(study: Study, settings: Advice, request: Request) -> Chain:
         else:
             limits, plan = catch_limits(forecast, table, table.years, share)
         yearly = statistics.yearly(forecast, plan, reference.threshold / reference.ssb)
-    findings += [*scenario_faults("ABC", forecast, yearly), *_doubts(forecast, limits, yearly.rows)]
+    findings += [
+        *scenario_findings("ABC", forecast, yearly),
+        *_findings(forecast, limits, yearly.rows),
+    ]
     return Chain(
         table=table,
         reference=reference,
@@ -232,7 +235,7 @@ def _guideline(
     return [limits._replace(abc=guideline)], Plan((Step(removals=guideline),))
 
 
-def _doubts(forecast: Forecast, limits: list[Limits], rows: list[Row]) -> Iterator[Finding]:
+def _findings(forecast: Forecast, limits: list[Limits], rows: list[Row]) -> Iterator[Finding]:
     if above := [str(each.year) for each in limits if each.abc > each.ofl * (1 + 1e-9)]:
         message = f"The rule gives more than the OFL in {', '.join(above)}."
         yield caution("abc_above_ofl", message, "advice.rule")

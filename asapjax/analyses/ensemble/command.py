@@ -187,7 +187,7 @@ def _result(
         stand_ins=[name for name, draw in settings.enabled.items() if draw.is_assumed],
     )
     text = summaries.screen_text(model, len(kept), outcome, tables["ensemble_quantiles"])
-    found = [*summaries.caveats(outcome, scalars), *_overruled(study, settings)]
+    found = [*summaries.findings(outcome, scalars), *_overruled(study, settings)]
     cold = cold_check(model, members)
     found += [*_idle(study, settings), *cold.findings()]
     if settings.resample:

@@ -125,7 +125,7 @@ def draw_table(model: Model, settings: EnsembleSettings) -> Columns:
     }
 
 
-def caveats(outcome: Outcome, scalars: Arrays) -> Iterator[Finding]:
+def findings(outcome: Outcome, scalars: Arrays) -> Iterator[Finding]:
     message = (
         f"{outcome.share_culled:.0%} of the members were culled, so those kept may not "
         "represent the distributions that were declared."

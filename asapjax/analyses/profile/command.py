@@ -136,7 +136,7 @@ def _result(
     ends = " to ".join("(not reached)" if x is None else number(x) for x in (lower, upper))
     outcome = f"Lowest at {number(best[0])}; 95% interval {ends} {target.units}".strip()
     heading, heights = "Rise in objective", members.objective - best[1]
-    found = list(_caveats(curve, lower, upper)) if comparable else [INCOMPARABLE]
+    found = list(_findings(curve, lower, upper)) if comparable else [INCOMPARABLE]
     if not comparable:
         outcome, heading, heights = (
             "The objectives cannot be compared",
@@ -185,7 +185,7 @@ def _branches(curve: Curve, ceiling: float) -> Iterator[Finding]:
         yield finding("profile_new_bounds", pressed, message, listed)
 
 
-def _caveats(curve: Curve, lower: float | None, upper: float | None) -> Iterator[Finding]:
+def _findings(curve: Curve, lower: float | None, upper: float | None) -> Iterator[Finding]:
     values, objectives = curve.converged()
     if len(values) > 1 and np.ptp(objectives) < FLAT:
         message = "The objective is the same at every value: the fit does not depend on this."

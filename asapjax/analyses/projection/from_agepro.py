@@ -93,7 +93,7 @@ def project_agepro(path: Path, replicates: int | None, seed: int, options: Optio
                 means = _project(run, search.harvest, store, files, workers)
             tables = _tables(run, search.harvest, store, means)
     yearly = tables["project"]
-    findings = [*record.findings, *search.findings, *_faults(yearly)]
+    findings = [*record.findings, *search.findings, *_findings(yearly)]
     findings += departures(run, search.harvest, means["tiny"], yearly["ssb_upper"].max())
     summary = {
         "model": "agepro",
@@ -242,7 +242,7 @@ def _thresholds(record: AgeproInput) -> dict[str, float]:
     return {name: x for name, x in zip((*BIOMASSES, "f"), record.thresholds, strict=True) if x}
 
 
-def _faults(yearly: Columns) -> Iterator[Finding]:
+def _findings(yearly: Columns) -> Iterator[Finding]:
     if not np.isfinite([yearly[f"{name}_mean"] for name in SERIES]).all():
         message = "Some results are not finite. Check the recruitment models and the multipliers."
         yield failure("projection_overflows", message)

@@ -71,8 +71,8 @@ def project_fit(source: Source, request: Request, exports: bool) -> Result:
         findings = [*start.findings, *_cautions(settings, start, projected)]
         files: dict[str, str] = {}
         for each in projected:
-            findings += scenario_faults(each.overall.scenario, each.forecast, each.yearly)
-            findings += _search_faults(each)
+            findings += scenario_findings(each.overall.scenario, each.forecast, each.yearly)
+            findings += _search_findings(each)
             if exports:
                 stem = study.run.name, each.overall.scenario
                 title = f"{study.run.title}: {each.overall.title}"
@@ -99,7 +99,7 @@ def project_fit(source: Source, request: Request, exports: bool) -> Result:
     return result.saved_to(study.out)
 
 
-def scenario_faults(name: str, forecast: Forecast, yearly: Yearly) -> Iterator[Finding]:
+def scenario_findings(name: str, forecast: Forecast, yearly: Yearly) -> Iterator[Finding]:
     rows, largest = yearly.rows, forecast.replicates.largest_f
     if missed := [row["year"] for row in rows if row["unreachable"]]:
         message = (
@@ -161,7 +161,7 @@ def _overall(
     )
 
 
-def _search_faults(projected: Projected) -> Iterator[Finding]:
+def _search_findings(projected: Projected) -> Iterator[Finding]:
     overall, name = projected.overall, projected.overall.scenario
     if not overall.solved and np.isfinite(overall.f_multiplier):
         message = (

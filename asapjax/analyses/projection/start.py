@@ -87,7 +87,7 @@ def start_of(
     loose = sources.unidentified(model, estimate, base, device, uses_curve)
     findings = [
         *model.setting_findings,
-        *_doubts(estimate, basis, replicates, loose),
+        *_findings(estimate, basis, replicates, loose),
         *_about_reference(estimate, basis, replicates, averaging is not None),
         *adjustment.findings,
         *drawn.findings,
@@ -157,7 +157,7 @@ def _own_reference(estimate: Estimate) -> str:
     return PROXY
 
 
-def _doubts(
+def _findings(
     estimate: Estimate, basis: Basis, replicates: Replicates, unidentified: list[str]
 ) -> Iterator[Finding]:
     if not estimate.converged:

@@ -231,7 +231,7 @@ def year_findings(
     record: AsapInput, new: NewYear, filled: Mapping[Part, Filled]
 ) -> Iterator[Finding]:
     """All that was assumed for the new year, and the given values that look like slips."""
-    yield from _doubts(record, new)
+    yield from _findings(record, new)
     for year in sorted({each.year or 0 for each in filled.values() if each.origin == "carried"}):
         chosen = (p for p, x in filled.items() if x.origin == "carried" and x.year == year)
         message = f"Carried forward from {year} to {new.year}: {_listed(record, chosen)}."
@@ -249,13 +249,13 @@ def year_findings(
 
 
 def revision_findings(record: AsapInput, new: NewYear) -> Iterator[Finding]:
-    yield from _doubts(record, new)
+    yield from _findings(record, new)
     yield note(
         "year_revised", f"Revised in {new.year}: {_listed(record, new.values)}.", str(new.year)
     )
 
 
-def _doubts(record: AsapInput, new: NewYear) -> Iterator[Finding]:
+def _findings(record: AsapInput, new: NewYear) -> Iterator[Finding]:
     for part, value in new.values.items():
         if cause := _slip(record, part, value):
             yield new.problem(record, part, cause).finding("new_value_doubtful")
