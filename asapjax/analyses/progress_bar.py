@@ -14,13 +14,13 @@ SECONDS_BETWEEN_LINES = 10.0
 
 
 @contextmanager
-def progress_bar(title: str, quiet: bool, unit: str = "refits") -> Iterator[Progress | None]:
+def progress_bar(title: str, quiet: bool) -> Iterator[Progress | None]:
     """A bar in a terminal, and otherwise a line now and then."""
     due = 0.0
 
     def counts(done: int, total: int, left: float | None) -> str:
         clock = "" if left is None else f", {timedelta(seconds=round(left))} left"
-        return f"{done:,} of {total:,} {unit}{clock}"
+        return f"{done:,} of {total:,} refits{clock}"
 
     def line(done: int, total: int, left: float | None) -> None:
         nonlocal due

@@ -12,7 +12,7 @@ from asapjax.asap.inputs import Asap3Input, AsapInput
 from asapjax.asap.inputs.building import edit_asap
 from asapjax.asap.inputs.record import changed, entries
 from asapjax.asap.inputs.slips import slips, zero_totals
-from asapjax.engine.errors import Key, SettingError, suggestion
+from asapjax.engine.errors import Key, SettingError, refuse_unknown
 from asapjax.engine.findings import caution
 from asapjax.engine.nested import Table
 from asapjax.engine.schema import Positive, Range, parse_settings
@@ -104,10 +104,7 @@ def _zeros_filled(
     if amount is None:
         return {}
     table = amount if isinstance(amount, dict) else dict.fromkeys(record.fleet_names, amount)
-    for name in table:
-        if name not in record.fleet_names:
-            hint = suggestion(name, record.fleet_names)
-            raise SettingError(("zero_catch", name), f"no such fleet; {hint}")
+    refuse_unknown(("zero_catch",), table, record.fleet_names, "no such fleet")
     by_fleet = np.array([[table.get(name, 0.0)] for name in record.fleet_names])
     return {
         name: np.where(is_zero, by_fleet, getattr(record, name))
@@ -136,15 +133,9 @@ def _renamed(record: AsapInput, settings: Settings) -> AsapInput:
 
 def _edited(record: AsapInput, settings: Settings) -> AsapInput:
     """With the fields under `[inputs]` changed, and the unused indices that are wanted put in."""
-    changes, fields = dict(settings.inputs), entries(type(record))
-    for name in changes:
-        if name not in fields:
-            raise SettingError(("inputs", name), f"no such field; {suggestion(name, fields)}")
-    for name in settings.indices:
-        if name not in record.index_names:
-            hint = suggestion(name, record.index_names)
-            raise SettingError(("indices", name), f"no such index; {hint}")
-    record = _edit(record, "inputs", changes) if changes else record
+    refuse_unknown(("inputs",), settings.inputs, entries(type(record)), "no such field")
+    refuse_unknown(("indices",), settings.indices, record.index_names, "no such index")
+    record = _edit(record, "inputs", settings.inputs) if settings.inputs else record
     if isinstance(record, Asap3Input):
         wanted = np.array([settings.indices.get(name, False) for name in record.index_names], bool)
         if (wanted & (record.index_used != 1)).any():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 
 Key = tuple[str, ...]
@@ -23,6 +23,13 @@ class SettingError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(f"{'.'.join(key)}: {cause}" for key, cause in self.problems)
+
+
+def refuse_unknown(within: Key, names: Iterable[str], known: Collection[str], cause: str) -> None:
+    """Raise SettingError, with a suggestion, for the first of a table's keys that is not known."""
+    for name in names:
+        if name not in known:
+            raise SettingError((*within, name), f"{cause}; {suggestion(name, known)}")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Self, Type
 import numpy as np
 
 from asapjax.engine.abilities import Exports, Observes, Reads, Reviews, Varies
-from asapjax.engine.errors import Key
+from asapjax.engine.errors import Key, refuse_unknown
 from asapjax.engine.findings import Finding, as_findings, caution, messages
 from asapjax.engine.nested import Table, merge_settings, setting_at, table_at
 from asapjax.engine.parameters import Axes, Parameter, Parameters
-from asapjax.engine.weights import listing_series, missed_years, refuse_unknown_series, weigh
+from asapjax.engine.weights import listing_series, missed_years, weigh
 
 if TYPE_CHECKING:
     from jax import Array
@@ -156,7 +156,8 @@ class Model(Reads, Observes, Varies, Reviews, Exports):
         self.parameters = Parameters(setup.parameters).overridden(
             table_at(self.settings, "parameters"), lenient=peeled > 0
         )
-        refuse_unknown_series(table_at(self.settings, "weights"), self.series_names)
+        weighted = table_at(self.settings, "weights")
+        refuse_unknown(("weights",), weighted, self.series_names, "no such series")
         self.overruled = self._overruled(setup.parameter_settings)
         self.setting_findings = [] if peeled else missed_years(series)
         for key, selector in self.overruled.items():

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asapjax.engine.errors import SettingError, suggestion
+from asapjax.engine.errors import SettingError, refuse_unknown, suggestion
 from asapjax.engine.nested import Table
 
 Label = str | int | float
@@ -197,9 +197,7 @@ class Parameters:
         known = ("start", "lower", "upper", "phase", "fixed")
         if not isinstance(fields, Mapping):
             raise SettingError(key, f"expected a table with any of {', '.join(known)}")
-        for name in fields:
-            if name not in known:
-                raise SettingError((*key, name), f"unknown key; {suggestion(name, known)}")
+        refuse_unknown(key, fields, known, "unknown key")
         positions = positions[self.present[positions]]
         if "[" in selector and not (len(positions) or lenient):
             raise SettingError(key, "this model has no such entry; see a fit's parameters.csv")

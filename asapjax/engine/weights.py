@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asapjax.engine.errors import SettingError, suggestion
+from asapjax.engine.errors import SettingError
 from asapjax.engine.findings import Finding, caution
 from asapjax.engine.nested import Table
 from asapjax.engine.schema import NonNegative, parse_settings
@@ -63,12 +63,6 @@ def weigh(table: Table, name: str, years: np.ndarray, used: np.ndarray | None) -
         weight = Weight(parse_settings(NonNegative, entry, key))
     _weighed.get([]).append(Weighed(name, weight, years if used is None else years[used]))
     return weight.by_row(years)
-
-
-def refuse_unknown_series(table: Table, names: Sequence[str]) -> None:
-    for name in table:
-        if name not in names:
-            raise SettingError(("weights", name), f"no such series; {suggestion(name, names)}")
 
 
 def missed_years(series: Sequence[Weighed]) -> list[Finding]:

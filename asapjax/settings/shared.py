@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from asapjax.engine import nested
-from asapjax.engine.errors import Key, SettingError, suggestion
+from asapjax.engine.errors import Key, SettingError, refuse_unknown
 from asapjax.engine.findings import Finding, caution
 from asapjax.engine.model import Model
 from asapjax.engine.nested import Table
@@ -62,10 +62,8 @@ def multipliers(key: Key, scale: Scale, fleets: Sequence[str], years: np.ndarray
     """(fleet, year) a scale within its years, and 1 outside them. `key` is where it is written."""
     table = dict(scale) if isinstance(scale, dict) else {"value": scale}
     first, last = table.pop("first_year", years[0]), table.pop("last_year", years[-1])
-    for name in table:
-        if name not in (*fleets, "value"):
-            hint = suggestion(name, [*fleets, "value", "first_year", "last_year"])
-            raise SettingError((*key, name), f"no such fleet or key; {hint}")
+    known = [*fleets, "value", "first_year", "last_year"]
+    refuse_unknown(key, table, known, "no such fleet or key")
     if first % 1 or last % 1:
         raise SettingError(key, "first_year and last_year must be whole numbers")
     by_fleet = np.array([table.get(name, table.get("value", 1.0)) for name in fleets])

@@ -17,7 +17,7 @@ from asapjax.bam.settings import (
     Settings,
     Stream,
 )
-from asapjax.engine.errors import Key, SettingError, suggestion
+from asapjax.engine.errors import Key, SettingError, refuse_unknown, suggestion
 from asapjax.formats.errors import InputError
 
 _NAME = re.compile(r"\w[\w-]*(?<!_ages)(?<!_lengths)")
@@ -248,10 +248,8 @@ def _compositions(inputs: BamInputs, settings: Settings, sources: list[Source]) 
         if name not in possible:
             cause = f"the run file declares no series for {name}; {suggestion(name, possible)}"
             raise InputError(samples.place.problem(cause))
-    for name in settings.compositions:
-        if name not in inputs.samples:
-            cause = f"the data have no such compositions; {suggestion(name, inputs.samples)}"
-            raise SettingError(("compositions", name), cause)
+    cause = "the data have no such compositions"
+    refuse_unknown(("compositions",), settings.compositions, inputs.samples, cause)
     return [_sampled(inputs, settings, x, *possible[x]) for x in possible if x in inputs.samples]
 
 
