@@ -1,6 +1,5 @@
 """The Beaufort Assessment Model as a `Model`."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
@@ -51,8 +50,6 @@ class BamModel(StockModel):
     def prepare(self) -> Setup:
         """The run file's settings lie over those that a `.dat` file holds."""
         own = {key: value for key, value in self.own_settings.items() if key not in READING_KEYS}
-        if not isinstance(own.get("natural_mortality", {}), Mapping):
-            own["natural_mortality"] = {"value": own["natural_mortality"]}
         try:
             return self._setup(parse_settings(Settings, merge_settings(self.inputs.settings, own)))
         except SettingError as error:

@@ -52,6 +52,14 @@ class StockModel(Model):
     setting_aliases: ClassVar[Mapping[str, str]] = ALIASES
     valued_settings = VALUED_KEYS
 
+    @property
+    def own_settings(self) -> Table:
+        """With a bare `natural_mortality` written as its table."""
+        own = dict(super().own_settings)
+        if not isinstance(own.get("natural_mortality", {}), Mapping):
+            own["natural_mortality"] = {"value": own["natural_mortality"]}
+        return own
+
 
 def merge_settings(base: Table, changes: Table) -> dict[str, Any]:
     """`changes` laid over `base`, as a later run file or `--set` is."""
