@@ -73,7 +73,7 @@ def input_findings(
         *_ignored_data(structure, data),
         *_ignored_choices(structure),
         *_odd_inputs(structure, blocks, samples, data),
-        *_settings(structure, written),
+        *_settings(written),
     ]
 
 
@@ -231,7 +231,7 @@ def _odd_inputs(
         yield caution("no_index", "No index is in use, so only catches inform the fit.")
 
 
-def _settings(structure: Structure, written: Table) -> Iterator[Finding]:
+def _settings(written: Table) -> Iterator[Finding]:
     usual = Options()
     if unset := [key for key in ("numbers", "age_comp") if key not in written.get(SECTION, {})]:
         chosen = _listed(f'{key} = "{getattr(usual, key)}"' for key in unset)

@@ -8,6 +8,7 @@ import numpy as np
 
 from asapjax.advice.history import History
 from asapjax.engine.estimate import Estimate, Evaluation
+from asapjax.engine.intervals import NORMAL_95
 from asapjax.engine.model import Model
 from asapjax.engine.parameters import Parameters
 from asapjax.state_space.arrays.blocks import Block
@@ -15,7 +16,6 @@ from asapjax.state_space.arrays.data import Data
 from asapjax.state_space.arrays.structure import Structure
 from asapjax.state_space.checks import SIMPLER_CORRELATION
 
-NORMAL_95 = 1.959964
 SCALES = ("sigma", "phi", "sd_scale")
 """The endings of the parameters that measure spread."""
 

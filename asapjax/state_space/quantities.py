@@ -6,10 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from asapjax.primitives.equilibrium import benchmarks, expected_recruits
+from asapjax.primitives.equilibrium import benchmarks, expected_recruits, terminal_stock
 from asapjax.primitives.likelihoods import proportions
 from asapjax.primitives.per_recruit import unfished_spawners_per_recruit
-from asapjax.primitives.population import next_year
 from asapjax.primitives.reference_points import FMSY, reference_rates
 from asapjax.primitives.stock import BEVERTON_HOLT, MEAN, PREFIX, RICKER, Stock, as_predictions
 from asapjax.state_space.arrays.data import CURVE_POINTS, POINTS, Choices, Data
@@ -156,7 +155,7 @@ def recent_stock(choices: Choices, values: Values, data: Data, state: State) -> 
         mean, variance = _mean(data, logs), _mean(data, (logs - _mean(data, logs)) ** 2)
     stock = Stock(
         natural_mortality=recent @ state.natural_mortality,
-        landed_selectivity=total / jnp.max(total),
+        landed_selectivity=total,
         discard_selectivity=none,
         background_f=none,
         spawning_output=(recent @ biology.maturity) * (recent @ biology.spawning_weight),
@@ -173,7 +172,7 @@ def recent_stock(choices: Choices, values: Values, data: Data, state: State) -> 
         deviation_sd=jnp.sqrt(variance),
     )
     survivors = data.terminal @ (state.numbers * jnp.exp(-state.total_mortality))
-    return stock._replace(numbers=next_year(survivors, expected_recruits(stock, stock.ssb)))
+    return terminal_stock(stock, survivors, apical_discards=False)[0]
 
 
 def _mean(data: Data, yearly: Array) -> Array:

@@ -75,7 +75,7 @@ def advice_settings(model: Model, options: Table | None = None) -> Advice:
     written = inherited | own
     table = parse_settings(AdviceTable, {**_defaults(model, written), **written}, ("advice",))
     with within("advice"):
-        _check(table, model, own)
+        _check(table, model)
     given = dict.fromkeys(inherited, "projection") | dict.fromkeys(own, "advice")
     return Advice(table, given, [f"advice.{key}" for key in own if not _takes(table, key)])
 
@@ -97,7 +97,7 @@ def _defaults(model: Model, written: Table) -> Table:
     return defaults
 
 
-def _check(table: AdviceTable, model: Model, own: Table) -> None:
+def _check(table: AdviceTable, model: Model) -> None:
     if table.rule in OWN_RULES and table.rule not in _own_rules(model):
         raise SettingError("rule", f"this run has no {table.rule}, which belongs to a model")
     if table.rule in OWN_RULES and (table.adjust or table.rho):

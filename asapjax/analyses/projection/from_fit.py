@@ -94,7 +94,7 @@ def project_fit(source: Source, request: Request, exports: bool) -> Result:
         "scenarios": {each.overall.scenario: each.overall._asdict() for each in projected},
     }
     text = with_findings(_text(summary, start.origin, projected), findings)
-    tables = _tables(start, projected)
+    tables = _tables(projected)
     result = Result("project", summary, tables, text, files, run=study.run, findings=findings)
     return result.saved_to(study.out)
 
@@ -192,7 +192,7 @@ def _cautions(settings: Projection, start: Start, projected: list[Projected]) ->
         yield from implausible(float(replicates.members.stock.ssb[0] / target))
 
 
-def _tables(start: Start, projected: list[Projected]) -> dict[str, Columns]:
+def _tables(projected: list[Projected]) -> dict[str, Columns]:
     rows = [{"scenario": x.overall.scenario, **row} for x in projected for row in x.yearly.rows]
     tables = {"project": stack(rows)}
     tables["project_scenarios"] = stack(each.overall._asdict() for each in projected)
