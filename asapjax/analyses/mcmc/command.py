@@ -8,7 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from typing import Unpack
+from pathlib import Path
 
 import numpy as np
 
@@ -32,7 +32,7 @@ from asapjax.runs.fit import named_files
 from asapjax.runs.progress import status
 from asapjax.runs.results import Result, findings_of
 from asapjax.runs.run import Source
-from asapjax.settings.run_file import RunFile
+from asapjax.settings.run_file import Overrides, RunFile
 
 SECONDS_BETWEEN_MESSAGES = 5.0
 CURED_BY_DRAWS = {"chains_disagree", "few_effective_draws"}
@@ -41,13 +41,20 @@ CURED_BY_DRAWS = {"chains_disagree", "few_effective_draws"}
 def mcmc(
     source: Source,
     *,
+    out: str | Path | None = None,
+    data: str | Path | None = None,
+    overrides: Overrides = None,
     chains: int = Plan.chains,
     draws: int | None = None,
     max_draws: int | None = None,
     warmup: int = Plan.warmup,
     thin: int = Plan.thin,
     acceptance: float = Plan.acceptance,
-    **options: Unpack[Options],
+    seed: int | None = 0,
+    device: str = "cpu",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    quiet: bool = True,
 ) -> Result:
     """Sample the posterior with NUTS, and say whether the chains can be trusted.
 
@@ -56,10 +63,19 @@ def mcmc(
             By default 1,000 at a time, until R-hat and the effective draws meet their limits.
         max_draws: Where that stops. By default 8,000, or `draws` if they are given.
         acceptance: What the step size is tuned to. Higher is slower, with fewer divergences.
-        options: out, data, overrides, seed, device and quiet; `workers`, the chains that run at
-            once, which changes no result; and `scheduler`, which is not used.
+        workers: The chains that run at once, which changes no result.
+        scheduler: Not used.
     """
-    study = Study("mcmc", source, {**options, "scheduler": None})
+    options = Options(
+        out=out,
+        data=data,
+        overrides=overrides,
+        seed=seed,
+        device=device,
+        workers=workers,
+        quiet=quiet,
+    )
+    study = Study("mcmc", source, options)
     if max_draws is None:
         max_draws = Plan.max_draws if draws is None else draws
     draws = min(Plan.draws, whole_number("max_draws", max_draws)) if draws is None else draws
