@@ -25,7 +25,7 @@ LORENZEN_EXPONENT = -0.305
 
 @dataclass(frozen=True)
 class NaturalMortality(shared.NaturalMortality):
-    """`value` is M's mean over ages and years, or M at each age whatever the `shape`."""
+    """`value` is M's mean over ages and years, or a list by age; `shape` keeps each year's mean."""
 
     shape: Literal["input", "constant", "lorenzen"] = "input"
 
@@ -73,8 +73,8 @@ def overridden(record: AsapInput, settings: Settings) -> AsapInput:
     if mortality != NaturalMortality():
         changes["natural_mortality"] = _mortality(record, mortality)
     if isinstance(mortality.value, list) and mortality.shape != "input":
-        message = "natural_mortality.shape has no effect, since value gives M at each age."
-        findings.append(caution("setting_unused", message, "natural_mortality.shape"))
+        message = "Under natural_mortality.shape, only the mean of the list of M at age is used."
+        findings.append(caution("setting_unused", message, "natural_mortality.value"))
     for prefix, at_age in (("catch", "catch_at_age"), ("discard", "discards_at_age")):
         key = f"{prefix}_scale"
         scale = shared.multipliers((key,), getattr(settings, key), record.fleet_names, record.years)
@@ -165,7 +165,7 @@ def _mortality(record: AsapInput, setting: NaturalMortality) -> np.ndarray:
             cause = f"expected one number, or {record.n_ages} by age with the last above 0"
             raise SettingError("natural_mortality.value", cause)
         mortality = np.broadcast_to(setting.value, mortality.shape)
-    elif setting.shape != "input":
+    if setting.shape != "input":
         pattern = _lorenzen(record) if setting.shape == "lorenzen" else 1.0
         mortality = mortality.mean(axis=1, keepdims=True) * np.ones(record.n_ages) * pattern
     if isinstance(setting.value, float):

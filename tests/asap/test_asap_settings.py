@@ -36,7 +36,7 @@ def test_settings_equal_edits_of_the_input(case):
         ),
         (
             {"natural_mortality": {"value": [0.6] + [0.3] * 5, "shape": "constant"}},
-            {"natural_mortality": [0.6] + [0.3] * 5},
+            {"natural_mortality": [0.35] * 6},
         ),
         ({"natural_mortality": [0.6] + [0.3] * 5}, {"natural_mortality": [0.6] + [0.3] * 5}),
         ({"catch_scale": {fleet: 3}}, {"catch_total": first * record.catch_total}),
