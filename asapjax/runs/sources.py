@@ -42,6 +42,8 @@ def load_settings(
 ) -> tuple[str, RunFile]:
     """A source's name and its settings, with `--data` and `--set` laid over them."""
     path = find_source(source)
+    if path.suffix.lower() == ".inp":
+        raise InputError(Problem("an AGEPRO input holds no model to fit; use `project`", path))
     if path.suffix.lower() == ".toml":
         run_file = load_run_file(path)
     else:

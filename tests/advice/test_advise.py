@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import asapjax
+from asapjax.analyses.advice.settings import advice_settings
 from asapjax.engine.findings import with_code
 from asapjax.runs.results import findings_of
 from asapjax.runs.run import open_run
@@ -188,3 +189,18 @@ def test_sardine_keeps_its_guideline_and_crab_its_tier():
 def test_refusals(source, settings, message):
     with pytest.raises(asapjax.InputError, match=message):
         asapjax.check(source, overrides=settings)
+
+
+def test_the_advice_keeps_a_projections_interim_years():
+    model = open_run("reef-fish", overrides={"projection.interim.years": 2}).model
+    table = advice_settings(model.override({"advice": {"interim": {"catch": 300}}})).table
+    assert [step.catch for step in table.interim.steps] == [300, 300] and table.discard_change
+
+
+def test_a_failed_fit_or_a_missing_rate_gives_no_advice(run):
+    stopped = open_run(run, overrides={"fit.max_iterations": 0})
+    for result, code in (
+        (asapjax.advise(stopped, replicates=20), "base_not_converged"),
+        (advised(run, reference="fmax"), "no_advice"),
+    ):
+        assert code in codes(result) and not result.converged and "OFL" not in result.text

@@ -66,7 +66,7 @@ def _tier4(study: Study, chain: Chain) -> Said:
     text = f"Tier {tier}: the OFL is the catch at an F_OFL of {f:.3g}, which falls with biomass."
     buffer = f" The ABC is {limits.abc / limits.ofl:.0%} of it." if limits.ofl else ""
     yield "rule", text + buffer, "[tier4]"
-    share = chain.reference.threshold / chain.reference.ssb
+    share = chain.reference.fraction
     yield "target", "The target is the mean mature male biomass of chosen years.", "[tier4]"
     yield "threshold", f"Overfished means below {share:.0%} of the target.", "overfished_fraction"
 
@@ -147,7 +147,7 @@ def _status(estimate: Estimate, chain: Chain) -> Said:
     text = text.replace("the scenario's recruitment", "the recruitment below")
     own = beside("ssb_reference", reference.ssb, "an equilibrium on its own curve")
     yield "target", text + own, "ssb_reference"
-    share = reference.threshold / reference.ssb
+    share = reference.fraction
     yield (
         "threshold",
         f"Overfished means SSB below {share:.0%} of the target.",

@@ -44,11 +44,16 @@ class Reference(NamedTuple):
     f_se: float
     f_full: float
     ssb: float
-    threshold: float
+    fraction: float
     basis: str
     long_run_catch: float
     stock_cv: float
     fishing_cv: float
+
+    @property
+    def threshold(self) -> float:
+        """The SSB below which the stock is overfished."""
+        return self.fraction * self.ssb
 
 
 class Point(NamedTuple):
@@ -94,15 +99,14 @@ def from_model(study: Study, settings: Advice) -> Chain:
     """For a model whose fit gives its own limits, as the crab model's does under Tier 4."""
     estimate, table = study.base, settings.table
     values = {name: float(each) for name, each in estimate.quantities.items() if not each.ndim}
-    target, fraction = values["ssb_reference"], table.overfished_fraction
     reference = Reference(
         name="f_ofl",
         title=study.model.descriptions["f_reference"].title,
         f=values["f_reference"],
         f_se=float(estimate.quantity_errors["f_reference"]),
         f_full=np.nan,
-        ssb=target,
-        threshold=values["ssb_limit"] if fraction is None else fraction * target,
+        ssb=values["ssb_reference"],
+        fraction=table.overfished_fraction or _own_fraction(estimate),
         basis="model",
         long_run_catch=np.nan,
         stock_cv=last_value(estimate, "stock_status")[1].cv,
@@ -134,7 +138,7 @@ def from_projection(study: Study, settings: Advice, request: Request) -> Chain:
             limits, plan = _guideline(forecast, table, study.base)
         else:
             limits, plan = catch_limits(forecast, table, table.years, share)
-        yearly = statistics.yearly(forecast, plan, reference.threshold / reference.ssb)
+        yearly = statistics.yearly(forecast, plan, reference.fraction)
     findings += [
         *scenario_findings("ABC", forecast, yearly),
         *_findings(forecast, limits, yearly.rows),
@@ -153,6 +157,13 @@ def from_projection(study: Study, settings: Advice, request: Request) -> Chain:
     )
 
 
+def _own_fraction(estimate: Estimate) -> float:
+    """The share of the target below which the model calls a stock overfished, if it says."""
+    values = estimate.quantities
+    own = values["ssb_limit"] / values["ssb_reference"] if "ssb_limit" in values else np.nan
+    return float(own) if np.isfinite(own) else OVERFISHED_FRACTION
+
+
 def _point(name: str, forecast: Forecast, errors: Errors) -> Point:
     found = forecast.replicates.benchmark(name, forecast.assumed)
     per_recruit = (found.spr[0], found.ssb_per_recruit[0], found.yield_per_recruit[0])
@@ -165,9 +176,6 @@ def _reference(
     """A long-run or given target is taken as known. The model's own moves with the estimates."""
     values, name = estimate.quantities, forecast.replicates.reference
     f, target = float(forecast.reference.f[0]), float(forecast.targets[0])
-    fraction = table.overfished_fraction or OVERFISHED_FRACTION
-    if table.overfished_fraction is None and forecast.replicates.has_own_benchmarks:
-        fraction = float(values["ssb_limit"] / values["ssb_reference"])
     is_own = bool(np.isclose(target, values.get("ssb_reference", np.nan), rtol=1e-6))
     judged = judged_f(estimate)
     at, fished = last_value(estimate, judged)
@@ -179,7 +187,7 @@ def _reference(
         f_se=errors.f,
         f_full=float(forecast.reference.f_full[0]),
         ssb=target,
-        threshold=fraction * target,
+        fraction=table.overfished_fraction or _own_fraction(estimate),
         basis=forecast.target_kind,
         long_run_catch=forecast.long_run[1] if forecast.target_kind == "median" else np.nan,
         stock_cv=last_value(estimate, "stock_status" if is_own else "ssb")[1].cv,

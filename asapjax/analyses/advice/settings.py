@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Annotated, NamedTuple
 
@@ -9,6 +10,7 @@ from asapjax.advice.history import HasHistory
 from asapjax.advice.projection.scenarios import Basis, Chance, Future, Scenario
 from asapjax.advice.rules import RULE_KEYS, CatchRule
 from asapjax.analyses.projection.settings import (
+    MOST_YEARS,
     ages_of,
     check_basis,
     check_future,
@@ -24,7 +26,6 @@ AVERAGE_YEARS, LATEST_REBUILDING = 5, 200
 OWN_RULES = {"tier4": "ofl", "harvest_guideline": "harvest_guideline"}
 """The rules that belong to a model, and the result by which each is known."""
 
-_NOT_INHERITED = ("uncertainty", "replicates")
 _WITHOUT_PROJECTION = ("rule", "peels", "rho", "overfished_fraction")
 
 
@@ -70,9 +71,11 @@ def advice_settings(model: Model, options: Table | None = None) -> Advice:
         cause = f"the {model.name} model has neither an age structure nor a catch rule of its own"
         raise SettingError("advice", cause)
     own = {**table_at(model.settings, "advice"), **(options or {})}
-    shared = [x.name for x in (*fields(Basis), *fields(Future)) if x.name not in _NOT_INHERITED]
-    inherited = {k: v for k, v in table_at(model.settings, "projection").items() if k in shared}
-    written = inherited | own
+    inherited = _inherited(model, own.get("rule", next(iter(_own_rules(model)), "fraction")))
+    written = {**inherited, **own}
+    if isinstance(own.get("interim"), Mapping) and isinstance(inherited.get("interim"), Mapping):
+        kept = {key: x for key, x in inherited["interim"].items() if key.endswith("years")}
+        written["interim"] = kept | own["interim"]
     table = parse_settings(AdviceTable, {**_defaults(model, written), **written}, ("advice",))
     with within("advice"):
         _check(table, model)
@@ -82,6 +85,14 @@ def advice_settings(model: Model, options: Table | None = None) -> Advice:
 
 def _own_rules(model: Model) -> list[str]:
     return [rule for rule, result in OWN_RULES.items() if result in model.descriptions]
+
+
+def _inherited(model: Model, rule: str) -> Table:
+    """What `[projection]` assumes for all its scenarios, as far as this rule can take it."""
+    left = ["uncertainty", "replicates"]
+    left += ["interim", "adjust", "rho"] if rule in tuple(OWN_RULES) else []
+    shared = [each.name for each in (*fields(Basis), *fields(Future)) if each.name not in left]
+    return {key: x for key, x in table_at(model.settings, "projection").items() if key in shared}
 
 
 def _defaults(model: Model, written: Table) -> Table:
@@ -115,9 +126,7 @@ def _check(table: AdviceTable, model: Model) -> None:
     if table.rebuild_year is not None:
         check_year(("rebuild_year",), table.rebuild_year, range(managed, first + LATEST_REBUILDING))
     check_basis(table, model)
-    check_future(
-        table, model, range(first, max(managed + table.years, (table.rebuild_year or 0) + 1))
-    )
+    check_future(table, model, range(first, first + MOST_YEARS))
 
 
 def _takes(table: AdviceTable, key: str) -> bool:
