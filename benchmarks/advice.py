@@ -15,7 +15,7 @@ from benchmarks.processes import Command
 
 REPLICATES = 100_000
 SPEED_HEADER = ["Work", "CPU s", "Wall s", "AGEPRO's CPU s", "Ratio of CPU times", "Target"]
-GROWTH_HEADER = ["Replicates", "CPU s for each 100,000", "Peak GB"]
+GROWTH_HEADER = ["Case", "Replicates", "CPU s", "Peak GB"]
 CASES = {"redfish": (10, 30.0), "marlin": (50, 600.0)}
 """The ratio wanted, and the CPU seconds recorded with the case, for want of an executable."""
 
@@ -36,10 +36,16 @@ def speeds(reference: Path, agepro: Path | None, command: Command) -> Iterator[R
 
 
 def growth(reference: Path, command: Command) -> Iterator[Row]:
-    path = reference / "advice" / "agepro" / "redfish" / "input.inp"
-    for count in (REPLICATES, 10 * REPLICATES):
-        seconds, _, peak = _timed(command, "project", path, "--replicates", str(count))
-        yield [f"{count:,}", seconds * REPLICATES / count, peak]
+    """Ten years of a fit, and the six of an AGEPRO case with its files."""
+    sources = {
+        "redfish": [str(reference / "advice" / "agepro" / "redfish" / "input.inp")],
+        "sardine-asap3": ["sardine-asap3", "--set", "projection.f=f40"],
+    }
+    command.seconds("project", *sources["sardine-asap3"])  # fills the cache
+    for name, source in sources.items():
+        for count in (REPLICATES, 10 * REPLICATES):
+            seconds, _, peak = _timed(command, "project", *source, "--replicates", str(count))
+            yield [name, f"{count:,}", seconds, peak]
 
 
 def _timed(command: Command, *arguments: str | Path) -> Sequence[float]:
