@@ -139,11 +139,13 @@ def _chunk(run: AgeproRun, harvest: Harvest, writes: bool, rows: range | None) -
     """In fish and tonnes. AGEPRO lists recruits that are given under the year that they enter."""
     record, count = run.record, len(rows or range(1))
     years, fleets = len(record.years), len(record.harvest)
-    totals, by_fleet = np.empty((len(SERIES), years, count)), np.empty((fleets, 4, years, count))
-    series, numbers = (
-        dict(zip(SERIES, totals, strict=True)),
-        np.empty((years, len(record.ages), count)),
-    )
+
+    def empty(*shape: int) -> np.ndarray:
+        """Padded, since rows a power of two apart are slow to transpose."""
+        return np.empty((*shape, count + 8))[..., :count]
+
+    series = {name: empty(years) for name in SERIES}
+    numbers, by_fleet = empty(years, len(record.ages)), empty(fleets, 4, years)
     with np.errstate(all="ignore"):
         for at, (year, spawned) in enumerate(run.years(harvest, rows)):
             np.multiply(year.numbers, 1000, out=numbers[at])
