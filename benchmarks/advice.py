@@ -24,10 +24,11 @@ Row = list[str | float | None]
 
 def speeds(reference: Path, agepro: Path | None, command: Command) -> Iterator[Row]:
     """AGEPRO's time is that of the case's own few thousand replicates, scaled up."""
+    options = ("--replicates", str(REPLICATES), "--workers", "1")
     for case, (target, recorded) in CASES.items():
         path = reference / "advice" / "agepro" / case / "input.inp"
         theirs = _agepro_seconds(agepro, path) if agepro else recorded
-        ours, wall, _ = _timed(command, "project", path, "--replicates", str(REPLICATES))
+        ours, wall, _ = _timed(command, "project", path, *options)
         yield [f"{case}, {REPLICATES:,} replicates", ours, wall, theirs, theirs / ours, target]
     cod = reference / "asap3" / "gom_cod" / "input.dat"
     for cache in ("cold", "warm"):
@@ -44,7 +45,8 @@ def growth(reference: Path, command: Command) -> Iterator[Row]:
     command.seconds("project", *sources["sardine-asap3"])  # fills the cache
     for name, source in sources.items():
         for count in (REPLICATES, 10 * REPLICATES):
-            seconds, _, peak = _timed(command, "project", *source, "--replicates", str(count))
+            options = ("--replicates", str(count), "--workers", "1")
+            seconds, _, peak = _timed(command, "project", *source, *options)
             yield [name, f"{count:,}", seconds, peak]
 
 
