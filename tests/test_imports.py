@@ -21,6 +21,7 @@ ALLOWED = {
     "advice": FOUNDATIONS,
     **dict.fromkeys(MODELS, FOUNDATIONS),
     "state_space": FOUNDATIONS | {"asap"},
+    "template": FOUNDATIONS,
     "runs": {"engine", "formats", "settings", "version"},
     "analyses": FOUNDATIONS | {"runs"},
     **dict.fromkeys(("discards", "cpue"), FOUNDATIONS | {"runs", "callable_package"}),
@@ -28,7 +29,7 @@ ALLOWED = {
     "report": {"engine", "formats", "settings", "runs", "version", "callable_package"},
 }
 EXCEPTIONS = {
-    "runs/registry.py": MODELS | {"analyses", "discards"},
+    "runs/registry.py": MODELS | {"analyses", "discards", "template"},
     "runs/results.py": {"report"},  # Result.plot
     "report/assess.py": {"analyses", "discards"},
 }

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypedDict, Unpack
@@ -15,9 +16,12 @@ if TYPE_CHECKING:
     from asapjax.runs.results import Result
 
 Source = Annotated[
-    str, typer.Argument(help="An ASAP input file, a TOML run file or a bundled name.")
+    str, typer.Argument(help="An ASAP input file, an ADMB template, a TOML run file or a bundled name.")
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")]
+Flags = Annotated[
+    str | None, typer.Option(metavar="FLAGS", help="A template's own options, in quotes.")
+]
 Command = Callable[..., None]
 
 FAILED = 3
@@ -59,9 +63,18 @@ def with_options(command: Command) -> Command:
         )
         for name, kind in Options.__annotations__.items()
     ]
-    command.__annotations__ = {each.name: each.annotation for each in (*own, *common)}
-    vars(command)["__signature__"] = inspect.Signature([*own, *common])
-    return command
+    common.append(inspect.Parameter("admb", common[0].kind, default=None, annotation=Flags))
+
+    @functools.wraps(command)
+    def with_flags(*, admb: str | None, **options: Unpack[Options]) -> None:
+        if admb is not None:
+            flags = json.dumps(admb, ensure_ascii=False)
+            options["overrides"] = [*(options["overrides"] or ()), f"template.flags={flags}"]
+        command(**options)
+
+    with_flags.__annotations__ = {each.name: each.annotation for each in (*own, *common)}
+    vars(with_flags)["__signature__"] = inspect.Signature([*own, *common])
+    return with_flags
 
 
 def forwarded(declaration: Command, *, refits: bool = False) -> Command:

@@ -113,6 +113,10 @@ class Reviews(Protocol):
         """Findings about a solution, such as a cap that is active there."""
         return []
 
+    def rehearse(self) -> Sequence[Finding]:
+        """Findings for `check` that take a trial run, which a fit need not make."""
+        return []
+
 
 class Exports(Protocol):
     """For results beyond those that every model gets."""
@@ -128,6 +132,10 @@ class Exports(Protocol):
     def files(self, estimate: Estimate) -> dict[str, str]:
         """Further result files as name and text. A name such as ".rep" follows the run's name."""
         return {}
+
+    def file_findings(self, estimate: Estimate) -> Sequence[Finding]:
+        """Findings that arise as `files` are made."""
+        return []
 
     def peel_files(self, estimate: Estimate) -> dict[str, str]:
         """What `retro_files` needs of this fit, whether or not it is peeled."""

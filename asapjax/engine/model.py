@@ -125,6 +125,9 @@ class Model(Reads, Observes, Varies, Reviews, Exports):
     """
 
     name: ClassVar[str] = "custom"
+    can_peel: ClassVar[bool] = True
+    reads_start_file: ClassVar[bool] = False
+    """Whether `prepare` takes its starts from `fit.start_file` by itself."""
     setting_aliases: ClassVar[Mapping[str, str]] = {}
     """Short names for dotted settings that hold a fixed input, such as "M", for profiles."""
     valued_settings: ClassVar[Sequence[str]] = ()

@@ -28,7 +28,15 @@ class Frame:
     rows: Iterable[str | int]
 
 
-RValue = ArrayLike | Matrix | Frame | Mapping[str, "RValue"]
+@dataclass(frozen=True, eq=False)
+class Named:
+    """A vector with a name for each number."""
+
+    values: np.ndarray
+    names: Iterable[str | int]
+
+
+RValue = ArrayLike | Named | Matrix | Frame | Mapping[str, "RValue"]
 """Text, a number, a vector, a matrix, a data frame, or a named list of these."""
 
 
@@ -48,6 +56,8 @@ def _source(value: RValue) -> str:
     if isinstance(value, Mapping):
         items = (f"{_source(name)} = {_source(each)}" for name, each in value.items())
         return "list(\n" + ",\n".join(items) + ")"
+    if isinstance(value, Named):
+        return f"structure({_vector(value.values)},\nnames = {_names(value.names)})"
     if isinstance(value, Matrix):
         rows, columns = np.shape(value.values)
         shape = f"dim = c({rows}L, {columns}L)"

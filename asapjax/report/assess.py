@@ -105,7 +105,7 @@ def _steps(
 ) -> Steps:
     steps: Steps = {}
     saving: Options = {**options, "out": out}
-    if peels:
+    if peels and run.model.can_peel:
         steps["retro"] = partial(retro, run, peels=peels, **saving)
     if can_advise(run.model):
         steps["advise"] = partial(advise, run, peels=None if peels else 0, **saving)

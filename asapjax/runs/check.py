@@ -19,14 +19,16 @@ def check(source: Source, *, data: str | Path | None = None, overrides: Override
     Raises InputError with every problem found. The arguments are those of `fit`.
     """
     run = open_run(source, data, overrides)
-    findings = [*run.model.findings, *run.findings]
+    findings = [*run.model.findings, *run.model.rehearse(), *run.findings]
     model, header = run.model, ["parameter", "estimated", "fixed", "phases"]
     rows = _blocks(model.parameters)
     count, effects = int(model.parameters.fixed_effects.sum()), int(model.parameters.random.sum())
     wanted = (
         f"{count} parameters and {effects} random effects" if effects else f"{count} parameters"
     )
-    facts = model.facts | {"Series": ", ".join(dict.fromkeys(model.series_names))}
+    facts = dict(model.facts)
+    if model.series_names:
+        facts["Series"] = ", ".join(dict.fromkeys(model.series_names))
     if run.sensitivity_tables:
         facts["Sensitivity runs"] = ", ".join(run.sensitivity_tables)
     parts = [

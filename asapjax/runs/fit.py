@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,7 @@ def fit(
     A fit that fails is returned too, with `converged` False and the reason in `findings`.
 
     Args:
-        source: A bundled name, a run file, an ASAP input file or record, or a `Model`.
+        source: A bundled name, a run file, an ASAP input file or record, a template or a `Model`.
         out: A folder to save the results in.
         data: A data file or folder to use in place of the run file's.
         overrides: Run-file settings, as in `{"natural_mortality.scale": 1.1}`.
@@ -65,6 +66,7 @@ def named_files(run: Run, files: dict[str, str]) -> dict[str, str | bytes]:
 
 def _result(run: Run, estimate: Estimate, header: Summary, one_step: Columns) -> Result:
     model = run.model
+    estimate = replace(estimate, findings=(*estimate.findings, *model.file_findings(estimate)))
     descriptions = fit_tables.describe(model, estimate)
     summary = plain(
         merge_settings(header | _summary(run, estimate, descriptions), model.summary(estimate))

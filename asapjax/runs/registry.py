@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 AsapInput: TypeAlias = "Asap1Input | Asap3Input"
 
-MODELS = ("asap1", "asap3", "crab", "bam", "state_space")
+MODELS = ("asap1", "asap3", "crab", "bam", "state_space", "template")
 
 
 def model_class(name: str) -> type[Model]:
@@ -44,12 +44,18 @@ def model_class(name: str) -> type[Model]:
             from asapjax.state_space.model import StateSpaceModel
 
             return StateSpaceModel
+        case "template":
+            from asapjax.template.model import TemplateModel
+
+            return TemplateModel
     raise SettingError("model", f"no such model; {suggestion(name, MODELS)}")
 
 
 def build_model(settings: Table) -> Model:
     """Read the inputs that the settings name, and build their model. ASAP's needs no naming."""
     name, data = settings.get("model"), settings.get("data")
+    if name is None and "template_file" in settings:
+        name = "template"
     kind = None if name in (None, "asap1", "asap3") else model_class(str(name))
     if data is not None and not isinstance(data, str):
         raise SettingError("data", f"expected a path in quotes, found {data!r}")

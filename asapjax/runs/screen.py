@@ -80,9 +80,10 @@ def fit_text(
         verdict = "DID NOT CONVERGE"
     objective = "undefined" if summary["objective"] is None else f"{summary['objective']:.4f}"
     years = summary["years"]
+    span = f", {years[0]}-{years[-1]}" if years else ""
     effects = f"{summary['n_random']} random effects, " if summary.get("n_random") else ""
     parts = [
-        f"{summary['title']} ({summary['model']}, {years[0]}-{years[-1]}): {verdict}\n"
+        f"{summary['title']} ({summary['model']}{span}): {verdict}\n"
         f"Objective {objective}, {summary['n_parameters']} parameters, {effects}"
         f"largest gradient {number(summary['max_gradient'])}"
     ]

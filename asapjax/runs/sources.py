@@ -1,4 +1,4 @@
-"""What a SOURCE may be: a bundled name, a run file or an ASAP input."""
+"""What a SOURCE may be: a bundled name, a run file, an ADMB template or an ASAP input."""
 
 from __future__ import annotations
 
@@ -46,6 +46,8 @@ def load_settings(
         raise InputError(Problem("an AGEPRO input holds no model to fit; use `project`", path))
     if path.suffix.lower() == ".toml":
         run_file = load_run_file(path)
+    elif path.suffix.lower() == ".tpl":
+        run_file = RunFile().with_overrides({"template_file": path}, origin="SOURCE")
     else:
         path = path if data is None else Path(data)
         run_file = RunFile().with_overrides({"data": path}, origin="SOURCE")

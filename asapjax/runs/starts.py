@@ -24,7 +24,7 @@ class Start(NamedTuple):
 def start_of(model: Model) -> Start:
     """The file's values, which win over every other start. What is fixed keeps its value."""
     path, table = fit_settings(model).start_file, model.parameters
-    if path is None:
+    if path is None or model.reads_start_file:
         return Start(None, [])
     vector = read_parameter_file(path, table)
 

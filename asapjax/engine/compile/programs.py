@@ -213,7 +213,12 @@ class Programs:
 
 
 def programs_for(model: Model, device: str | Device = "cpu") -> Programs:
-    """The programs of every model that has this one's equations and shapes."""
+    """The programs of every model that has this one's equations and shapes.
+
+    A model that has `own_programs`, as a template does, is served by those instead.
+    """
+    if (own := getattr(model, "own_programs", None)) is not None:
+        return own
     context = context_of(model)
     leaves = map(np.asarray, jax.tree.leaves(context))
     shapes = tuple((a.shape, "float64" if a.dtype.kind == "f" else a.dtype.name) for a in leaves)

@@ -95,16 +95,20 @@ def compiler_settings() -> str:
 
 
 def options(platform: str, effort: str) -> Options:
-    """A "cold" program is left unoptimised: it compiles four times as fast."""
+    """A "cold" program is left unoptimised: it compiles four times as fast.
+
+    A "loop" is one kernel over long arrays, which XLA must not try to share between threads.
+    """
     if platform != "cpu":
         return {}
+    skipped = f"{SKIPPED_PASSES},cpu-parallel-task-assigner" if effort == "loop" else SKIPPED_PASSES
     return {
-        "xla_backend_optimization_level": {"hot": 1, "cold": 0}[effort],
+        "xla_backend_optimization_level": {"loop": 2, "hot": 1, "cold": 0}[effort],
         "xla_cpu_use_fusion_emitters": False,
         "xla_cpu_parallel_codegen_split_count": 1,
         "xla_llvm_disable_expensive_passes": True,
         "xla_cpu_experimental_ynn_fusion_type": "",
-        "xla_disable_hlo_passes": SKIPPED_PASSES,
+        "xla_disable_hlo_passes": skipped,
     }
 
 

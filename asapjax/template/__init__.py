@@ -1,0 +1,1 @@
+"""ADMB templates, run as they are: parsed, interpreted, recorded and differentiated."""

@@ -1,0 +1,1 @@
+"""The interpreter: it runs syntax trees on plain numbers, or records what they compute."""

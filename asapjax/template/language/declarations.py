@@ -1,0 +1,87 @@
+"""Running the declarations of DATA_SECTION and PARAMETER_SECTION."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from asapjax.template.language.forms import Declared, Form, form_of, indices_in, label, set_numbers
+from asapjax.template.language.state import State
+from asapjax.template.language.values import (
+    ARRAY,
+    Fault,
+    Texts,
+    Value,
+    as_number,
+    as_text,
+)
+
+
+def declare(machine: State, word: str, name: str, given: list[Value]) -> None:
+    form, memory = form_of(word, machine.section), machine.memory
+    if word == "friend_class":
+        return
+    if form is None:
+        raise Fault(f"'{word}' is not a supported declaration in {machine.section}_SECTION", name)
+    cell, (kind, depth) = machine.members[name], form.declared
+    if word == "init_table":
+        cell.value = machine.read_table(as_text(given[0]) if given else None)
+    elif kind == "texts" and len(given) == 2:
+        low, high = map(memory.whole, given)
+        cell.value = Texts([""] * len(memory.allocate("int", 1, [low, high])), low)
+    elif depth:
+        cell.value = memory.allocate(kind, depth, given[: 2 * depth])
+    if form.role in ("parameter", "random_effects"):
+        _parameter(machine, form, name, given[2 * depth :])
+    elif form.role == "init":
+        if word == "init_line_adstring":
+            cell.value = f"{machine.data.word() or ''}{machine.data.rest_of_line()}".strip()
+        elif word != "init_table":
+            machine.read(machine.data, cell, name)
+        machine.have_read(name, cell)
+    elif word == "objective_function_value":
+        machine.objective = cell
+    elif form.role:
+        machine.reported[name] = cell
+
+
+def _parameter(machine: State, form: Form, name: str, rest: list[Value]) -> None:
+    """Its start is that of the .pin file, or else of INITIALIZATION_SECTION, or else the middle."""
+    cell = machine.members[name]
+    if len(rest) - 2 * form.is_bounded not in (0, 1):
+        wanted = "its ranges, two bounds" if form.is_bounded else "its ranges"
+        raise Fault(f"expected {wanted} and perhaps a phase", name)
+    indices = indices_in(cell.value)
+    if machine.entries + len(indices) > machine.most_entries:
+        raise Fault(f"there are over {machine.most_entries:,} parameters", name)
+
+    def spread(value: Value) -> np.ndarray:
+        if not isinstance(value, ARRAY):
+            return np.full(len(indices), float(as_number(value)))
+        rows = indices[:, : value.depth].tolist()
+        return np.array([as_number(machine.memory.subscript(value, x, name)) for x in rows], float)
+
+    bounds = rest[:2] if form.is_bounded else [-np.inf, np.inf]
+    lower, upper = map(spread, bounds)
+    phase = spread(rest[-1] if len(rest) % 2 else 1)
+    if not (np.abs(phase) < 1000).all():
+        raise Fault("its phase must lie between -1000 and 1000", name)
+    start = (lower + upper) / 2 if form.is_bounded else np.zeros(len(indices))
+    if name in machine.initial:
+        given = spread(machine.initial[name]())
+        start = np.where((given > lower) & (given < upper), given, start)
+    if machine.pin is not None:
+        start = machine.pin.numbers(len(indices), False, lambda i: label(name, indices[i]))
+    set_numbers(cell, start)
+    machine.parameters[name] = Declared(
+        name,
+        cell,
+        form,
+        indices,
+        lower,
+        upper,
+        phase.astype(int),
+        machine.entries,
+        machine.recorder.place,
+    )
+    machine.declared_starts.append(start)
+    machine.entries += len(indices)

@@ -1,0 +1,1 @@
+"""Recorded operations as data for a few small compiled loops."""
