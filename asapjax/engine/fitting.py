@@ -18,7 +18,7 @@ from asapjax.engine.compile.compiler import forget_patched_programs
 from asapjax.engine.compile.devices import Device
 from asapjax.engine.compile.programs import programs_for
 from asapjax.engine.estimate import Estimate, Evaluation, Optimum, Uncertainty
-from asapjax.engine.findings import as_findings
+from asapjax.engine.findings import as_findings, caution
 from asapjax.engine.misfits import causes_first, huge_residuals
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
@@ -66,7 +66,19 @@ def fit_model(
         if not improves(second, optimum):
             break
         optimum, uncertainty = second, uncertainty_at(model, second, device=device)
-    return estimate_at(model, optimum, uncertainty, device=device)
+    rivals = []
+    if start is None and (gradients := model.second_search()):
+        other = optimise(model, metric=uncertainty.hessian, lbfgs=gradients, device=device)
+        gap = abs(other.objective - optimum.objective)
+        if other.converged and optimum.converged and gap > 1e-3:
+            message = (
+                f"Two searches ended at optima {gap:.3g} apart. This is the lower; try jitter."
+            )
+            rivals = [caution("several_optima", message)]
+        if improves(other, optimum):
+            optimum, uncertainty = other, uncertainty_at(model, other, device=device)
+    found = estimate_at(model, optimum, uncertainty, device=device)
+    return replace(found, findings=(*found.findings, *rivals))
 
 
 def optimise(
@@ -76,6 +88,7 @@ def optimise(
     held: np.ndarray | None = None,
     metric: np.ndarray | None = None,
     phased: bool = True,
+    lbfgs: int = 0,
     device: str | Device = "cpu",
     progress: Progress = None,
 ) -> Optimum:
@@ -86,9 +99,12 @@ def optimise(
         held: (entry,) mask of entries to hold at `start`. They keep their priors.
         metric: (entry, entry) the Hessian at a nearby optimum, as a preconditioner.
         phased: False goes straight to the last phase, as a start near the optimum should.
+        lbfgs: If not 0, L-BFGS leads the way, with this many gradients in each phase.
     """
     programs = programs_for(model, device)
-    requests = search(model, start, held=held, metric=metric, phased=phased, progress=progress)
+    requests = search(
+        model, start, held=held, metric=metric, phased=phased, lbfgs=lbfgs, progress=progress
+    )
     answer: Any = None
     phase, placed = None, []
     with single_threaded(), np.errstate(all="ignore"):

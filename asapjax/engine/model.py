@@ -184,6 +184,10 @@ class Model(Reads, Observes, Varies, Reviews, Exports):
     def equations(self) -> Equations:
         """The mathematics. Import their module here, so that checking inputs needs no JAX."""
 
+    def second_search(self) -> int:
+        """If not 0, a fit searches again by L-BFGS, with this many gradients in each phase."""
+        return 0
+
     @property
     def own_settings(self) -> Table:
         """The settings that the model itself must interpret, and refuse if unknown."""

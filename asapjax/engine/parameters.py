@@ -39,6 +39,8 @@ class Parameter:
         is_share: True marks an entry for which 0 and 1 are ordinary values, such as a selectivity
             at age. To rest on a bound of 0 or 1 is then harmless.
         is_logit: The same for the logit of such a share, far out along its scale.
+        widening: For a parameter whose units are unknown: its standard error may be this many
+            times as large as usual before it counts as not identified.
         random: The entries are random effects, which the fit integrates out. The components must
             hold their density. Until their phase they stay at their start.
     """
@@ -57,6 +59,7 @@ class Parameter:
     is_share: ArrayLike = False
     is_logit: ArrayLike = False
     random: ArrayLike = False
+    widening: float = 1.0
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -76,6 +79,7 @@ class Parameters:
         self.upper = self._gather("upper", float)
         self.phase = self._gather("phase", int)
         self.present = self._gather("present", bool)
+        self.widening = self._gather("widening", float)
         self.is_logit = self._gather("is_logit", bool)
         self._is_random = self._gather("random", bool)
         for name, block in self.blocks.items():

@@ -37,6 +37,8 @@ def assess(parameters: Parameters, optimum: Optimum, hessian: np.ndarray) -> Unc
     on_bound, scale = np.zeros(size, bool), np.ones(size)
     on_bound[entries] = np.minimum(at - box.lower, box.upper - at) <= 1e-7 * box.scale
     scale[entries] = box.around(at).scale
+    widest = np.maximum(scale, (parameters.upper - parameters.lower) / 4)
+    scale = np.minimum(scale * parameters.widening, widest)
     inner = np.flatnonzero(optimum.free & ~on_bound)
     block = hessian[np.ix_(inner, inner)] * np.outer(scale[inner], scale[inner])
     is_finite = bool(np.isfinite(block).all() and np.isfinite(optimum.objective))

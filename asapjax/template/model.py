@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from asapjax.template.outputs import Ending
     from asapjax.template.programs import TapePrograms
 
+SECOND_SEARCH_WORK = 10_000_000
+"""Operations in each phase."""
+
 
 class TemplateModel(Model):
     """A template has no series that the engine can see, so it cannot be peeled or simulated."""
@@ -77,6 +80,17 @@ class TemplateModel(Model):
         from asapjax.template.programs import TapePrograms
 
         return TapePrograms(self, self.session)
+
+    @property
+    def own_derivatives(self) -> TapePrograms:
+        """For random effects: the tapes give second and third derivatives too."""
+        return self.own_programs
+
+    def second_search(self) -> int:
+        """A template was tuned to ADMB's path through the phases. A long tape gets fewer steps."""
+        if self.parameters.random.any() or "optimizer" in table_at(self.settings, "fit"):
+            return 0
+        return int(np.clip(SECOND_SEARCH_WORK // (self.own_programs.recordings.size + 1), 90, 600))
 
     @property
     def equations(self) -> Equations:

@@ -140,6 +140,18 @@ def _admb_files(
         estimate.uncertainty,
     )
     means = centred_rows(table, estimate.optimum.free).T / math.sqrt(2 * CENTRING_PENALTY)
+    lists = as_admb_lists(table, machine)
+    effects = [
+        Reported(
+            name,
+            estimate.optimum.vector[at],
+            uncertainty.standard_errors[at],
+            uncertainty.factor[at],
+        )
+        for name, part in lists.slices.items()
+        if len(at := part.start + np.flatnonzero(table.random[part]))
+    ]
+    derived = [*effects, *derived]
     uncertainty = dataclasses.replace(
         uncertainty,
         factor=np.hstack([uncertainty.factor, means]),
@@ -147,7 +159,7 @@ def _admb_files(
     )
     derived = [x._replace(factor=np.pad(x.factor, ((0, 0), (0, means.shape[1])))) for x in derived]
     estimate = dataclasses.replace(estimate, uncertainty=uncertainty)
-    files = parameter_files(as_admb_lists(table, machine), estimate, derived)
+    files = parameter_files(lists, estimate, derived)
     return {machine.name + suffix: text for suffix, text in files.items()}
 
 

@@ -64,7 +64,9 @@ def _block(declared: Declared, start: np.ndarray) -> Parameter:
         grid.spread(declared.phase, -1),
         grid.axes,
         grid.spread(np.ones(len(start), bool), False),
+        widening=10.0,
         sum_to_zero=form.is_centred,
+        random=form.role == "random_effects",
     )
 
 

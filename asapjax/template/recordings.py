@@ -61,13 +61,14 @@ class Recordings:
         is_steered: Whether the early phases were fitted to find what they leave behind.
         is_restless: Whether the objective changes every time it is evaluated.
         count: How many recordings have been made.
+        size: The operations on the tape that was last used.
     """
 
     def __init__(self, session: Session, steer: Steer) -> None:
         self.session, self.machine, self.table = session, session.machine, session.table
         self.carried: list[str] = []
         self.carried_to_results: list[str] = []
-        self.repeats, self.count = 1, 0
+        self.repeats, self.count, self.size = 1, 0, 0
         self.is_steered = self.is_restless = False
         self.lock = threading.RLock()
         self._steer = steer
@@ -184,6 +185,7 @@ class Recordings:
                     variant.tapes.popitem(last=False)
             variant.tapes.move_to_end(key)
             tape = variant.tapes[key]
+            self.size = tape.size
         return Point(tape, *tape.gradient(vector, seeds))
 
     def _advance(self, vector: np.ndarray) -> None:

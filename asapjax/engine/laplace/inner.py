@@ -45,6 +45,8 @@ class Mode(NamedTuple):
 
 def derivatives_for(model: Model, device: str | Device = "cpu") -> Derivatives:
     """The model's programs, which start compiling if they are new."""
+    if (own := getattr(model, "own_derivatives", None)) is not None:
+        return own
     blocks = (name for name, block in model.parameters.blocks.items() if np.any(block.random))
     return shared_derivatives(programs_for(model, device), tuple(blocks))
 

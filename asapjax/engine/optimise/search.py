@@ -38,6 +38,7 @@ def search(
     held: np.ndarray | None = None,
     metric: np.ndarray | None = None,
     phased: bool = True,
+    lbfgs: int = 0,
     progress: Callable[[str], None] | None = None,
 ) -> Generator[Request, Any, Optimum]:
     """A generator of `Request`s that returns the `Optimum`. See `fitting.optimise`.
@@ -62,8 +63,9 @@ def search(
         box, is_last = box_of(parameters, entries), phase == phases[-1]
         vector = centred(parameters, vector, parameters.active(phase) & ~held)
         begin = np.clip(vector[entries], box.lower, box.upper)
-        if settings.optimizer == "lbfgs" and phased and len(entries):
-            approach = lbfgs_search(begin, box, 3 * settings.max_iterations)
+        if (lbfgs or settings.optimizer == "lbfgs") and phased and len(entries):
+            most = 3 * settings.max_iterations
+            approach = lbfgs_search(begin, box, min(lbfgs, most) or most)
             begin = vector[entries] = yield from _relay(approach, vector, phase, entries, counts)
             if not is_last:
                 continue

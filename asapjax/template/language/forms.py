@@ -59,6 +59,8 @@ def form_of(word: str, section: str) -> Form | None:
     is_parameter = section == "PARAMETER" and role in ("init_", "random_effects_")
     if not is_parameter and (outer or match["bounded"] or match["dev"]):
         return None
+    if role == "random_effects_" and match["dev"]:
+        return None
     if (section == "DATA" and role not in ("", "init_")) or (is_parameter and kind != "double"):
         return None
     kind = "variable" if section == "PARAMETER" and kind == "double" else kind

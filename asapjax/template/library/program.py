@@ -136,6 +136,11 @@ def copy_values(machine: State, target: Value, offset: Reference) -> None:
     machine.memory.store(offset, first + len(numbers))
 
 
+@built_in("get_ln_det_value get_hessian get_hessian_inverse")
+def hessian(_: State, *arguments: Value) -> None:
+    raise Fault("this is not supported: the Hessian here is not on ADMB's transformed scale")
+
+
 @built_in("system popen remove rename unlink chdir mkdir")
 def refuse(_: State, *arguments: Value) -> None:
     raise Fault("this is refused: a template may not run programs or change files")

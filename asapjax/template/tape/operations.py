@@ -134,6 +134,8 @@ TANH = _elementary("tanh")
 
 INPUT = len(OPERATIONS)
 CONSTANT = INPUT + 1
+ADD_MULTIPLE = INPUT
+"""Only on a finished tape, which has no INPUT: the left operand, plus a constant times the right."""
 
 
 def calculate(operation: int, a: float, b: float) -> float:

@@ -1,6 +1,6 @@
 """The loops over a tape. They are compiled once for each size, whatever the template.
 
-A tape's arrays are (node,), padded to a power of two. `span` holds the first node that is an
+A tape's arrays are (node,), padded to one of a few sizes. `span` holds the first node that is an
 operation, the number of nodes, and the numbers of inputs and outputs. Vectors of inputs and outputs
 are padded to one width.
 """
@@ -66,8 +66,15 @@ def _with_curvatures(formula: Formula, a: Array, b: Array) -> tuple[Array, ...]:
 
 @cache
 def _branches(rule: Callable[..., tuple[Array, ...]]) -> list[Callable[..., tuple[Array, ...]]]:
-    """JAX traces each of these once, for every size of tape."""
-    return [partial(rule, formula) for formula in _FORMULAS]
+    """`rule` for each operation, taking its constant first. JAX traces each of them once."""
+
+    def plain(formula: Formula, _: Array, *operands: Array) -> tuple[Array, ...]:
+        return rule(formula, *operands)
+
+    def add_multiple(factor: Array, *operands: Array) -> tuple[Array, ...]:
+        return rule(lambda a, b: a + factor * b, *operands)
+
+    return [*(partial(plain, formula) for formula in _FORMULAS), add_multiple]
 
 
 def _with_inputs(nodes: Nodes, vector: Array) -> Array:
@@ -82,7 +89,7 @@ def _forward(nodes: Nodes, vector: Array, with_curvatures: bool = False) -> tupl
 
     def step(i: Array, columns: tuple[Array, ...]) -> tuple[Array, ...]:
         a, b = (_get(columns[0], _get(side, i)) for side in (nodes.left, nodes.right))
-        found = lax.switch(_get(nodes.operations, i), branches, a, b)
+        found = lax.switch(_get(nodes.operations, i), branches, _get(columns[0], i), a, b)
         return tuple(_put(column, i, x) for column, x in zip(columns, found, strict=True))
 
     blank = [jnp.zeros_like(nodes.constants)] * (5 if with_curvatures else 2)
@@ -232,9 +239,8 @@ def third(vector: Array, first: Array, second: Array, *arrays: Array) -> Results
 
     def apply(rule: Callable[..., Array], i: Array, jets: Array, *more: Array) -> Array:
         a, b = _get(jets, _get(nodes.left, i)), _get(jets, _get(nodes.right, i))
-        return lax.switch(
-            _get(nodes.operations, i), [partial(rule, x) for x in _FORMULAS], a, b, *more
-        )
+        factor = _get(nodes.constants, i)
+        return lax.switch(_get(nodes.operations, i), _branches(rule), factor, a, b, *more)
 
     def step(i: Array, own: Array, adjoints: Array) -> Array:
         to_left, to_right = apply(pulled, i, jets, own)

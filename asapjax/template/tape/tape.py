@@ -92,6 +92,35 @@ def simplified(
     return Simplified(stands_for, *rest, stands_for[outputs])
 
 
+def _steps(graph: Graph, simple: Simplified) -> list[np.ndarray]:
+    """The operations that are needed: their nodes, codes, two operands and constants.
+
+    A product with a constant that only one sum uses becomes part of that sum.
+    """
+    codes, values = simple.operations.copy(), simple.values
+    is_kept = simple.needed & (codes < ops.INPUT)
+    left, right = (simple.stands_for[side] for side in (graph.left, graph.right))
+    is_constant, factors = codes == ops.CONSTANT, np.zeros(len(codes))
+    uses = np.bincount(
+        np.concatenate([left[is_kept], right[is_kept], simple.outputs]), minlength=len(codes)
+    )
+    is_multiple = (codes == ops.MULTIPLY) & (uses == 1) & (is_constant[left] | is_constant[right])
+    sums = np.flatnonzero(is_kept & (codes == ops.ADD) & (is_multiple[left] | is_multiple[right]))
+    is_right = is_multiple[right[sums]]
+    other, product = np.where(is_right, [left[sums], right[sums]], [right[sums], left[sums]])
+    pair = left[product], right[product]
+    factor, term = np.where(is_constant[pair[0]], pair, pair[::-1])
+    codes[sums], left[sums], right[sums], factors[sums] = (
+        ops.ADD_MULTIPLE,
+        other,
+        term,
+        values[factor],
+    )
+    is_kept[product] = False
+    steps = np.flatnonzero(is_kept)
+    return [steps, codes[steps], left[steps], right[steps], factors[steps]]
+
+
 class Tape:
     """Nodes: every input, a zero, the constants and then the operations.
 
@@ -101,17 +130,18 @@ class Tape:
 
     def __init__(self, graph: Graph, simple: Simplified) -> None:
         self.inputs, self.outputs = graph.inputs, len(simple.outputs)
-        constants = np.flatnonzero(simple.needed & (simple.operations == ops.CONSTANT))
-        steps = np.flatnonzero(simple.needed & (simple.operations < ops.INPUT))
+        steps, operations, left, right, factors = _steps(graph, simple)
+        is_used = np.zeros(len(graph.left), bool)
+        is_used[left] = is_used[right] = is_used[simple.outputs] = True
+        constants = np.flatnonzero(is_used & (simple.operations == ops.CONSTANT))
         self.size, widest = len(steps), max(self.inputs + 1, self.outputs)
         first = max(self.inputs + 1 + len(constants), _width(widest))
         place = np.arange(len(graph.left), dtype=np.int32)
         place[constants] = self.inputs + 1 + np.arange(len(constants))
         place[steps] = first + np.arange(len(steps))
-        left, right = (place[simple.stands_for[side[steps]]] for side in (graph.left, graph.right))
-        columns = [np.pad(each, (first, 0)) for each in (simple.operations[steps], left, right)]
-        values = np.pad(simple.values[constants], (self.inputs + 1, 0))
-        arrays = _padded(first + len(steps), widest, *columns, values, place[simple.outputs])
+        columns = [np.pad(x, (first, 0)) for x in (operations, place[left], place[right], factors)]
+        columns[3][self.inputs + 1 :][: len(constants)] = simple.values[constants]
+        arrays = _padded(first + len(steps), widest, *columns, place[simple.outputs])
         arrays.append(np.array([first, first + len(steps), self.inputs, self.outputs], np.int32))
         self._arrays = jax.device_put(arrays, find_devices("cpu")[0])
         self._width, self._lanes = len(arrays[4]), 16 if len(arrays[0]) <= 2**21 else 8
@@ -152,7 +182,7 @@ class Tape:
         last_use[0, a], last_use[1, b] = steps, steps
         lasts = last_use.max(axis=0) - np.arange(size) >= RING
         a_varies, b_varies = ((x < self.inputs) | (x >= first) for x in (a, b))
-        is_curved = (code > ops.DIVIDE) | (
+        is_curved = ((code > ops.DIVIDE) & (code != ops.ADD_MULTIPLE)) | (
             b_varies & ((code == ops.DIVIDE) | (a_varies & (code == ops.MULTIPLY)))
         )
         found = []
@@ -219,6 +249,7 @@ def _width(count: int) -> int:
 def _padded(nodes: int, widest: int, *columns: np.ndarray) -> list[np.ndarray]:
     """The arrays of `sweeps.Nodes`, less its span."""
     size = max(FEWEST_NODES, 1 << (nodes - 1).bit_length())
+    size -= size // 4 if size > 2**18 and nodes <= size - size // 4 else 0
     arrays: list[np.ndarray] = [*(np.zeros(size, x) for x in (np.int32,) * 3 + (float,))]
     arrays.append(np.zeros(_width(widest), np.int32))
     for array, column in zip(arrays, columns, strict=True):
