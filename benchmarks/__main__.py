@@ -16,7 +16,7 @@ import typer
 import asapjax
 from asapjax.runs.run import open_run
 from asapjax.runs.screen import number
-from benchmarks import accuracy, advice, profiles, sampling, scale, speed, state_space
+from benchmarks import accuracy, advice, profiles, sampling, scale, speed, state_space, templates
 from benchmarks.agepro_agreement import agepro_agreement, agepro_inputs
 from benchmarks.bam_agreement import bam_agreement
 from benchmarks.crab_agreement import crab_agreement
@@ -145,6 +145,26 @@ def show_advice(
     with tempfile.TemporaryDirectory() as cache:
         _show(advice.SPEED_HEADER, advice.speeds(reference, agepro, Command(Path(cache))))
         _show(advice.GROWTH_HEADER, advice.growth(reference, Command(Path(cache))))
+
+
+@app.command("templates")
+def show_templates(
+    folder: Annotated[Path, typer.Argument(help="Holds a folder of files for each template.")],
+    build: Annotated[
+        str | None, typer.Option(help='Time them beside ADMB, compiling with this: "admb -f".')
+    ] = None,
+    only: Annotated[list[str] | None, typer.Option(help="A template's name.")] = None,
+    jitters: Annotated[int, typer.Option(min=0, help="0 leaves out the batches.")] = 100,
+    reference: Reference = REFERENCE,
+) -> None:
+    """Differences from ADMB's results on its templates, or else its seconds over ours."""
+    cases = templates.find_cases(folder.absolute(), reference, only or ())
+    if build is None:
+        _show(templates.AGREEMENT_HEADER, templates.agreement_rows(cases))
+    else:
+        _prepare("cpu")
+        header = templates.SPEED_HEADER[: None if jitters else -2]
+        _show(header, templates.speed_rows(cases, build, jitters))
 
 
 @app.command("sampling")

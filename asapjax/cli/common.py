@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from asapjax.runs.results import Result
 
 Source = Annotated[
-    str, typer.Argument(help="An ASAP input file, an ADMB template, a TOML run file or a bundled name.")
+    str, typer.Argument(help="An ASAP file, an ADMB template, a run file or a bundled name.")
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print nothing but errors.")]
 Flags = Annotated[

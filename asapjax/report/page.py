@@ -219,8 +219,8 @@ def _subtitle(run: Collection) -> str:
         return f"Results of: {', '.join(run.results)}"
     summary = run.fit.summary
     made = summary.get("provenance", {}).get("created", "")[:10]
-    years = span(summary["years"][0], summary["years"][-1])
-    return f"Model: {summary['model']} · {years} · fitted on {made}"
+    years = f" · {span(summary['years'][0], summary['years'][-1])}" if summary["years"] else ""
+    return f"Model: {summary['model']}{years} · fitted on {made}"
 
 
 def _settings(run: Collection) -> str:

@@ -300,7 +300,10 @@ def compared_results(runs: Sequence[Collection]) -> Table:
         fit = run.results["fit"]
         column: dict[str, str | float | None] = {"Model": run.title}
         column |= {"Fit": "FAILED" if objection(fit) else "Converged"}
-        column |= {"Last year": str(fit.years[-1]), "Parameters": fit.n_parameters}
+        column |= {
+            "Last year": str(fit.years[-1]) if fit.years else None,
+            "Parameters": fit.n_parameters,
+        }
         column |= {"Objective": f"{fit.objective:,.3f}" if fit.objective is not None else None}
         column |= shared[number] if shared else {}
         dated = f", with data to {fit.years[-1]}" if is_staggered else ""

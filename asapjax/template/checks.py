@@ -48,20 +48,20 @@ def about_inputs(session: Session) -> list[Finding]:
     if unused := [
         x for x in flags if x not in machine.options_asked and not _is_quoted(machine, x)
     ]:
-        message = f"The template does not ask for {listed(unused)}, and ADMB's own options have no effect here."
+        message = f"Not used by the template, and with no effect here: {listed(unused)}."
         found.append(caution("flag_unused", message, listed(unused)))
     if session.pinned is not None and machine.pin is not None:
         changed = session.positions[session.pinned != session.calculated]
         if names := list(dict.fromkeys(table.block_names[i] for i in changed)):
             message = (
-                f"As in ADMB, the template's own assignments replace the values of {machine.pin.name} "
-                f"for {listed(names, 6)}."
+                f"As in ADMB, the template's own assignments replace the values of "
+                f"{machine.pin.name} for {listed(names, 6)}."
             )
             found.append(note("start_value_replaced", message, listed(names, 6)))
         if (rest := machine.pin.saved()).word() is not None:
             message = (
-                f"{rest.name} has more values than the template has parameters, from line {rest.line}. "
-                "They are read by position, so those that were used may be in the wrong places."
+                f"{rest.name} has more values than the template has parameters, from line "
+                f"{rest.line}. They are read by position, so some may be in the wrong places."
             )
             found.append(caution("start_value_unused", message, str(rest.name)))
     return found + foreign_draws(machine)

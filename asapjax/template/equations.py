@@ -48,14 +48,14 @@ def _called(function: Callable[..., np.ndarray], size: int, *arguments: Array) -
     """`function` takes (row, ...) arguments. One row of an argument serves for all."""
 
     def on_host(*given: np.ndarray) -> np.ndarray:
-        rows = [np.reshape(each, (-1, np.shape(each)[-1])) for each in given]
+        given = tuple(map(np.asarray, given))  # they come as JAX's arrays
+        rows = [each.reshape(-1, each.shape[-1]) for each in given]
         leading = np.broadcast_shapes(*(np.shape(each)[:-1] for each in given))
         if all(len(each) == 1 for each in rows[:3]):
             found = function(*(each[0] for each in rows[:3]), *rows[3:])
         else:
             rows = [
-                np.broadcast_to(x, (*leading, x.shape[-1])).reshape(-1, x.shape[-1])
-                for x in map(np.asarray, given)
+                np.broadcast_to(x, (*leading, x.shape[-1])).reshape(-1, x.shape[-1]) for x in given
             ]
             found = np.array(
                 [

@@ -175,7 +175,7 @@ def _agreement(machine: Machine, plain: float, taped: float) -> list[Finding]:
         return []
     if not math.isfinite(plain):
         return not_finite(
-            machine, plain, "in ADMB's arithmetic, though here 0 times it counts as 0", "caution"
+            machine, plain, "as ADMB computes it, though 0 times it is 0 here", "caution"
         )
     message = (
         f"Run afresh at the estimates, the template gives {plain:.8g}, and not the fit's {taped:.8g}: "
@@ -224,7 +224,7 @@ def _written(
                 safe = f"template-{safe}"
             files[safe] = text
             moved += [f"{name} as {safe}"] if safe != name else []
-    message = f"The template's files stay in the results' folder and replace none of its own: {listed(moved, 8)}."
+    message = f"To stay in the results' folder and replace nothing, saved {listed(moved, 8)}."
     return {name: text for name, text in files.items() if text}, [
         note("file_renamed", message)
     ] if moved else []

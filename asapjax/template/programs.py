@@ -1,4 +1,4 @@
-"""The engine's programs for a template: sweeps over its tapes, so that nothing is compiled for it."""
+"""The engine's programs for a template: sweeps over its tapes, which need no compiling."""
 
 from __future__ import annotations
 

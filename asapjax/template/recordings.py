@@ -104,6 +104,12 @@ class Recordings:
 
     def variants(self, vector: np.ndarray, phase: int, purpose: str = "fit") -> list[Variant]:
         """The last to be used comes first."""
+        if not self._reached and _has_work(self.session, "BETWEEN_PHASES"):
+            with contextlib.suppress(InputError):  # this pass only looks for what is carried
+                while self._reached < self.table.phases[-1]:
+                    self._advance(vector)
+            if not self.is_steered:
+                self._follow_phases()
         while self._reached < phase:
             self._advance(vector)
         if (phase, purpose) not in self._variants:
@@ -130,7 +136,7 @@ class Recordings:
         make_plain(self.machine)
 
     def reads_stale(self, variant: Variant, vector: np.ndarray, purpose: str = "fit") -> list[str]:
-        """The variables whose earlier values change the objective, or the quantities, at `vector`."""
+        """The variables whose earlier values change the objective, or the quantities, there."""
         graph = variant.graph
         if not len(graph.stale):
             return []
@@ -190,8 +196,6 @@ class Recordings:
 
     def _advance(self, vector: np.ndarray) -> None:
         """Record the next phase. The last is recorded until it repeats itself."""
-        if not self._reached and _has_work(self.session, "BETWEEN_PHASES"):
-            return self._follow_phases()
         phase = next(each for each in self.table.phases if each > self._reached)
         stage, machine = self.session.stage(phase), self.machine
         if self._reached and all(machine.answer(key, stage) == x for key, x in self._asked.items()):
@@ -200,7 +204,8 @@ class Recordings:
             variant = self._record_and_keep(vector, stage)
         if stage.is_last:
             variant = self._settled(variant, vector, stage)
-            if self.repeats > 1 and self.reads_stale(variant, vector):
+            if self.repeats > 1 and (names := self.reads_stale(variant, vector)):
+                self.carried = list(dict.fromkeys([*self.carried, *names]))
                 return self._follow_phases()
         self._variants[phase, "fit"], self._reached = [variant], phase
         self._weights = variant.weights

@@ -30,7 +30,7 @@ def review(recordings: Recordings, evaluation: Evaluation) -> list[Finding]:
         name for name, weight in zip(results.components, variant.weights, strict=True) if not weight
     ]
     if lost and not results.is_guessed:
-        message = f"These are not added to the objective, so as components they count as 0: {listed(lost, 8)}."
+        message = f"These are no terms of the objective, and count as 0: {listed(lost, 8)}."
         found.append(caution("component_unused", message, listed(lost, 8)))
     for role, text in results.roles.items():
         if not np.nan_to_num(evaluation.quantities[role]).any():
@@ -70,14 +70,15 @@ def _about_state(recordings: Recordings, unset: list[str]) -> list[Finding]:
         found.append(caution("carried_state", message, names))
     if names := listed(recordings.carried_to_results, 8):
         message = (
-            f"Some results with standard errors, though not the objective, use values left over from "
-            f"the evaluation before, through {names}. As in ADMB, their errors take those as known."
+            f"Some results with standard errors, though not the objective, use values left over "
+            f"from the evaluation before, through {names}. As in ADMB, those count as known."
         )
         found.append(caution("carried_state", message, names))
     if unset:
         message = (
-            f"At the optimum, the objective reads values that this evaluation has not set: {listed(unset, 8)}. "
-            "They are taken as they were before the fit. ADMB would use whatever its search last left."
+            f"At the optimum, the objective reads values that this evaluation has not set: "
+            f"{listed(unset, 8)}. They are taken as they were before the fit, whereas ADMB would "
+            "use whatever its search last left."
         )
         found.append(caution("carried_state", message, listed(unset, 8)))
     return found

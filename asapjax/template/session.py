@@ -67,7 +67,7 @@ class Session:
         return Stage(phase, phase == self.table.phases[-1], active, purpose)
 
     def evaluate(self, vector: np.ndarray, stage: Stage) -> float:
-        """One evaluation, plain or recorded. As in ADMB, a fixed parameter keeps what it is given."""
+        """One evaluation, plain or recorded. As in ADMB, a fixed parameter keeps any change."""
         machine = self.machine
         loaded = np.where(self.overwritten, machine.numbers(), vector[self.positions])
         machine.load(loaded)

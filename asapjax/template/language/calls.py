@@ -41,9 +41,9 @@ class Calls(Expressions):
             return self.is_variable(node.parts[0], scope)
         if node.kind == "call" and node.parts[0].text == "value":
             return False
-        if node.kind == "call" and (functions := self._candidates(node.parts[0].text, own=True)):
-            if len({each.returns.kind for each in functions}) == 1:
-                return functions[0].returns.kind == "variable"
+        functions = self._candidates(node.parts[0].text, own=True) if node.kind == "call" else []
+        if len({each.returns.kind for each in functions}) == 1:
+            return functions[0].returns.kind == "variable"
         return any(self.is_variable(part, scope) for part in node.parts)
 
     def _call(self, node: Node, scope: Scope) -> Evaluate:

@@ -40,7 +40,7 @@ Draw = Callable[[int], np.ndarray]
 
 @dataclass(eq=False)
 class Stand:
-    """What stands in for an array's row at the counter. `rows` is (turn, number) of the real one."""
+    """What stands in for an array's row at the counter. `rows` (turn, number) are the real."""
 
     rows: np.ndarray
     inputs: np.ndarray
@@ -163,7 +163,7 @@ def _nodes(numbers: np.ndarray, mark: int) -> np.ndarray:
 
 
 def _need_steady(turn: Turn, lasting: _Lasting, mark: int, has_plain_start: bool) -> np.ndarray:
-    """What the turn leaves in lasting variables. Those that it leaves plain must be as they were."""
+    """What the turn leaves in lasting variables. What it leaves plain must be as it was."""
     cells = [cell for cell in turn.journal.cells if cell in lasting.cells]
     buffers = [x for x, _ in turn.journal.buffers.values() if id(_base(x)) in lasting.bases]
 

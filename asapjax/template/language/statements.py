@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeAlias
 
 from asapjax.template import library
@@ -165,7 +166,9 @@ class Statements(Calls):
                 if is_effect or not ending:
                     continue
                 if ending != ending and start < len(steps):
-                    return fork(as_number(ending), lambda: ending, lambda: block(frame, start))  # noqa: B023
+                    return fork(
+                        as_number(ending), partial(_same, ending), partial(block, frame, start)
+                    )
                 return ending
             return 0
 
@@ -287,10 +290,7 @@ class Statements(Calls):
                         left = self._outward(as_number(ending), inner, "continue")
                         stays = compare(recorder, "<", ending, BREAK)
                         return memory.go_on(
-                            stays,
-                            lambda n: turns(frame, n, "step"),
-                            lambda: left,
-                            spare,  # noqa: B023
+                            stays, partial(turns, frame, entry="step"), partial(_same, left), spare
                         )
                 if step:
                     step(frame)
@@ -458,6 +458,10 @@ class Statements(Calls):
             return array
 
         return make
+
+
+def _same(value: Value) -> Value:
+    return value
 
 
 def _is_counted(condition: Node, change: Node) -> bool:

@@ -23,7 +23,7 @@ from asapjax.template.library.registry import built_in
 from asapjax.template.tape import operations as ops
 
 LARGEST_MULTIPLIER = 1e4
-"""Pivots are chosen where the tape is recorded, and chosen again where they are this much too small."""
+"""Pivots are chosen where the tape is recorded, and again where they are this much too small."""
 
 
 @built_in("outer_prod")
@@ -55,7 +55,7 @@ def _square(machine: State, x: Value) -> tuple[np.ndarray, int]:
 def _eliminate(
     machine: State, block: np.ndarray, sides: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Jordan. Returns the (row, column) solutions, and pivots whose product is the determinant."""
+    """Gauss-Jordan: the (row, column) solutions, and pivots whose product is the determinant."""
     recorder, size = machine.recorder, len(block)
     work = np.hstack([block, sides])
     plain = recorder.values_of(block).copy()

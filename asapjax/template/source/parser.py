@@ -33,7 +33,8 @@ _GROUPS = {
     "_FUNCTION": "@function",
     "_STATEMENTS": "@statements",
 }
-_MARKS = zip("()[]{},;:?", "LP RP LB RB LC RC COMMA SEMI COLON QUESTION".split(), strict=True)
+_BRACKETS = ("LP", "RP", "LB", "RB", "LC", "RC")
+_MARKS = zip("()[]{},;:?", (*_BRACKETS, "COMMA", "SEMI", "COLON", "QUESTION"), strict=True)
 _KEYWORDS = ("if", "else", "for", "while", "do", "switch", "case", "default", "delete", "new")
 _TERMINALS = {
     **dict.fromkeys(_PRECEDENCE, "BINARY"),

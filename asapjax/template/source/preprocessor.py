@@ -38,6 +38,7 @@ _SCOPES = re.compile(r"^(?:std|model_parameters|model_data|ad_comm|function_mini
 _TESTS = {
     **{"==": operator.eq, "!=": operator.ne, "<": operator.lt, ">": operator.gt},
     **{"<=": operator.le, ">=": operator.ge, "+": operator.add, "-": operator.sub},
+    **{"*": operator.mul},
     **{"&&": lambda a, b: bool(a and b), "||": lambda a, b: bool(a or b)},
 }
 

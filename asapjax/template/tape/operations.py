@@ -135,7 +135,7 @@ TANH = _elementary("tanh")
 INPUT = len(OPERATIONS)
 CONSTANT = INPUT + 1
 ADD_MULTIPLE = INPUT
-"""Only on a finished tape, which has no INPUT: the left operand, plus a constant times the right."""
+"""Only on a finished tape, which has no INPUT: left operand + a constant x right operand."""
 
 
 def calculate(operation: int, a: float, b: float) -> float:

@@ -45,7 +45,7 @@ def _add(array: Array, index: Array, value: Array) -> Array:
 
 
 def _times(weight: Array, slope: Array) -> Array:
-    """Zero times anything is zero, so a NaN on the side of a branch that is not taken stays there."""
+    """Zero times anything is zero, so a NaN on a branch that is not taken stays there."""
     return jnp.where((weight == 0) | (slope == 0), 0.0, weight * slope)
 
 
@@ -305,7 +305,7 @@ def simplify(*arrays: Array) -> Results:
         return i + 1, *changes
 
     def turn(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        """The writes of one step wait for the next turn, so that no array is read and then written."""
+        """A step's writes wait for the next turn, so that no array is read and then written."""
         i, arrays, changes = state
         arrays = tuple(_put(array, *change) for array, change in zip(arrays, changes, strict=True))
         following, *changes = step(i, arrays)

@@ -1,0 +1,1 @@
+double tripled(double x) { return 3 * x; }

@@ -1,0 +1,65 @@
+"""statsLib's functions against SciPy, and the R files of admb2r."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from scipy import integrate, interpolate, special, stats
+
+from asapjax.template.source.sections import read_expression
+
+X, P = np.array([2.0, 5.0, 3.0]), np.array([0.2, 0.5, 0.3])
+EXPECTED = {
+    "dnorm(1.2, 0.5, 2.0)": -stats.norm.logpdf(1.2, 0.5, 2),
+    "dnorm(n, p)": -stats.norm.logpdf(X, 0, P).sum(),
+    "dnorm(n, 1.0, 2.0)": -stats.norm.logpdf(X, 1, 2).sum(),
+    "dlnorm(n, 0.5, 0.7)": -stats.lognorm.logpdf(X, 0.7, scale=np.exp(0.5)).sum(),
+    "dgamma(1.5, 3.0, 2.0)": -stats.gamma.logpdf(1.5, 3, scale=0.5),
+    "dinvgamma(1.5, 3.0, 2.0)": -stats.invgamma.logpdf(1.5, 3, scale=2),
+    "dbeta(0.3, 2.0, 5.0)": -stats.beta.logpdf(0.3, 2, 5),
+    "dbinom(3.0, 8.0, 0.4)": -stats.binom.logpmf(3, 8, 0.4),
+    "dpois(n, 9 * p)": -stats.poisson.logpmf(X, 9 * P).sum(),
+    "dnbinom(n, 9 * p, 4.0)": -stats.nbinom.logpmf(X, 4, 4 / (4 + 9 * P)).sum(),
+    "dnbinom_tau(3.0, 2.0, 1.5)": -stats.nbinom.logpmf(3, 4, 1 / 1.5),
+    "dmultinom(n, 2 * p)": -stats.multinomial.logpmf(X, 10, P),
+    "dstudent_t(p, n)": -stats.t.logpdf(P, X).sum(),
+    "plogis(2.0, 1.0, 0.5)": special.expit(2),
+    "adromb(&model_parameters::bell, 0.0, 2.0, 6)": integrate.quad(stats.norm.pdf, 0, 2)[0],
+    "splint(k, p, spline(k, p, 1e30, 1e30), 2.5)": interpolate.CubicSpline(
+        [1, 2, 4], P, bc_type="natural"
+    )(2.5),
+}
+
+
+@pytest.mark.parametrize(("text", "expected"), EXPECTED.items(), ids=EXPECTED)
+def test_the_library(written, model_of, text, expected):
+    path = written(
+        data="init_vector n(1,3)\n  init_vector p(1,3)\n  init_vector k(1,3)",
+        numbers="2 5 3  .2 .5 .3  1 2 4",
+        more="FUNCTION dvariable bell(const dvariable& z)\n  return exp(-z * z / 2) / sqrt(2 * PI);",
+    )
+    machine = model_of(path).session.machine
+    assert machine.compiled(read_expression(text))() == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+def test_r_reads_what_admb2r_writes(written, model_of, tmp_path):
+    report = """GLOBALS_SECTION
+  #include "admb2r.cpp"
+REPORT_SECTION
+  open_r_file(adprogram_name + ".rdat", 6, -9);
+  open_r_info_list("info", false); wrt_r_item("title", "a \\"b\\""); close_r_info_list();
+  open_r_vector("like"); wrt_r_item("total", 2.5); close_r_vector();
+  open_r_matrix("m"); wrt_r_matrix(m, 1, 2); wrt_r_namevector(7, 8); close_r_matrix();
+  open_r_df("series", 1999, 2001, 2); wrt_r_namevector(1999, 2001);
+  wrt_r_df_col("year", 1999, 2001); wrt_r_df_col("first", column(m, 1)); close_r_df();
+  close_r_file();"""
+    path = written(data="init_matrix m(2000,2001,1,2)", numbers="1 -9 3 4", more=report)
+    machine = model_of(path).session.machine
+    machine.run("REPORT")
+    (tmp_path / "x.rdat").write_text("".join(machine.disk.files["model.rdat"]), encoding="utf-8")
+    script = """x <- dget("x.rdat"); stopifnot(x$info$title == 'a "b"', x$like["total"] == 2.5,
+        x$m["2001", "7"] == 3, is.na(x$m["2000", "8"]), identical(x$series$first, c(NA, 1, 3)),
+        x$series["2000", "year"] == 2000)"""
+    subprocess.run(["Rscript", "-e", script], cwd=tmp_path, check=True)
