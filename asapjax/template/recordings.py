@@ -105,9 +105,12 @@ class Recordings:
     def variants(self, vector: np.ndarray, phase: int, purpose: str = "fit") -> list[Variant]:
         """The last to be used comes first."""
         if not self._reached and _has_work(self.session, "BETWEEN_PHASES"):
-            with contextlib.suppress(InputError):  # this pass only looks for what is carried
+            try:  # this pass only looks for what is carried
                 while self._reached < self.table.phases[-1]:
                     self._advance(vector)
+            except InputError:
+                if self.is_steered:
+                    raise
             if not self.is_steered:
                 self._follow_phases()
         while self._reached < phase:
@@ -234,7 +237,7 @@ class Recordings:
     def _follow_phases(self) -> None:
         """Go through the early phases as ADMB does, with plain evaluations between them."""
         session, machine = self.session, self.machine
-        self.is_steered, self.repeats, self._variants = True, 2, {}
+        self.is_steered, self.repeats, self._variants, self._reached = True, 2, {}, 0
         session.reset()
         vector = self.table.start
         for phase in range(1, self.table.phases[-1] + 1):

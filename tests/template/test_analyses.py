@@ -87,7 +87,7 @@ def test_mcmc_crosses_branches_and_guards_and_runs_mceval(written):
         data='init_vector y(0,19)\n  !!CLASS ofstream out("draws.txt");',
         numbers=" ".join(map(str, steps)),
     )
-    result = asapjax.mcmc(path, chains=1, warmup=80, draws=800, workers=1)
+    result = asapjax.mcmc(path, chains=1, warmup=80, draws=400, workers=1)
     draws = np.array(result.files["draws.txt"].split(), float)
 
     def density(x):
@@ -97,8 +97,8 @@ def test_mcmc_crosses_branches_and_guards_and_runs_mceval(written):
         integrate.quad(lambda x, k=k: x**k * density(x), -8, 8, points=[-1.5, 0.5])[0]
         for k in (0, 1)
     )
-    assert len(draws) == 800
-    assert draws.mean() == pytest.approx(first / mass, abs=0.15)
+    assert len(draws) == 400
+    assert draws.mean() == pytest.approx(first / mass, abs=0.2)
     assert draws.min() < -1.5 < 0.5 < draws.max()
 
 

@@ -24,6 +24,7 @@ EXPECTED = {
     "dnbinom_tau(3.0, 2.0, 1.5)": -stats.nbinom.logpmf(3, 4, 1 / 1.5),
     "dmultinom(n, 2 * p)": -stats.multinomial.logpmf(X, 10, P),
     "dstudent_t(p, n)": -stats.t.logpdf(P, X).sum(),
+    "sum(Ricker(n, 2.0, p))": np.sum(2 * X * np.exp(-P * X)),
     "plogis(2.0, 1.0, 0.5)": special.expit(2),
     "adromb(&model_parameters::bell, 0.0, 2.0, 6)": integrate.quad(stats.norm.pdf, 0, 2)[0],
     "splint(k, p, spline(k, p, 1e30, 1e30), 2.5)": interpolate.CubicSpline(

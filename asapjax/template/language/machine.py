@@ -79,7 +79,7 @@ class Machine(State):
     @contextmanager
     def running(self, section: str) -> Iterator[None]:
         """Turns whatever goes wrong into an InputError."""
-        self.section, self.recorder.steps, self.depth = section, self.most_steps, 0
+        self.section, self.recorder.steps, self.depth = section, self.allowance(section), 0
         try:
             with np.errstate(all="ignore"), paused_collection():
                 yield

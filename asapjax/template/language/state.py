@@ -143,10 +143,14 @@ class State:
         words = self.arguments
         return words[words.index(flag) + 1] if flag in words[:-1] else None
 
+    def allowance(self, section: str) -> int:
+        """The sections that run once, after the fit, may take longer."""
+        return self.most_steps * (4 if section in ("REPORT", "FINAL") else 1)
+
     def overrun(self) -> Limit:
         return Limit(
-            f"{self.section}_SECTION has taken {self.most_steps:,} steps: is a loop endless? "
-            "If not, raise template.max_steps"
+            f"{self.section}_SECTION has taken {self.allowance(self.section):,} steps: "
+            "is a loop endless? If not, raise template.max_steps"
         )
 
     def about(self, question: str, name: str = "", rows: tuple[int, ...] = ()) -> Value:

@@ -238,7 +238,7 @@ GLOBALS_SECTION
     return freedom * log(norm2(residuals) / freedom);
   }
 
-  // Curves and keys
+  // Curves and keys, from statsLib and ecolib
   auto plogis(auto x, auto middle, auto scale) { return 1. / (1. + mfexp((middle - x) / scale)); }
   auto plogis95(auto x, auto x50, auto x95) { return plogis(x, x50, (x95 - x50) / log(19.)); }
 
@@ -246,6 +246,20 @@ GLOBALS_SECTION
     auto z = slope * (middle - x);
     return pow(1. / dome - 1., dome) / (1. - dome) * elem_div(exp(dome * z), 1. + exp(z));
   }
+
+  auto Ricker(auto x, auto a, auto b) { return elem_prod(elem_prod(a, x), exp(-elem_prod(b, x))); }
+  auto Shepherd(auto x, auto a, auto b, auto c) { return elem_div(elem_prod(a, x), b + pow(x, c)); }
+  auto Hassell(auto x, auto a, auto b, auto c) { return elem_div(elem_prod(a, x), pow(b + x, c)); }
+  auto Hill(auto x, auto a, auto b, auto c) { return elem_div(elem_prod(a, pow(x, c)), 1. + elem_prod(b, pow(x, c))); }
+  auto Gompertz(auto x, auto a, auto b) { return exp(-elem_prod(a, exp(-elem_prod(b, x)))); }
+  auto HollingII(auto x, auto a, auto h) { return Hill(x, a, elem_prod(a, h), 1.); }
+  auto HollingIII(auto x, auto a, auto b) { return Michaelis_Menten1(square(x), a, square(b)); }
+  auto HollingIV(auto x, auto a, auto b, auto c) { return Michaelis_Menten1(square(x), a, b + elem_prod(c, x)); }
+  auto Michaelis_Menten1(auto x, auto a, auto b) { return elem_div(elem_prod(a, x), b + x); }
+  auto Michaelis_Menten2(auto x, auto a, auto b) { return Michaelis_Menten1(x, a, elem_div(a, b)); }
+  auto monomolecular(auto x, auto a, auto b) { return elem_prod(a, 1. - exp(-elem_prod(b, x))); }
+  auto logistic(auto x, auto a, auto b) { return invlogit(a + elem_prod(b, x)); }
+  auto logistic3(auto x, auto a, auto b, auto c) { return elem_prod(c, logistic(x, a, b)); }
 
   auto normal_shares(auto mean, auto sd, auto lower, auto upper) {
     dvar_matrix key(mean.indexmin(), mean.indexmax(), lower.indexmin(), lower.indexmax());
