@@ -174,12 +174,10 @@ def _agreement(machine: Machine, plain: float, taped: float) -> list[Finding]:
     if _are_close(plain, taped) or not math.isfinite(taped):
         return []
     if not math.isfinite(plain):
-        return not_finite(
-            machine, plain, "as ADMB computes it, though 0 times it is 0 here", "caution"
-        )
+        return not_finite(machine, plain, "as ADMB computes it; here 0 times it is 0", "caution")
     message = (
-        f"Run afresh at the estimates, the template gives {plain:.8g}, and not the fit's {taped:.8g}: "
-        "its objective depends on more than its parameters and data."
+        f"Run afresh at the estimates, the template gives {plain:.8g}, and not the fit's "
+        f"{taped:.8g}: its objective depends on more than its parameters and data."
     )
     return [failure("objective_unsteady", message)]
 
@@ -203,9 +201,9 @@ def _attempt(machine: Machine, section: str) -> list[Finding]:
     try:
         machine.run(section)
     except InputError as error:
-        severity = "note" if isinstance(error, Stopped) else "caution"
+        say = note if isinstance(error, Stopped) else caution
         message = f"{section}_SECTION stopped early, so its files may be incomplete: {error}"
-        return [Finding("output_incomplete", severity, f"{section}_SECTION", message)]
+        return [say("output_incomplete", message, f"{section}_SECTION")]
     return []
 
 

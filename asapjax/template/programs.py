@@ -33,7 +33,7 @@ class Setting(list[jax.Array]):
 
     def __init__(self, context: Context, session: Session) -> None:
         super().__init__(jax.device_put(packed(context), find_devices("cpu")[0]))
-        self.phase, table = int(context.phase), session.table
+        self.phase, table = int(np.asarray(context.phase)), session.table
         free = centred_rows(table, np.asarray(context.free))
         names = np.array(table.block_names, str)
         self.sums = (names == names[free.argmax(axis=1), None] if len(free) else free) * 1.0
@@ -60,7 +60,7 @@ class TapePrograms(Programs):
     def __init__(self, model: Model, session: Session) -> None:
         self.model, self.session = model, session
         self.recordings = Recordings(session, self._fit_phase)
-        self._last_slopes = b"", np.empty(0)
+        self._last_slopes: tuple[bytes, np.ndarray] = b"", np.empty(0)
         context = context_of(model)
         leaves = [np.asarray(leaf) for leaf in jax.tree.leaves(context)]
         super().__init__(

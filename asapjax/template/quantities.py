@@ -60,8 +60,8 @@ class Results:
         }
         self.years = self._years(options, [read() for read in readers.values()])
         self.outputs = {role: self._yearly(role, read) for role, read in readers.items()}
-        for name, cell in machine.reported.items():
-            self._add(name, lambda cell=cell: cell.value, name)
+        for name in machine.reported:
+            self._add(name, self._reader("quantities", name), name)
         for name, text in _named(options.quantities).items():
             self._add(name, self._reader("quantities", text))
         self.is_guessed = options.components is None

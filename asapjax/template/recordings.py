@@ -227,8 +227,8 @@ class Recordings:
             before, variant = variant, self._record_and_keep(vector, stage)
             if _are_same(before.graph, variant.graph):
                 break
-            outcomes = [self._outcome(each.graph, vector) for each in (before, variant)]
-            if np.allclose(*outcomes, rtol=1e-12, atol=0, equal_nan=True):
+            old, new = (self._outcome(each.graph, vector) for each in (before, variant))
+            if np.allclose(old, new, rtol=1e-12, atol=0, equal_nan=True):
                 break
             self.carried = self.carried or ["?"]
             self.is_restless = attempt > 0
@@ -278,7 +278,10 @@ class Recordings:
             objective = session.evaluate(inputs, stage)
             with machine.running("PROCEDURE"):
                 results = session.results
-                terms, quantities = results.terms(), results.numbers() if stage.is_last else []
+                terms, quantities = (
+                    results.terms(),
+                    results.numbers() if stage.is_last else np.empty(0),
+                )
                 weights = recorder.recording(terms).weights(objective, terms)
                 weights[~np.isnan(terms)] = not results.is_guessed
                 terms = np.where(weights != 0, recorder.vector(ops.MULTIPLY, terms, weights), 0.0)

@@ -38,7 +38,7 @@ def test_the_library(written, model_of, text, expected):
     path = written(
         data="init_vector n(1,3)\n  init_vector p(1,3)\n  init_vector k(1,3)",
         numbers="2 5 3  .2 .5 .3  1 2 4",
-        more="FUNCTION dvariable bell(const dvariable& z)\n  return exp(-z * z / 2) / sqrt(2 * PI);",
+        more="FUNCTION dvariable bell(dvariable z)\n  return exp(-z * z / 2) / sqrt(2 * PI);",
     )
     machine = model_of(path).session.machine
     assert machine.compiled(read_expression(text))() == pytest.approx(expected, rel=1e-7)

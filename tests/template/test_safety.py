@@ -1,4 +1,4 @@
-"""Bad data, bad code and a stranger's code: each gets its line and cause, and nothing else happens."""
+"""Bad data, bad code and a stranger's code: each gets its line and cause, and does no harm."""
 
 import random
 import re

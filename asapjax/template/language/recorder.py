@@ -178,8 +178,10 @@ class Recorder:
             return self._with_origins(operation, a, b, result)
         first = self._grow(operation, size)
         for column, operand in ((self._left, a), (self._right, b)):
-            is_array = isinstance(operand, np.ndarray)
-            column.frombytes(operand.tobytes() if is_array else _as_float.pack(operand) * size)
+            if isinstance(operand, np.ndarray):
+                column.frombytes(operand.tobytes())
+            else:
+                column.frombytes(_as_float.pack(operand) * size)
         found = boxes(first, size)
         return found if result.ndim == 1 else found.reshape(result.shape)
 

@@ -62,7 +62,7 @@ def mark_stale(before: Snapshot, owners: list[tuple[int, str]]) -> None:
         fresh = mask & ~tagged(old, STALE)
         owners.append((len(table), name))
         numbers[mask] = old[mask]
-        numbers[fresh] = boxes(STALE + len(table), np.count_nonzero(fresh))
+        numbers[fresh] = boxes(STALE + len(table), int(fresh.sum()))
         table.frombytes(old[fresh].tobytes())
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from asapjax.template.language.forms import Declared, numbers_in
 from asapjax.template.language.memory import Indexable
@@ -84,21 +85,22 @@ def predefined(machine: State) -> tuple[dict[str, Cell], dict[str, Callable[[], 
         "argv": Cell(Texts([Characters(each) for each in machine.arguments], 0), "texts"),
     }
     readings: dict[str, Callable[[], Value]] = {
-        name: lambda name=name: CONSTANTS[name] for name in CONSTANTS
+        name: partial(CONSTANTS.get, name) for name in CONSTANTS
     }
     for name in ("current_phase", "sd_phase", "mceval_phase"):
-        readings[f"initial_params::{name}"] = lambda name=name: machine.about(_QUESTIONS[name])
-    return variables, readings | {
+        readings[f"initial_params::{name}"] = partial(machine.about, _QUESTIONS[name])
+    readings |= {
         "initial_params::mc_phase": lambda: 0,
         "initial_params::max_number_phases": lambda: machine.last_phase,
         "objective_function_value::gmax": lambda: machine.max_gradient,
-        "objective_function_value::pobjfun": lambda: machine.objective and machine.objective.value,
+        "objective_function_value::pobjfun": lambda: (machine.objective or Cell(0.0)).value,
         "initial_params::num_initial_params": lambda: len(machine.parameters),
         "initial_params::varsptr": lambda: Listed(machine),
         "gradients": lambda: None,
         "global_parfile": lambda: int(machine.pin is not None),
         "global_bparfile": lambda: 0,
     }
+    return variables, readings
 
 
 def _asking(question: str) -> BuiltIn:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 import lark
-from lark.lexer import Lexer
 
 from asapjax.template.source.tree import TYPES, Node, Token
 
@@ -51,7 +49,7 @@ def parse(tokens: list[Token]) -> Node:
     """The tree of a function or of a run of statements, as the first token says."""
     for _ in range(MOST_ERRORS):
         try:
-            tree = _parser().parse(tokens)
+            tree = _parsed(tokens)
         except lark.UnexpectedToken as error:
             at_end = error.token.type == "$END"
             position = len(tokens) - 1 if at_end else error.token.start_pos or 0
@@ -62,7 +60,6 @@ def parse(tokens: list[Token]) -> Node:
                 return Node("unsupported", cause, place)
             tokens = [*tokens[: span[0]], (f"@unsupported {cause}", place), *tokens[span[1] :]]
         else:
-            assert isinstance(tree, Node)
             if _depth(tree) > DEEPEST:
                 return Node("unsupported", f"nested over {DEEPEST} deep", tree.place)
             return tree
@@ -99,27 +96,25 @@ def _depth(tree: Node) -> int:
     return depth
 
 
-class _Tokens(Lexer):
-    """Gives each of the preprocessor's tokens its terminal."""
-
-    def __init__(self, _: None) -> None:
-        pass
-
-    def lex(self, tokens: list[Token]) -> Iterator[lark.Token]:
-        for position, (text, place) in enumerate(tokens):
-            kind = _TERMINALS.get(text)
-            if kind is None:
-                first = text[0]
-                if first == "@" and " " in text:
-                    kind, _, text = text[1:].partition(" ")
-                    kind = kind.upper()
-                elif first.isalpha() or first in "_:":
-                    kind = "NAME"
-                elif first in "\"'" and len(text) > 1:
-                    kind = "STRING"
-                else:
-                    kind = "NUMBER" if first in ".0123456789" else "UNKNOWN"
-            yield lark.Token(kind, text, position, place)
+def _parsed(tokens: list[Token]) -> Node:
+    """Lark is fed the preprocessor's tokens, each with its terminal."""
+    parser = _parser().parse_interactive()
+    feed = parser.parser_state.feed_token
+    for position, (text, place) in enumerate(tokens):
+        kind = _TERMINALS.get(text)
+        if kind is None:
+            first = text[0]
+            if first == "@" and " " in text:
+                kind, _, text = text[1:].partition(" ")
+                kind = kind.upper()
+            elif first.isalpha() or first in "_:":
+                kind = "NAME"
+            elif first in "\"'" and len(text) > 1:
+                kind = "STRING"
+            else:
+                kind = "NUMBER" if first in ".0123456789" else "UNKNOWN"
+        feed(lark.Token(kind, text, position, place))
+    return parser.feed_eof()
 
 
 def _node(part: Node | lark.Token) -> Node:
@@ -133,13 +128,14 @@ class _Builder(lark.Transformer):
 
     def __default__(self, rule: str, found: list[Node | lark.Token], _: None) -> Node | lark.Tree:
         if rule.startswith("_"):
-            return lark.Tree(rule, found)
+            return lark.Tree(rule, list(found))
         parts = tuple(map(_node, found))
         return Node(str(rule), "", next((part.place for part in parts if part.place), 0), parts)
 
     def chain(self, found: list[Node | lark.Token]) -> Node:
         """Shunting: assignments and `?:` group from the right, and all else from the left."""
-        operands, operators = [_node(found[0])], []
+        operands = [_node(found[0])]
+        operators: list[Node] = []
 
         def reduce() -> None:
             operator, right, left = operators.pop(), operands.pop(), operands.pop()
@@ -166,4 +162,4 @@ class _Builder(lark.Transformer):
 @cache
 def _parser() -> lark.Lark:
     grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
-    return lark.Lark(grammar, parser="lalr", lexer=_Tokens, transformer=_Builder())
+    return lark.Lark(grammar, parser="lalr", lexer="basic", transformer=_Builder())

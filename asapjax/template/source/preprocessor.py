@@ -30,7 +30,9 @@ _TOKEN = re.compile(
     re.ASCII,
 )
 _DIRECTIVE = re.compile(r"\s*#\s*(\w*)\s*(.*)")
-_BUILT_IN = re.compile(r"(admodel|fvar|df1b2fun|adrndeff|contrib|statslib|admb2r|qfclib|ecolib)\.", re.I)
+_BUILT_IN = re.compile(
+    r"(admodel|fvar|df1b2fun|adrndeff|contrib|statslib|admb2r|qfclib|ecolib)\.", re.I
+)
 _SPELLINGS = {"and": "&&", "or": "||", "not": "!"}
 _IGNORED = ("const", "inline", "register", "volatile", "extern", "constexpr", "_CONST")
 _CASTS = ("static_cast", "const_cast", "reinterpret_cast")

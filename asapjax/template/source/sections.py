@@ -128,8 +128,8 @@ def _declarations(lines: list[Line], preprocessor: Preprocessor) -> Iterator[Tok
         if mode == "code":
             yield from preprocessor.tokens(lines)
         elif mode == "member":
-            for line in lines:
-                yield from [("@member", line[1]), *preprocessor.tokens([line])]
+            for each in lines:
+                yield from [("@member", each[1]), *preprocessor.tokens([each])]
         else:
             tokens, i = preprocessor.tokens(lines), 0
             while i < len(tokens):

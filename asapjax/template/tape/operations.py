@@ -22,7 +22,7 @@ class Operation(NamedTuple):
     """`quick` is the formula for two Python floats. It may raise where the formula overflows."""
 
     name: str
-    formula: Formula
+    formula: Callable[..., np.ndarray]
     quick: Callable[[float, float], float]
 
 

@@ -9,18 +9,28 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from asapjax.template.tape import operations as ops
 
+Found = TypeVar("Found")
 Formula = Callable[[Array, Array], Array]
 Results = tuple[list[Array], None]
 
-_FORMULAS: list[Formula] = [partial(each.formula, jnp) for each in ops.OPERATIONS]
+
+def _traced(formula: Callable[..., ArrayLike], a: Array, b: Array) -> Array:
+    return jnp.asarray(formula(jnp, a, b))
+
+
+Columns = tuple[Array, ...]
+Writes = tuple[tuple[Array, Array], ...]
+
+_FORMULAS: list[Callable[..., Array]] = [partial(_traced, each.formula) for each in ops.OPERATIONS]
 
 
 class Nodes(NamedTuple):
@@ -65,13 +75,13 @@ def _with_curvatures(formula: Formula, a: Array, b: Array) -> tuple[Array, ...]:
 
 
 @cache
-def _branches(rule: Callable[..., tuple[Array, ...]]) -> list[Callable[..., tuple[Array, ...]]]:
+def _branches(rule: Callable[..., Found]) -> list[Callable[..., Found]]:
     """`rule` for each operation, taking its constant first. JAX traces each of them once."""
 
-    def plain(formula: Formula, _: Array, *operands: Array) -> tuple[Array, ...]:
+    def plain(formula: Formula, _: Array, *operands: Array) -> Found:
         return rule(formula, *operands)
 
-    def add_multiple(factor: Array, *operands: Array) -> tuple[Array, ...]:
+    def add_multiple(factor: Array, *operands: Array) -> Found:
         return rule(lambda a, b: a + factor * b, *operands)
 
     return [*(partial(plain, formula) for formula in _FORMULAS), add_multiple]
@@ -237,7 +247,7 @@ def third(vector: Array, first: Array, second: Array, *arrays: Array) -> Results
     def pulled(formula: Formula, a: Array, b: Array, own: Array) -> tuple[Array, Array]:
         return jax.vjp(partial(lifted, formula), a, b)[1](own)
 
-    def apply(rule: Callable[..., Array], i: Array, jets: Array, *more: Array) -> Array:
+    def apply(rule: Callable[..., Array | Columns], i: Array, jets: Array, *more: Array) -> Array:
         a, b = _get(jets, _get(nodes.left, i)), _get(jets, _get(nodes.right, i))
         factor = _get(nodes.constants, i)
         return lax.switch(_get(nodes.operations, i), _branches(rule), factor, a, b, *more)
@@ -266,7 +276,7 @@ def simplify(*arrays: Array) -> Results:
     size = len(nodes.left)
     branches = [*_FORMULAS, lambda a, _: a]
 
-    def step(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(i: Array, state: Columns) -> Writes:
         stands_for, values, codes, keys, table = state
         a, b = (_get(stands_for, _get(side, i)) for side in (nodes.left, nodes.right))
         x, y, code = _get(values, a), _get(values, b), _get(codes, i)
@@ -295,24 +305,28 @@ def simplify(*arrays: Array) -> Results:
         seen = _get(table, slot)
         same = jnp.where((_get(keys, seen) == key) & (_get(codes, seen) == code), seen, i)
         chosen = jnp.where(is_constant, same, jnp.where(is_a, a, jnp.where(is_b, b, same)))
-        changes = (
+        return (
             (i, chosen),
             (i, value),
             (i, code),
             (i, key),
             (slot, jnp.where(chosen == i, i, seen)),
         )
-        return i + 1, *changes
 
-    def turn(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def turn(state: tuple[Array, Columns, Writes]) -> tuple[Array, Columns, Writes]:
         """A step's writes wait for the next turn, so that no array is read and then written."""
         i, arrays, changes = state
         arrays = tuple(_put(array, *change) for array, change in zip(arrays, changes, strict=True))
-        following, *changes = step(i, arrays)
-        return following, arrays, tuple(changes)
+        return i + 1, arrays, step(i, arrays)
 
     zero, numbers = jnp.int32(0), jnp.arange(size, dtype=jnp.int32)
-    start = (numbers, nodes.constants, nodes.operations, jnp.zeros(size, jnp.uint64), 0 * numbers)
+    start: Columns = (
+        numbers,
+        nodes.constants,
+        nodes.operations,
+        jnp.zeros(size, jnp.uint64),
+        0 * numbers,
+    )
     state = (zero, start, tuple((zero, array[0]) for array in start))
     stands_for, values, codes, *_ = lax.while_loop(lambda s: s[0] <= nodes.span[1], turn, state)[1]
 

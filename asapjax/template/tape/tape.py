@@ -88,8 +88,10 @@ def simplified(
     arrays[0][: graph.inputs][varies] = ops.INPUT
     arrays[3][: graph.inputs] = vector
     arrays.append(np.array([1, count, graph.inputs, len(outputs)], np.int32))
-    stands_for, *rest = (np.asarray(x)[:count] for x in _run(sweeps.simplify, arrays))
-    return Simplified(stands_for, *rest, stands_for[outputs])
+    stands_for, values, codes, needed = (
+        np.asarray(x)[:count] for x in _run(sweeps.simplify, arrays)
+    )
+    return Simplified(stands_for, values, codes, needed, stands_for[outputs])
 
 
 def _steps(graph: Graph, simple: Simplified) -> list[np.ndarray]:
@@ -212,7 +214,8 @@ class Tape:
         )  # to share between two threads
         each_call = -(-blocks // max(calls, 1)) * lanes
 
-        def call(start: int) -> np.ndarray:
+        def call(chosen: np.ndarray) -> np.ndarray:
+            start = int(chosen)
             part, padded = (
                 directions[start : start + each_call],
                 np.zeros((BLOCKS, self._width, lanes)),
