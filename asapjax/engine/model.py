@@ -18,7 +18,7 @@ from asapjax.engine.abilities import Exports, Observes, Reads, Reviews, Varies
 from asapjax.engine.errors import Key, refuse_unknown
 from asapjax.engine.findings import Finding, as_findings, caution, messages
 from asapjax.engine.nested import Table, merge_settings, setting_at, table_at
-from asapjax.engine.parameters import Axes, Parameter, Parameters
+from asapjax.engine.parameters import Axes, Parameter, Parameters, is_guess
 from asapjax.engine.weights import listing_series, missed_years, weigh
 
 if TYPE_CHECKING:
@@ -232,7 +232,7 @@ class Model(Reads, Observes, Varies, Reviews, Exports):
         for selector, fields in table_at(self.settings, "parameters").items() if keys else ():
             gives_value = "start" in fields or not isinstance(fields.get("fixed", True), bool)
             fixes = fields.get("fixed") or "phase" in fields
-            for i in table.find(selector):
+            for i in () if is_guess(fields) else table.find(selector):
                 key = keys.get(table.names[i])
                 if key and table.present[i] and not table.estimated[i]:
                     given = setting_at(self.settings, key)

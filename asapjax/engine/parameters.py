@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import itertools
 import math
@@ -189,8 +190,25 @@ class Parameters:
         for attribute in ("start", "lower", "upper", "phase"):
             setattr(changed, attribute, getattr(self, attribute).copy())
         for selector, fields in overrides.items():
-            changed._override(selector, fields, lenient)
+            if not is_guess(fields):
+                changed._override(selector, fields, lenient)
+        for selector, fields in overrides.items():
+            if isinstance(fields, Mapping) and "guess" in fields:
+                changed._guess(selector, fields["guess"])
         return changed
+
+    def _guess(self, selector: str, value: float) -> None:
+        """A start that gives way to the rest of the run: to its labels, bounds and fixed values."""
+        key, positions = ("parameters", selector), np.zeros(0, int)
+        try:
+            self.find(selector.partition("[")[0])
+        except KeyError as error:
+            raise SettingError(key, error.args[0]) from None
+        with contextlib.suppress(KeyError):
+            positions = self.find(selector)
+        [number] = _numbers((*key, "guess"), value, np.zeros(1))
+        free = positions[self.estimated[positions]]
+        self.start[free] = np.clip(number, self.lower[free], self.upper[free])
 
     def _override(self, selector: str, fields: Table, lenient: bool) -> None:
         key = ("parameters", selector)
@@ -198,7 +216,7 @@ class Parameters:
             positions = self.find(selector)
         except KeyError as error:
             raise SettingError(key, error.args[0]) from None
-        known = ("start", "lower", "upper", "phase", "fixed")
+        known = ("start", "lower", "upper", "phase", "fixed", "guess")
         if not isinstance(fields, Mapping):
             raise SettingError(key, f"expected a table with any of {', '.join(known)}")
         refuse_unknown(key, fields, known, "unknown key")
@@ -229,6 +247,11 @@ class Parameters:
                     f"{self.start[i]:g} is outside the bounds of {self.names[i]}, {bounds}; "
                     "set lower or upper as well if you mean it",
                 )
+
+
+def is_guess(fields: Table) -> bool:
+    """Whether an entry of `[parameters]` gives only a guess, and so may pick nothing."""
+    return isinstance(fields, Mapping) and fields.keys() == {"guess"}
 
 
 def _numbers(key: tuple[str, ...], value: ArrayLike, positions: np.ndarray) -> np.ndarray:

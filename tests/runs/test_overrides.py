@@ -169,3 +169,25 @@ def test_an_inherited_sensitivity_run_can_be_turned_off():
     result = asapjax.check("sardine", overrides=["sensitivity.low_m=false"])
     assert "low_m" not in result.run.sensitivities()
     assert result.facts["Sensitivity runs"].startswith("high_m, ")
+
+
+@pytest.mark.parametrize(
+    ("lines", "start"),
+    [
+        ("", 4.85),
+        ("winter.retention_periods = [2000]", 4.6),
+        ("parameters.log_retention_l50.upper = 4.7", 4.7),
+        ("parameters.log_retention_l50.fixed = true", 4.6),
+    ],
+)
+def test_an_inherited_guess_gives_way_to_periods_bounds_and_fixed_values(
+    root, tmp_path, lines, start
+):
+    (path := tmp_path / "run.toml").write_text(f"extends = '{root / 'models/crab.toml'}'\n{lines}")
+    table = open_run(path).sensitivities()["m_tight_prior"].parameters
+    assert table.start[table.find("log_retention_l50")[-1]] == start
+
+
+def test_a_guess_for_no_such_parameter_is_refused():
+    with pytest.raises(InputError, match="no such parameter"):
+        open_run("sardine", overrides={"parameters.stepness.guess": 0.5})
