@@ -1,6 +1,7 @@
 """Files from each released format still open. Never regenerate these: add a folder instead."""
 
 import inspect
+import itertools
 import json
 import pkgutil
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import asapjax
+from asapjax.analyses.options import Options
 from tests.engine.toys import least_squares, trend
 
 FOLDERS = sorted((Path(__file__).parent / "released").iterdir())
@@ -34,8 +36,27 @@ def test_run_files_open(folder):
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 def test_public_names_are_where_they_were_and_take_what_they_took(folder):
+    """In `names.txt`, a `*` comes before the arguments that were keyword-only."""
     for line in (folder / "names.txt").read_text("utf-8").splitlines():
         place, *arguments = line.split()
         found = pkgutil.resolve_name(place)
         if arguments:
-            assert [x for x in inspect.signature(found).parameters if x in arguments] == arguments
+            assert not lost_arguments(found, arguments), place
+
+
+def lost_arguments(function, released):
+    now = inspect.signature(function).parameters.values()
+    in_order = [x.name for x in now if x.kind in (x.POSITIONAL_ONLY, x.POSITIONAL_OR_KEYWORD)]
+    by_name = {x.name for x in now if x.kind in (x.POSITIONAL_OR_KEYWORD, x.KEYWORD_ONLY)}
+    if any(x.kind == x.VAR_KEYWORD and x.name == "options" for x in now):
+        by_name |= Options.__annotations__.keys()
+    positional = itertools.takewhile(lambda name: name != "*", released)
+    moved = {name for i, name in enumerate(positional) if in_order[i : i + 1] != [name]}
+    return moved | set(released) - by_name - {"*"}
+
+
+def test_keywords_may_move_but_positional_arguments_may_not():
+    released = ["a", "b", "*", "c", "seed"]
+    assert not lost_arguments(lambda a, b, new, *, seed, c: 0, released)
+    assert not lost_arguments(lambda a, b, *, c, **options: 0, released)
+    assert lost_arguments(lambda a, new, b, **options: 0, released) == {"b", "c"}
