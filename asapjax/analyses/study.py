@@ -27,8 +27,8 @@ from asapjax.engine.fitting import estimate_at, optimise
 from asapjax.engine.model import Quantity
 from asapjax.formats.admb import parameter_files
 from asapjax.formats.errors import InputError, Problem
-from asapjax.formats.output import Columns, writable_folder
-from asapjax.runs.results import Result, Summary
+from asapjax.formats.output import Columns
+from asapjax.runs.results import Result, Summary, check_folder
 from asapjax.runs.run import Source, open_run
 from asapjax.runs.screen import with_findings
 from asapjax.settings.run_file import RunFile
@@ -58,7 +58,7 @@ class Study:
     def base(self) -> Estimate:
         """The base fit, made once it is known that the results can be saved."""
         if self.out is not None:
-            writable_folder(self.out)
+            check_folder(self.out, self.command)
         return self.run.estimate(self.own_device, self.quiet)
 
     @property

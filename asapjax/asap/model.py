@@ -131,6 +131,12 @@ class AsapModel(StockModel):
 
         return fit_files(self, self.structure, estimate)
 
+    def planned_files(self, command: str) -> tuple[str, ...]:
+        is_third = self.structure.record.version == 3
+        if command == "mcmc":
+            return (".mcm", ".bsn") if is_third else ()
+        return (".par", ".std", ".cor", ".rep", *((".rdat",) if is_third else ()))
+
     def advice_files(self, estimate: Estimate, advised: Advised | None) -> dict[str, str]:
         from asapjax.asap.outputs.results import Results
         from asapjax.asap.outputs.stockplotr import FILE, stockplotr_table

@@ -137,6 +137,10 @@ class Exports(Protocol):
         """Findings that arise as `files` are made."""
         return []
 
+    def planned_files(self, command: str) -> Sequence[str]:
+        """The names known beforehand of `files`, for "fit", or of `draw_files`, for "mcmc"."""
+        return ()
+
     def peel_files(self, estimate: Estimate) -> dict[str, str]:
         """What `retro_files` needs of this fit, whether or not it is peeled."""
         return {}

@@ -10,7 +10,7 @@ import math
 import os
 import shutil
 import uuid
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -76,20 +76,23 @@ def _cells(column: Any) -> list[Any]:
     ]
 
 
-def writable_folder(folder: str | Path) -> Path:
-    """Refuse a folder that could not be written. Call it before long work, so none is lost."""
+def writable_folder(folder: str | Path, names: Collection[str] = ()) -> Path:
+    """Refuse, before long work, a folder or these files in it that could not be written."""
     path = Path(folder)
     is_new = not Path(path).exists()
-    write_files(path, {})
+    write_files(path, {}, names)
     if is_new:
         path.rmdir()
     return path
 
 
 def refuse_to_replace(
-    folder: Path, files: Mapping[str, str | bytes], ours: Collection[str]
+    folder: Path, files: Mapping[str, str | bytes | None], ours: Collection[str]
 ) -> None:
-    """Name each file that writing `files` would destroy, unless it is one of `ours`."""
+    """Name each file that writing `files` would destroy, unless it is one of `ours`.
+
+    None stands for content that is not known yet.
+    """
     problems = []
     for name, content in files.items():
         path = folder / name
@@ -97,7 +100,9 @@ def refuse_to_replace(
             continue
         twins = (folder / each for each in ours if each.casefold() == name.casefold())
         with contextlib.suppress(OSError):  # letter case may not count here
-            if any(map(path.samefile, twins)) or path.read_bytes() == _encoded(content):
+            if any(map(path.samefile, twins)):
+                continue
+            if content is not None and path.read_bytes() == _encoded(content):
                 continue
         cause = "is not one of asapjax's saved results, and would be replaced"
         problems.append(Problem(f"{cause}. Move it, or choose another --out", path))
@@ -105,15 +110,18 @@ def refuse_to_replace(
         raise InputError(*problems)
 
 
-def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """Write each file whole or not at all. None is replaced until all have been written."""
+def write_files(folder: Path, files: Mapping[str, str | bytes], later: Iterable[str] = ()) -> None:
+    """Write each file whole or not at all. None is replaced until all have been written.
+
+    `later` names others that must be free to be replaced.
+    """
     # Not tempfile: on Windows, files made in its folders stay private to their owner.
     staging = folder / f".partial-{uuid.uuid4().hex[:8]}"
     try:
         staging.mkdir(parents=True)
         for name, content in files.items():
             (staging / name).write_bytes(_encoded(content))
-        for name in files:
+        for name in (*files, *later):
             _refuse_if_held(folder / name)
         for name in files:
             (staging / name).replace(folder / name)

@@ -26,7 +26,7 @@ from asapjax.report.api import check_image_format, report
 from asapjax.report.described import objection
 from asapjax.runs.fit import fit
 from asapjax.runs.fit_tables import stack
-from asapjax.runs.results import Result, findings_of
+from asapjax.runs.results import PAGE, Result, check_folder, findings_of
 from asapjax.runs.run import Run, Source, open_run
 from asapjax.settings.run_file import Overrides
 
@@ -79,6 +79,8 @@ def assess(
     check_image_format(figures)
     peels, runs = whole_number("peels", peels, least=0), whole_number("runs", runs, least=0)
     run = open_run(source, data, overrides)
+    if out is not None:
+        check_folder(out, "assess", [PAGE])
     base = fit(run, out=out, osa=True, seed=seed, device=device, quiet=quiet)
     options = Options(seed=seed, device=device, workers=workers, scheduler=scheduler, quiet=quiet)
     steps = _steps(run, peels, runs, profiles, out, options)

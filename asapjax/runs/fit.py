@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,12 +12,14 @@ from asapjax.engine.estimate import Estimate
 from asapjax.engine.findings import understated
 from asapjax.engine.model import Model, Quantity
 from asapjax.engine.nested import merge_settings
-from asapjax.formats.output import Columns, plain, writable_folder
+from asapjax.formats.output import Columns, plain
 from asapjax.runs import fit_tables
-from asapjax.runs.results import Result, Summary
+from asapjax.runs.results import Result, Summary, check_folder
 from asapjax.runs.run import Run, Source, open_run
 from asapjax.runs.screen import MOST_SHOWN, fit_text, text_table, with_findings
 from asapjax.settings.run_file import Overrides
+
+ALWAYS_WRITTEN = ("parameters", "correlations", "likelihood")
 
 
 def fit(
@@ -50,18 +53,25 @@ def fit(
     if start is not None:
         run = open_run(run, overrides={"fit.start_file": start})
     if out is not None:
-        writable_folder(out)
+        tables = (*fit_tables.table_names(run.model.descriptions).values(), *ALWAYS_WRITTEN)
+        check_folder(out, "fit", planned_files(run, "fit", tables))
     estimate = run.estimate(device, quiet)
     with np.errstate(all="ignore"):  # a failed fit is written too, whatever it holds
         one_step = (
             run.model.one_step_residuals(estimate, device) if osa and estimate.converged else {}
         )
-        return _result(run, estimate, run.header(seed, device), one_step).saved_to(out)
+        return _result(run, estimate, run.header(seed, device), one_step).kept_in(out)
 
 
 def named_files(run: Run, files: dict[str, str]) -> dict[str, str | bytes]:
     """A model's files, with the run's name before each bare suffix."""
     return {run.name + name if name.startswith(".") else name: text for name, text in files.items()}
+
+
+def planned_files(run: Run, command: str, tables: Iterable[str]) -> list[str]:
+    """The names of a command's tables and arrays, and of the model's own files."""
+    own = named_files(run, dict.fromkeys(run.model.planned_files(command), ""))
+    return [*(f"{name}.csv" for name in tables), f"{command}.npz", *own]
 
 
 def _result(run: Run, estimate: Estimate, header: Summary, one_step: Columns) -> Result:

@@ -10,7 +10,9 @@ from __future__ import annotations
 import contextlib
 import html
 import io
+import itertools
 import json
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from functools import cached_property
@@ -27,6 +29,7 @@ from asapjax.formats.output import (
     json_text,
     plain,
     refuse_to_replace,
+    writable_folder,
     write_files,
 )
 from asapjax.formats.saved_tables import column_types, read_saved_table
@@ -142,8 +145,7 @@ class Result:
         }
         files[f"{self.command}.json"] = json_text(manifest)
         files["summary.json"] = json_text(self._folder_summary(folder))
-        page = {PAGE} if PAGE in files and saved_page(folder) else set()
-        refuse_to_replace(folder, files, _listed_files(folder) | page)
+        refuse_to_replace(folder, files, _listed_files(folder))
         write_files(folder, files)
         self._remove_stale(folder, set(_names(earlier)) - set(files), list(files))
         return folder
@@ -156,6 +158,19 @@ class Result:
                 bases = " or ".join(dict.fromkeys(names.values()))
                 self.text += f"\n\nFrom {bases}, still in {folder}: {', '.join(names)}"
         return self
+
+    def kept_in(self, folder: str | Path | None) -> Result:
+        """As `saved_to`, for long work: if that is refused, it goes into a new folder inside."""
+        try:
+            return self.saved_to(folder)
+        except InputError as error:
+            spares = (Path(str(folder), f"{self.command}-{n}") for n in itertools.count(1))
+            try:
+                spare = self.save(next(path for path in spares if not os.path.lexists(path)))
+            except InputError:
+                raise error from None
+            rescue = Problem("holds this run's results instead", spare)
+            raise InputError(*error.problems, rescue) from None
 
     def _folder_summary(self, folder: Path) -> Summary:
         fit = {} if self.command == "fit" else _manifest_or_empty(folder, "fit").get("summary", {})
@@ -183,6 +198,13 @@ class Result:
                     "is an input of this run, which a result would replace; choose another --out"
                 )
                 raise InputError(Problem(cause, folder / name))
+
+
+def check_folder(folder: str | Path, command: str, names: Iterable[str] = ()) -> None:
+    """Refuse before the work what `save` would after it. `names` are the files known by then."""
+    files = dict.fromkeys([*names, f"{command}.json", "summary.json"])
+    path = writable_folder(folder, files)
+    refuse_to_replace(path, files, _listed_files(path))
 
 
 def finding_entries(findings: Iterable[Finding]) -> Summary:
@@ -266,8 +288,8 @@ def saved_page(folder: Path) -> bytes:
 
 
 def _listed_files(folder: Path) -> set[str]:
-    """Every file in a folder that a saved result claims."""
-    names = set()
+    """Every file in a folder that a saved result claims, and a page of our own."""
+    names = {PAGE} if saved_page(folder) else set()
     for command in saved_commands(folder):
         names |= {"summary.json", f"{command}.json", *_names(_manifest_or_empty(folder, command))}
     return names

@@ -8,6 +8,7 @@ import asapjax
 from asapjax.formats.errors import InputError
 from asapjax.report.exports import LIST, save_report
 from asapjax.runs.results import Result
+from asapjax.runs.run import Run
 from tests.engine.toys import trend
 
 PAGE = '<meta name="generator" content="asapjax"><footer>Made with asapjax 1</footer>'
@@ -24,6 +25,30 @@ def test_a_users_file_is_named_and_nothing_is_written(tmp_path, name):
     with pytest.raises(InputError, match=f"{name}: is not one of asapjax's"):
         result.save(tmp_path)
     assert contents(tmp_path) == {tmp_path / name: b"mine"}
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        *(("fit", name) for name in ("maturity.csv", "sardine-asap3.rep", "summary.json")),
+        *(("mcmc", name) for name in ("mcmc.csv", "mcmc.npz", "sardine-asap3.bsn")),
+        *(("retro", "summary.json"), ("assess", "report.html")),
+    ],
+)
+def test_a_name_that_is_known_is_refused_before_the_work(tmp_path, monkeypatch, command, name):
+    monkeypatch.delattr(Run, "estimate")
+    (tmp_path / name).write_bytes(b"mine")
+    with pytest.raises(InputError, match=f"{name}: is not one of asapjax's"):
+        getattr(asapjax, command)("sardine-asap3", out=tmp_path)
+    assert contents(tmp_path) == {tmp_path / name: b"mine"}
+
+
+def test_a_fit_outlives_a_late_refusal(tmp_path):
+    (tmp_path / "series_fits.csv").write_bytes(b"mine")
+    with pytest.raises(InputError, match=r"(?s)series_fits\.csv.*fit-1: holds this run's results"):
+        asapjax.fit(trend(), out=tmp_path)
+    assert asapjax.load(tmp_path / "fit-1").converged
+    assert (tmp_path / "series_fits.csv").read_bytes() == b"mine"
 
 
 def test_refits_outlive_a_refusal(tmp_path):

@@ -28,13 +28,14 @@ from asapjax.engine.fitting import single_threaded
 from asapjax.engine.model import Model
 from asapjax.engine.schema import parse_settings
 from asapjax.formats.errors import InputError
-from asapjax.runs.fit import named_files
+from asapjax.runs.fit import named_files, planned_files
 from asapjax.runs.progress import status
-from asapjax.runs.results import Result, findings_of
+from asapjax.runs.results import Result, check_folder, findings_of
 from asapjax.runs.run import Source
 from asapjax.settings.run_file import Overrides, RunFile
 
 SECONDS_BETWEEN_MESSAGES = 5.0
+TABLES = ("mcmc", "mcmc_summary", "mcmc_chains")
 CURED_BY_DRAWS = {"chains_disagree", "few_effective_draws"}
 
 
@@ -88,6 +89,8 @@ def mcmc(
     }
     with RunFile().locating():
         plan = parse_settings(Plan, lengths | {"acceptance": acceptance, "seed": study.seed})
+    if study.out is not None:
+        check_folder(study.out, "mcmc", planned_files(study.run, "mcmc", TABLES))
     model, estimate, device, out = study.model, study.base, study.device, study.out
     header = {**study.header, **vars(plan)}
     if not (np.isfinite(estimate.objective) and np.isfinite(estimate.uncertainty.hessian).all()):
@@ -110,7 +113,7 @@ def mcmc(
             if not codes or not codes <= CURED_BY_DRAWS:
                 break
     result.files, result.run = named_files(study.run, files), study.run
-    return result.saved_to(out)
+    return result.kept_in(out)
 
 
 def _rounds(
