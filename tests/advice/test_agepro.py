@@ -100,6 +100,17 @@ def test_rebuilding_allows_for_the_first_years_f(tmp_path):
     assert subjects(result, "agepro_fault") == ["[REBUILD]"]
 
 
+def test_rebuilding_keeps_a_quota_in_its_years_and_does_not_rest_on_one_replicate(tmp_path):
+    path = edited(tmp_path, "1  1000", "200 1000", SEARCH, f"[REBUILD]\n2009 690000 2 30\n{SEARCH}")
+    result = asapjax.project(path, data=CASES / "sardine" / "boot.bsn")
+    rows = result.project
+    assert rows["removals_median"][1] == pytest.approx(115_000) and "kept in 2007" in result.text
+    assert_allclose(rows["f_median"][2:4], result.f_rebuild)
+    assert subjects(result, "agepro_fault") == ["[REBUILD]"]
+    with pytest.raises(asapjax.InputError, match="no F to find"):
+        asapjax.project(edited(tmp_path, SEARCH, f"[REBUILD]\n2007 720000 2 40\n{SEARCH}"))
+
+
 def test_p_star_by_fleet_gives_that_chance(tmp_path):
     risk = "[PSTAR]\n2\n0.1 0.3\n0.35\n2007\n" + SEARCH
     result = asapjax.project(edited(tmp_path, SEARCH, risk, source=CASES / "sardine" / "input.inp"))

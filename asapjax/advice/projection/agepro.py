@@ -34,10 +34,10 @@ class Harvest(NamedTuple):
         amounts = np.where(self.amounts.any(axis=0), self.amounts, 1.0)
         return amounts / amounts.sum(axis=0)
 
-    def with_total(self, years: slice, total: float, kind: int) -> Harvest:
-        kinds, amounts = self.kinds.copy(), self.amounts.copy()
-        kinds[years], amounts[:, years] = kind, total * self.shares()[:, years]
-        return Harvest(kinds, amounts)
+    def with_total(self, years: list[int], total: float) -> Harvest:
+        amounts = self.amounts.copy()
+        amounts[:, years] = total * self.shares()[:, years]
+        return Harvest(self.kinds, amounts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,18 +89,26 @@ class AgeproRun:
             yield year, population.numbers[0]
 
     def rebuild(self, goal: Rebuild) -> tuple[Harvest, float, bool]:
-        """The harvest with one total F from the second year to the goal's, that F, and success."""
+        """The harvest that meets the goal, its total F, and whether there is one."""
         last = self.record.years.index(goal.year)
 
-        def harvest(f: float) -> Harvest:
-            return self.harvest.with_total(slice(1, last + 1), f, RATE)
-
         def status(f: float) -> np.ndarray:
-            years = self._in_year(harvest(f), last)
+            years = self._in_year(self._rebuilding(goal, f), last)
             return np.concatenate([getattr(year, goal.kind) for year in years]) / goal.target
 
         f, is_solved = rebuilding_rate(status, goal.chance, LARGEST_F, guess=0.25)
-        return harvest(f), f, is_solved
+        return self._rebuilding(goal, f), f, is_solved
+
+    def first_falls_short(self, goal: Rebuild) -> bool:
+        """Whether the first replicate misses the target even at a rebuilding F of 0."""
+        years = self.years(self._rebuilding(goal, 0.0), range(1))
+        year, _ = next(islice(years, self.record.years.index(goal.year), None))
+        return bool(getattr(year, goal.kind)[0] < goal.target)
+
+    def _rebuilding(self, goal: Rebuild, f: float) -> Harvest:
+        """With this total F from the second year to the goal's. A quota among them is kept."""
+        span = range(1, self.record.years.index(goal.year) + 1)
+        return self.harvest.with_total([at for at in span if self.harvest.kinds[at] == RATE], f)
 
     def p_star(self, risk: PStar) -> tuple[Harvest, np.ndarray]:
         """The harvest at the last chance, and the quota at which each chance of overfishing is met.
@@ -115,7 +123,7 @@ class AgeproRun:
             for year in self._in_year(self.harvest, at)
         ]
         quotas = np.quantile(np.concatenate(limits), risk.chances)
-        return self.harvest.with_total(slice(at, at + 1), quotas[-1], kind), quotas
+        return self.harvest.with_total([at], quotas[-1]), quotas
 
     def _in_year(self, harvest: Harvest, position: int) -> Iterator[Year]:
         for rows in chunks(self.count):

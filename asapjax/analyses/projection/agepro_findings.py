@@ -16,7 +16,7 @@ from asapjax.formats.agepro.recruit import AUTOCORRELATED
 
 def departures(run: AgeproRun, harvest: Harvest, tiny: np.ndarray, ssb: float) -> Iterator[Finding]:
     """`tiny` (year,) is the share of replicates with a quota's F under 0.001; `ssb` the largest."""
-    for section, fault in (*_faults(run.record, tiny, ssb), *_unmet_bounds(run)):
+    for section, fault in (*_faults(run.record, tiny, ssb), *_unmet_bounds(run), *_given_up(run)):
         yield note("agepro_fault", f"AGEPRO 4.25 would differ: {fault}", f"[{section}]")
     for name, years in run.varying.items():
         accepted = np.concatenate([each.accepted.ravel() for each in years])
@@ -58,6 +58,12 @@ def _faults(record: AgeproInput, tiny: np.ndarray, ssb: float) -> Iterator[tuple
     if len(numbers) > 1 and set(numbers) & set(AUTOCORRELATED):
         fault = "in a mixture, models 10 to 13 can use a residual left from another replicate."
         yield "RECRUIT", f"{fault} Here each keeps its own from year to year."
+
+
+def _given_up(run: AgeproRun) -> Iterator[tuple[str, str]]:
+    if (goal := run.record.rebuild) and run.first_falls_short(goal):
+        fault = "it gives up, at F = 0, if its first replicate cannot rebuild, as here."
+        yield "REBUILD", f"{fault} Here every replicate counts."
 
 
 def _unmet_bounds(run: AgeproRun) -> Iterator[tuple[str, str]]:

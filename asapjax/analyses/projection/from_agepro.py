@@ -120,7 +120,10 @@ def _search(run: AgeproRun) -> _Search:
         aim = f"a {goal.chance:.0%} chance of {number(goal.target)} t or more in {goal.year}"
         summary = {"f_rebuild": f if is_solved else None, "rebuild": goal._asdict()}
         if is_solved:
-            return _Search(harvest, summary, f"Frebuild is {f:.4g}, for {aim}.")
+            span = zip(range(run.record.years[1], goal.year + 1), harvest.kinds[1:], strict=False)
+            fixed = ", ".join(str(year) for year, kind in span if kind != RATE)
+            kept = f" The quota is kept in {fixed}." if fixed else ""
+            return _Search(harvest, summary, f"Frebuild is {f:.4g}, for {aim}.{kept}")
         cause = "Even no fishing falls short of" if f == 0 else f"Even an F of {f:g} gives"
         message = f"{cause} {aim}, so there is no Frebuild. The results are at F = {f:g}."
         return _Search(harvest, summary, findings=(caution("cannot_rebuild", message),))

@@ -183,7 +183,7 @@ def _with_option(record: AgeproInput, section: Section, findings: list[Finding])
         case "REFPOINT":
             return replace(record, thresholds=tuple(section.numbers("thresholds", 4).tolist()))
         case "REBUILD":
-            return replace(record, rebuild=_rebuild(section, record.years, findings))
+            return replace(record, rebuild=_rebuild(section, record, findings))
         case "PSTAR":
             return replace(record, p_star=_p_star(section, record))
         case "BOUNDS":
@@ -203,13 +203,20 @@ def _with_option(record: AgeproInput, section: Section, findings: list[Finding])
     return record
 
 
-def _rebuild(section: Section, years: range, findings: list[Finding]) -> Rebuild:
+def _rebuild(section: Section, record: AgeproInput, findings: list[Finding]) -> Rebuild:
     year, target, kind, percent = section.numbers("year, target, kind and percent", 4)
     if 0 < percent < 1:
         cause = f"this chance is in percent, so {percent:g} asks for under 1 in 100"
         findings.append(section.problem("percent", cause).finding("agepro_input_doubtful"))
+    first = record.years[0]
+    last = section.whole("year", year, first + 1, record.years[-1])
+    if record.harvest_kinds[1 : last - first + 1].all():
+        cause = (
+            f"[HARVEST] has a quota in every year from {first + 1} to {last}, and so no F to find"
+        )
+        raise section.refuse("year", cause)
     return Rebuild(
-        section.whole("year", year, years[0] + 1, years[-1]),
+        last,
         section.positive("target", target),
         BIOMASSES[section.whole("kind", kind, 0, 2)],
         section.within("percent", section.positive("percent", percent), 0, 100) / 100,
