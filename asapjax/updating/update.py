@@ -11,8 +11,9 @@ from asapjax.asap.inputs.building import edit_asap
 from asapjax.asap.inputs.next_year import (
     extended,
     moved_findings,
+    new_slips,
     revised,
-    revision_findings,
+    revision_finding,
     year_findings,
 )
 from asapjax.asap.inputs.record import changed
@@ -78,7 +79,7 @@ def update(
     given = read_new_years(table, old)
     record, rows, findings = old, list[Row](), list[Finding]()
     for new in given.revisions:
-        findings += revision_findings(record, new)
+        findings.append(revision_finding(record, new))
         record = revised(record, new)
         rows += [Row.of(record, new.year, part, "revised") for part in new.values]
     for new in given.years:
@@ -90,6 +91,7 @@ def update(
     known = {(each.code, each.subject.partition(" (")[0]) for each in _own_findings(old)}
     findings += [x for x in record.findings if (x.code, x.subject.partition(" (")[0]) not in known]
     findings += [
+        *new_slips(old, record),
         *moved_findings(old, record, list(given.projected)),
         *_run_file_findings(run, record),
     ]

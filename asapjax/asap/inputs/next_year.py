@@ -20,6 +20,7 @@ from asapjax.asap.inputs.asap3 import Asap3Input
 from asapjax.asap.inputs.conversion import as_array
 from asapjax.asap.inputs.record import changed
 from asapjax.asap.inputs.rules import AsapInput
+from asapjax.asap.inputs.slips import slips
 from asapjax.asap.inputs.validation import checked, review_values
 from asapjax.asap.inputs.yearly import CATCH, INDEX, SAMPLED, Part, Sampled, history, label
 from asapjax.engine.errors import suggestion
@@ -28,10 +29,6 @@ from asapjax.formats.errors import InputError, Problem, refuse
 
 Input = TypeVar("Input", bound=AsapInput)
 
-SLIP = 10
-"""A new value this many times beyond all the earlier ones is probably in other units."""
-COLLAPSE = 300
-"""A total can truly fall far, so it is doubted only this many times below its median too."""
 YIELD_RULE, FINAL_YEARS = 1, 3
 
 
@@ -76,7 +73,8 @@ def add_year(record: Input, **fields: Any) -> Input:
             problems += error.problems
     refuse(problems)
     longer, filled = extended(record, new)
-    said = [*year_findings(record, new, filled), *moved_findings(record, longer)]
+    said = [*new_slips(record, longer), *year_findings(record, new, filled)]
+    said += moved_findings(record, longer)
     return changed(longer, findings=(*longer.findings, *said))
 
 
@@ -230,8 +228,7 @@ def _value_problems(longer: AsapInput, new: NewYear) -> Iterator[Problem]:
 def year_findings(
     record: AsapInput, new: NewYear, filled: Mapping[Part, Filled]
 ) -> Iterator[Finding]:
-    """All that was assumed for the new year, and the given values that look like slips."""
-    yield from _findings(record, new)
+    """All that was assumed for the new year."""
     for year in sorted({each.year or 0 for each in filled.values() if each.origin == "carried"}):
         chosen = (p for p, x in filled.items() if x.origin == "carried" and x.year == year)
         message = f"Carried forward from {year} to {new.year}: {_listed(record, chosen)}."
@@ -248,35 +245,20 @@ def year_findings(
         yield caution("final_years_differ", message, "recruitment_cv")
 
 
-def revision_findings(record: AsapInput, new: NewYear) -> Iterator[Finding]:
-    yield from _findings(record, new)
-    yield note(
-        "year_revised", f"Revised in {new.year}: {_listed(record, new.values)}.", str(new.year)
-    )
+def revision_finding(record: AsapInput, new: NewYear) -> Finding:
+    message = f"Revised in {new.year}: {_listed(record, new.values)}."
+    return note("year_revised", message, str(new.year))
 
 
-def _findings(record: AsapInput, new: NewYear) -> Iterator[Finding]:
-    for part, value in new.values.items():
-        if cause := _slip(record, part, value):
-            yield new.problem(record, part, cause).finding("new_value_doubtful")
+def new_slips(old: AsapInput, new: AsapInput) -> list[Finding]:
+    """What a fit of `new` will doubt among its values, and a fit of `old` did not."""
 
+    def doubts(record: AsapInput) -> list[Finding]:
+        is_used = getattr(record, "index_used", np.ones(record.n_indices)) == 1
+        return slips(changed(record, file=None, lines={}), is_used, youngest_age=1)
 
-def _slip(record: AsapInput, part: Part, value: np.ndarray) -> str:
-    """Why a given value looks like one in other units, if it does."""
-    past = history(record, part)
-    is_total = any(part.field == kind.total for kind in SAMPLED)
-    if not is_total and part.field not in ("weights", "maturity", "natural_mortality"):
-        return ""
-    levels, level = past.reshape(len(past), -1).mean(axis=1), float(np.mean(value))
-    levels = levels[levels > 0]
-    if not len(levels) or level <= 0:
-        return ""
-    least = min(levels.min() / SLIP, np.median(levels) / COLLAPSE if is_total else np.inf)
-    if least <= level <= SLIP * levels.max():
-        return ""
-    what = f"{level:.4g}" if is_total else f"the mean over ages, {level:.4g},"
-    span = f"{levels.min():.4g} to {levels.max():.4g}"
-    return f"{what} is far outside the earlier years' {span}; check its units"
+    known = doubts(old)
+    return [each for each in doubts(new) if each not in known]
 
 
 def _listed(record: AsapInput, parts: Iterable[Part]) -> str:

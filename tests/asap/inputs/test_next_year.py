@@ -83,7 +83,8 @@ def test_every_real_file_comes_back_and_none_of_its_values_is_doubted(reference,
         new = asapjax.read_asap(result.path)
         for name in yearly.yearly_entries(record).keys() - {"index_year"}:
             assert np.array_equal(getattr(new, name), getattr(record, name)), (path, name)
-        assert "new_value_doubtful" not in {each["code"] for each in result.findings}, path
+        codes = {each["code"] for each in result.findings}
+        assert not codes & {"implausible_value", "cv_in_percent"}, path
 
 
 def small(**changes):
@@ -165,8 +166,16 @@ def test_slips_and_outdated_settings_get_cautions():
         old, **LEAST | {"catch_total": [380_000, 20], "weights": [300, 900, 1600]}
     )
     assert sorted(x.code for x in new.findings if x.severity == "caution") == [
-        *("final_years_differ", "new_value_doubtful", "new_value_doubtful", "projection_outdated")
+        *("final_years_differ", "implausible_value", "implausible_value", "projection_outdated")
     ]
+
+
+def test_a_slip_is_named_when_it_is_added_and_not_again():
+    slipped = asapjax.add_year(small(), **LEAST | {"catch_cv": 10})
+    [first, _] = with_code(slipped.findings, "cv_in_percent")
+    assert f"in {slipped.last_year} is 10" in first.message
+    later = asapjax.add_year(slipped, **LEAST | {"catch_cv": 0.1})
+    assert not with_code(later.findings, "cv_in_percent")
 
 
 def test_a_selectivity_that_changes_every_year_goes_on_changing():
