@@ -19,7 +19,7 @@ _MASS, _RATE, _CRAB = "million lb", "per year", "thousand crab"
 _ARRAYS = {
     "ssb": ("Mature male biomass", _MASS, "year"),
     "recruits": ("Recruits", _CRAB, "year"),
-    "f": ("Fishing mortality", _RATE, "year"),
+    "f": ("F of selected males, both seasons", _RATE, "year"),
     "biomass": ("Male biomass", _MASS, "year"),
     "legal_biomass": ("Legal male biomass", _MASS, "year"),
     "stock_status": ("Mature male biomass over the B_MSY proxy", "", "year"),

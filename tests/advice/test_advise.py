@@ -169,6 +169,7 @@ def test_sardine_keeps_its_guideline_and_crab_its_tier():
     early = {"tier4.b_msy_first_year": 1976, "tier4.b_msy_last_year": 1980}
     crab = asapjax.advise("crab", overrides=early, peels=0)
     assert (crab.status["f"], crab.status["f_reference"]) == pytest.approx((0.088, 0.07), abs=1e-3)
+    assert "biomass of 1976-1980" in crab.text
     assert crab.status["overfishing"] and crab.abc[0] == pytest.approx(0.7 * crab.ofl[0])
 
 
@@ -195,6 +196,17 @@ def test_the_advice_keeps_a_projections_interim_years():
     model = open_run("reef-fish", overrides={"projection.interim.years": 2}).model
     table = advice_settings(model.override({"advice": {"interim": {"catch": 300}}})).table
     assert [step.catch for step in table.interim.steps] == [300, 300] and table.discard_change
+
+
+def test_the_assumptions_say_what_was_done(run):
+    def said(topic, **keys):
+        result = asapjax.advise(under(run, advice={"peels": 0, "uncertainty": "none"} | keys))
+        return next(each["text"] for each in result.assumptions if each["topic"] == topic)
+
+    assert "as fitted in 2005" in said("bridge", interim={"years": 2})
+    assert "from the F given" in said("bridge", interim={"f": 0.2})
+    assert "less than was assumed" in said("bridge", interim={"catch": 1e8})
+    assert "at another F" in said("target", reference="f30")
 
 
 def test_a_failed_fit_or_a_missing_rate_gives_no_advice(run):

@@ -67,7 +67,7 @@ def _tier4(study: Study, chain: Chain) -> Said:
     buffer = f" The ABC is {limits.abc / limits.ofl:.0%} of it." if limits.ofl else ""
     yield "rule", text + buffer, "[tier4]"
     share = chain.reference.fraction
-    yield "target", "The target is the mean mature male biomass of chosen years.", "[tier4]"
+    yield "target", f"The target is the {study.model.facts['B_MSY proxy']}.", "[tier4]"
     yield "threshold", f"Overfished means below {share:.0%} of the target.", "overfished_fraction"
 
 
@@ -77,11 +77,16 @@ def _bridge(model: Model, written: AdviceTable, chain: Chain) -> Said:
         if chain.table.rule != "harvest_guideline":
             yield "bridge", "The advice starts in the year after the data.", "interim"
         return
+    steps, given = written.interim.steps, "removals" if written.interim.f is None else "F"
     catches = ", ".join(dict.fromkeys(number(central(row, "landings")) for row in rows))
-    source = "as given"
-    if None in written.interim.steps:
+    source = (
+        "as given" if all(x and x.catch is not None for x in steps) else f"from the {given} given"
+    )
+    if None in steps:
         count = written.interim.recent_years
         source = f"as {'fitted in' if count == 1 else 'the mean of'} {span(last + 1 - count, last)}"
+    if any(row["unreachable"] for row in rows):
+        source = "which is all that can be taken, and less than was assumed"
     rates = ", ".join(f"{central(row, 'f'):.3g}" for row in rows)
     text = f"Landings in {span(last + 1, last + len(rows))} are {catches}, {source} (F {rates})."
     yield "bridge", text, "interim.catch interim.years"
@@ -106,7 +111,9 @@ def _rule(settings: Advice, chain: Chain) -> Said:
         yield "rule", f"{ofl}, and the ABC that at {table.fraction:.0%} of it.", "rule fraction"
     elif table.rule == "mid_atlantic":
         text = f"{ofl}. The ABC is the Mid-Atlantic P*, with an OFL CV of {table.ofl_cv:.0%}"
-        yield "rule", f"{text}{marked('ofl_cv')} and the SSB of {when}.", "rule ofl_cv biomass_year"
+        text += f"{marked('ofl_cv')} and the SSB of {when}."
+        text += " P* is 0.45 at the target, and falls to 0, with no catch, at a tenth of it."
+        yield "rule", text, "rule ofl_cv biomass_year"
     elif table.rule == "pacific":
         text = (
             f"{ofl}. The ABC is the Pacific P* of {table.p_star:g}, with a sigma of "
@@ -145,7 +152,14 @@ def _status(estimate: Estimate, chain: Chain) -> Said:
     yield "reference", text + beside(reference.name, reference.f, "of its last year"), "reference"
     text = f"The target is {TARGETS[reference.basis].format(reference.title)}."
     text = text.replace("the scenario's recruitment", "the recruitment below")
-    own = beside("ssb_reference", reference.ssb, "an equilibrium on its own curve")
+    rate = estimate.quantities.get("f_reference", np.nan)
+    is_same_rate = np.isclose(estimate.quantities.get(reference.name, np.nan), rate)
+    why = (
+        "an equilibrium on its own curve"
+        if is_same_rate
+        else f"at another F, {number(float(rate))}"
+    )
+    own = beside("ssb_reference", reference.ssb, why)
     yield "target", text + own, "ssb_reference"
     share = reference.fraction
     yield (

@@ -263,6 +263,6 @@ def _findings(forecast: Forecast, limits: list[Limits], rows: list[Row]) -> Iter
     if highest > 2 * limit.f[0] * max(present[0] / limit.multiplier[0], 1.0):
         message = (
             f"The catch assumed before the advice years needs an F of {highest:.3g}, over twice "
-            "both the last year's F and the reference F. Give the real one as advice.interim.catch."
+            "both the last year's F and the reference F. Check advice.interim.catch, and its units."
         )
         yield caution("bridge_catch_doubtful", message, "advice.interim")

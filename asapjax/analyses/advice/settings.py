@@ -73,8 +73,9 @@ def advice_settings(model: Model, options: Table | None = None) -> Advice:
     own = {**table_at(model.settings, "advice"), **(options or {})}
     inherited = _inherited(model, own.get("rule", next(iter(_own_rules(model)), "fraction")))
     written = {**inherited, **own}
-    if isinstance(own.get("interim"), Mapping) and isinstance(inherited.get("interim"), Mapping):
-        kept = {key: x for key, x in inherited["interim"].items() if key.endswith("years")}
+    below = inherited.get("interim") or {"recent_years": 1}
+    if isinstance(own.get("interim"), Mapping) and isinstance(below, Mapping):
+        kept = {key: x for key, x in below.items() if key.endswith("years")}
         written["interim"] = kept | own["interim"]
     table = parse_settings(AdviceTable, {**_defaults(model, written), **written}, ("advice",))
     with within("advice"):
