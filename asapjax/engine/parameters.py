@@ -41,7 +41,8 @@ class Parameter:
             at age. To rest on a bound of 0 or 1 is then harmless.
         is_logit: The same for the logit of such a share, far out along its scale.
         widening: For a parameter whose units are unknown: its standard error may be this many
-            times as large as usual before it counts as not identified.
+            times as large as usual before it counts as not identified, and its gradient is
+            judged on the scale of its start and bounds.
         random: The entries are random effects, which the fit integrates out. The components must
             hold their density. Until their phase they stay at their start.
     """

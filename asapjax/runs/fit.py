@@ -17,7 +17,7 @@ from asapjax.runs import fit_tables
 from asapjax.runs.results import Result, Summary, check_folder
 from asapjax.runs.run import Run, Source, open_run
 from asapjax.runs.screen import MOST_SHOWN, fit_text, text_table, with_findings
-from asapjax.settings.run_file import Overrides
+from asapjax.settings.run_file import Overrides, nested
 
 ALWAYS_WRITTEN = ("parameters", "correlations", "likelihood")
 
@@ -49,9 +49,9 @@ def fit(
         device: "cpu" or "gpu".
         quiet: False shows progress on standard error.
     """
-    run = open_run(source, data, overrides)
     if start is not None:
-        run = open_run(run, overrides={"fit.start_file": start})
+        overrides = merge_settings(nested(overrides), {"fit": {"start_file": start}})
+    run = open_run(source, data, overrides)
     if out is not None:
         tables = (*fit_tables.table_names(run.model.descriptions).values(), *ALWAYS_WRITTEN)
         check_folder(out, "fit", planned_files(run, "fit", tables))

@@ -43,6 +43,9 @@ def about_inputs(session: Session) -> list[Finding]:
     found += [
         each for unit in machine.source.global_statements for each in _unparsed(machine, unit)
     ]
+    if session.ignores_data:
+        message = f"The template never reads {machine.option('-ind')}: it names its own data files."
+        found.append(caution("flag_unused", message, "--data"))
     words = session.options.words
     flags = [x for x in words if x[:1] == "-" and x[1:2].isalpha() and x not in HANDLED_FLAGS]
     if unused := [

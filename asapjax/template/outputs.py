@@ -26,8 +26,12 @@ from asapjax.template.recordings import Recordings
 from asapjax.template.review import vector_of
 
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.I)
-_OURS = re.compile(r".*\.(csv|json|npz|html|toml|journal)$", re.I)
-"""The kinds of file in which results are kept, and from which a report is made."""
+_OURS = re.compile(
+    r"(parameters|likelihood|quantities|correlations|time_series|by_|profile|jitter|sensitivity"
+    r"|mcmc|assess|ensemble|draws|posterior).*\.csv$|.*\.(json|npz|html|toml|journal)$",
+    re.I,
+)
+"""Names under which results are kept, and from which a report is made."""
 
 
 class Ending(NamedTuple):
@@ -75,7 +79,9 @@ def finish(programs: TapePrograms, estimate: Estimate) -> Ending:
         files = _admb_files(programs, estimate, derived)
         machine.disk.files |= {name: [text] for name, text in files.items()}
         found += _attempt(machine, "FINAL")
-        own, renamed = _written(machine, files)
+        own, renamed = _written(
+            machine, files | {f"{name}.csv": "" for name in session.results.outputs}
+        )
     return Ending(own | files, [*found, *renamed, *foreign_draws(machine)])
 
 

@@ -124,6 +124,9 @@ class Results:
             is_sound = len(given) == 2 and 0 <= given[1] - given[0] < 10_000
             years = np.arange(given[0], given[1] + 1) if is_sound else np.empty(0)
         else:
+            reported = [cell.value for cell in self.machine.reported.values()]
+            yearly = [x for x in reported if isinstance(x, Vector) and FIRST_YEAR < x.low < 2200]
+            series = [*series, *yearly]
             return indices_in(series[0])[:, 0] if series else np.empty(0, int)
         if not len(years) or not (np.diff(years) > 0).all() or (years % 1).any():
             cause = "expected [first, last], or a vector of whole years that rise and are known"

@@ -51,6 +51,7 @@ class Session:
         )
         machine.set_up()
         self._refuse_unknown_data()
+        self.ignores_data = inputs.data is not None and inputs.data not in machine.disk.used
         self.pinned = (
             np.concatenate([np.empty(0), *machine.declared_starts]) if machine.pin else None
         )

@@ -121,3 +121,22 @@ def test_a_template_with_no_years_gets_a_report(written):
 def test_a_template_cannot_be_peeled(base):
     with pytest.raises(InputError, match="cannot be peeled"):
         asapjax.retro(base, peels=1, workers=1)
+
+
+def test_parameters_in_extreme_units(written):
+    path = written(
+        "f = square(x - 1) + 50 * square(log(K / 2e7)) + 50 * square(log(q * K / 0.3));",
+        parameters="init_bounded_number K(1e5,1e9)\n  init_bounded_number q(1e-10,1e-6)",
+    )
+    result = asapjax.fit(path, overrides={"fit.optimizer": "newton"})
+    assert result.converged
+    table = result.tables["parameters"]
+    assert table["value"].tolist() == pytest.approx([1, 2e7, 1.5e-8], rel=1e-5)
+    assert table["se"][1] == pytest.approx(2e6, rel=1e-4)
+
+
+def test_data_that_are_never_read_get_a_caution(written, tmp_path):
+    path = written(data='!! ad_comm::change_datafile_name("model.dat");\n  init_int n', numbers="1")
+    (tmp_path / "new.dat").write_text("2", encoding="utf-8")
+    found = asapjax.check(path, data=tmp_path / "new.dat").summary["findings"]
+    assert [each["code"] for each in found] == ["flag_unused"]

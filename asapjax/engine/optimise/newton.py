@@ -94,7 +94,7 @@ class Box:
 def newton_search(
     start: np.ndarray,
     box: Box,
-    tolerance: float,
+    tolerance: float | np.ndarray,
     metric: np.ndarray | None = None,
     max_hessians: int = 200,
 ) -> Steps[tuple[Point, Reason]]:
@@ -103,7 +103,7 @@ def newton_search(
     The reason is "converged", "undefined" (at the start), "stalled" or "exhausted".
 
     Args:
-        tolerance: The largest projected gradient to accept.
+        tolerance: The largest projected gradient to accept, for all entries or for each.
         metric: A Hessian from nearby, which saves computing the first one.
     """
     point = Point(start, *(yield Need(start)))
@@ -111,7 +111,7 @@ def newton_search(
         return point, "undefined"
     damping, stalls = 1.0 if metric is None else LEAST_DAMPING, 0
     for _ in range(max_hessians):
-        if np.abs(box.projected_gradient(point)).max(initial=0.0) < tolerance:
+        if np.all(np.abs(box.projected_gradient(point)) < tolerance):
             return point, "converged"
         box, steps = box.around(point.position), 12 + len(start) // 8
         if metric is None:
@@ -127,7 +127,7 @@ def newton_search(
         stalls = _count_stalls(stalls, box, before, point)
         if stalls >= MOST_STALLS:
             break
-    done = np.abs(box.projected_gradient(point)).max(initial=0.0) < tolerance
+    done = np.all(np.abs(box.projected_gradient(point)) < tolerance)
     return point, "converged" if done else "stalled" if stalls >= MOST_STALLS else "exhausted"
 
 
@@ -146,7 +146,7 @@ def _count_stalls(stalls: int, box: Box, before: Point, after: Point) -> int:
 
 
 def _descend(
-    point: Point, box: Box, matrix: np.ndarray, tolerance: float, steps: int
+    point: Point, box: Box, matrix: np.ndarray, tolerance: float | np.ndarray, steps: int
 ) -> Steps[tuple[Point, float]]:
     """Quasi-Newton steps from one inverse Hessian. Also returns how much of the first was taken."""
     inverse, first_length = InverseHessian(matrix, steps), 0.0
@@ -161,7 +161,7 @@ def _descend(
         change[pressed & (moved == 0)] = 0.0
         inverse.update(moved, change)
         point = found
-        if np.abs(np.where(pressed, 0.0, point.gradient)).max() < tolerance:
+        if np.all(np.abs(np.where(pressed, 0.0, point.gradient)) < tolerance):
             break
     return point, first_length
 

@@ -69,10 +69,11 @@ def search(
             begin = vector[entries] = yield from _relay(approach, vector, phase, entries, counts)
             if not is_last:
                 continue
+        units = _units(parameters, entries, box)
         steps = newton_search(
             begin,
             box,
-            TOLERANCE if is_last else 1e-2,
+            (TOLERANCE if is_last else 1e-2) / units,
             metric=None if metric is None else metric[np.ix_(entries, entries)],
             max_hessians=settings.max_iterations if is_last else min(settings.max_iterations, 1),
         )
@@ -99,6 +100,12 @@ def box_of(parameters: Parameters, entries: np.ndarray) -> Box:
     size = np.maximum(1.0, np.abs(parameters.start[entries]) / 10)
     scale = np.minimum(size, (upper - lower) / 4)
     return Box(np.where(lower == 0, 1e-12 * scale, lower), upper, scale)
+
+
+def _units(parameters: Parameters, entries: np.ndarray, box: Box) -> np.ndarray:
+    """What a gradient is judged per: 1, unless the parameter's units are unknown and extreme."""
+    sizes = np.where(box.scale > 1, box.scale, np.minimum(100 * box.scale, 1.0))
+    return np.where(parameters.widening[entries] > 1, sizes, 1.0)
 
 
 def centred(parameters: Parameters, array: np.ndarray, free: np.ndarray) -> np.ndarray:

@@ -60,12 +60,14 @@ class Disk:
     """Reads from `folders`, in turn and whatever the letter case.
 
     `known` has the path and text of each name that has been looked for, so that a copy of the
-    model in another process sees the same files. `opened` has those that this run has read.
+    model in another process sees the same files. `opened` has those that this run has opened, and
+    `used` those that it has taken a word from.
     """
 
     def __init__(self, folders: list[Path], known: dict[str, tuple[Path, str] | None]) -> None:
         self.folders, self.known = folders, known
         self.opened: dict[Path, str] = {}
+        self.used: set[str | Path] = set()
         self.files: dict[str, list[str]] = {}
         self.console: list[str] = []
         self.doubts: dict[tuple[str, str], Problem] = {}
@@ -180,6 +182,7 @@ class Input(Thing):
             self.is_good = False
         else:
             self.position = match.end()
+            self.disk.used.add(self.name)
         return match[1]
 
     def rest_of_line(self) -> str:
