@@ -120,8 +120,6 @@ class Program:
         if re.search(r"custom_call @\w*callback", text):  # its Python code is not in the text
             return _background.submit(xla.compile_with, lowered, self._options)
         outputs = len(lowered.out_info)
-        if "python_cpu_callback" in text:  # it points to objects of this process
-            return _background.submit(xla.compile_with, lowered, self._options)
         key = self._key(text)
         # Tracing is what registers the library routines that custom calls need.
         if pointer and "custom_call" not in text and pointer == self._pointer():

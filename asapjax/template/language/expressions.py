@@ -108,7 +108,8 @@ class Expressions:
                 return operator.itemgetter(scope[node.text].slot)
             if (cell := self.shared(node.text)) is not None:
                 return lambda _: cell
-        if node.kind == "prefix" and node.parts[0].text in "*&":
+        is_alias = node.kind == "cast" and len(node.parts[0].parts) > 1  # as in (dvariable&) x
+        if is_alias or (node.kind == "prefix" and node.parts[0].text in "*&"):
             return self.reference(node.parts[1], scope)
         indices = arguments_of(node) if node.kind in ("call", "subscript") else ()
         if not indices or self.is_function(node.parts[0], scope):

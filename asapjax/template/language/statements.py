@@ -118,7 +118,7 @@ def _argument(node: Node) -> Argument:
     declared, marks = TYPES[words.parts[0].text], [part.text for part in words.parts[1:]]
     if "*" in marks and declared.kind in NUMERIC and not declared.depth:
         declared = Type("auto")
-    return Argument(name, declared, bool(marks), default)
+    return Argument(name, declared, bool(marks) or words.parts[0].text == "prevariable", default)
 
 
 def _can_refer(declared: Type, place: Reference) -> bool:

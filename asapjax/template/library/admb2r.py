@@ -21,7 +21,7 @@ from asapjax.template.language.values import (
     as_vector,
     flattened,
 )
-from asapjax.template.library.registry import BUILT_IN, BuiltIn, built_in
+from asapjax.template.library.registry import BuiltIn, built_in, define
 
 NO_SHIFT = -999_999
 
@@ -80,7 +80,7 @@ def close_file(machine: State) -> None:
     machine.r_file = None
 
 
-BUILT_IN["wrt_r_comment"] = BuiltIn(lambda _, text: None)
+define({"wrt_r_comment": BuiltIn(lambda _, text: None)})
 
 
 @built_in("open_r_list open_r_vector open_r_matrix")

@@ -30,7 +30,7 @@ from asapjax.template.language.values import (
     matching,
     matrix_of,
 )
-from asapjax.template.library.registry import BUILT_IN, BuiltIn, built_in
+from asapjax.template.library.registry import BuiltIn, built_in, define, defined
 from asapjax.template.tape import operations as ops
 
 
@@ -69,8 +69,8 @@ def _extreme(operation: int) -> BuiltIn:
     return BuiltIn(function)
 
 
-BUILT_IN.update(dict.fromkeys(("max", "fmax", "Max"), _extreme(ops.MAX)))
-BUILT_IN.update(dict.fromkeys(("min", "fmin", "Min"), _extreme(ops.MIN)))
+define(dict.fromkeys(("max", "fmax", "Max"), _extreme(ops.MAX)))
+define(dict.fromkeys(("min", "fmin", "Min"), _extreme(ops.MIN)))
 
 
 @built_in("size_count")
@@ -166,7 +166,7 @@ def size(_: State, x: Value) -> int:
 
 def _inner(name: str, depth: int) -> BuiltIn:
     """The range along the axis that has `depth` - 1 axes after it."""
-    outer = BUILT_IN[name].function
+    outer = defined(name).function
 
     def function(machine: State, x: Value) -> Value:
         while isinstance(x, Nest) and x.depth > depth and x.rows:
@@ -177,8 +177,8 @@ def _inner(name: str, depth: int) -> BuiltIn:
 
 
 for _end in ("min", "max", "size"):
-    BUILT_IN[f".col{_end}"] = _inner(f".row{_end}", 1)
-    BUILT_IN[f".row{_end}"] = _inner(f".row{_end}", 2)
+    define({f".col{_end}": _inner(f".row{_end}", 1)})
+    define({f".row{_end}": _inner(f".row{_end}", 2)})
 
 
 @built_in("allocated .allocated")

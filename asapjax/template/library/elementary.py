@@ -6,7 +6,7 @@ from asapjax.template.language.arithmetic import elementwise, truncated
 from asapjax.template.language.recorder import Recorder
 from asapjax.template.language.state import State
 from asapjax.template.language.values import ARRAY, Value, Whole, as_number
-from asapjax.template.library.registry import BUILT_IN, BuiltIn, built_in
+from asapjax.template.library.registry import BuiltIn, built_in, define
 from asapjax.template.tape import operations as ops
 
 _UNARY = {
@@ -30,7 +30,7 @@ def _unary(operation: int) -> BuiltIn:
     return BuiltIn(function, quick=quick)
 
 
-BUILT_IN.update({name: _unary(operation) for name, operation in _UNARY.items()})
+define({name: _unary(operation) for name, operation in _UNARY.items()})
 
 
 @built_in("square")

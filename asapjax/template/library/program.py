@@ -24,7 +24,7 @@ from asapjax.template.language.values import (
     as_text,
     as_vector,
 )
-from asapjax.template.library.registry import BUILT_IN, BuiltIn, built_in
+from asapjax.template.library.registry import BuiltIn, built_in, define
 
 CONSTANTS: dict[str, Value] = {
     **{"M_PI": math.pi, "PI": math.pi, "M_E": math.e, "M_LN2": math.log(2), "M_SQRT2": 2**0.5},
@@ -107,12 +107,12 @@ def _asking(question: str) -> BuiltIn:
     return BuiltIn(lambda machine: machine.about(question))
 
 
-BUILT_IN.update({name: _asking(question) for name, question in _QUESTIONS.items()})
-BUILT_IN[".label"] = BuiltIn(lambda _, x: _declared(x).name)
-BUILT_IN[".size_count"] = BuiltIn(lambda _, x: len(_declared(x).phase))
-BUILT_IN[".phase_start"] = BuiltIn(lambda _, x: int(_declared(x).phase.max(initial=-1)))
-BUILT_IN[".gmax"] = BuiltIn(lambda machine, _: machine.max_gradient)
-BUILT_IN["mc_phase"] = BuiltIn(lambda _: 0)
+define({name: _asking(question) for name, question in _QUESTIONS.items()})
+define({".label": BuiltIn(lambda _, x: _declared(x).name)})
+define({".size_count": BuiltIn(lambda _, x: len(_declared(x).phase))})
+define({".phase_start": BuiltIn(lambda _, x: int(_declared(x).phase.max(initial=-1)))})
+define({".gmax": BuiltIn(lambda machine, _: machine.max_gradient)})
+define({"mc_phase": BuiltIn(lambda _: 0)})
 
 
 @built_in(
@@ -209,5 +209,5 @@ def now(machine: State, target: Reference | None = None) -> int:
     return int(time.time())
 
 
-BUILT_IN["clock"] = BuiltIn(lambda _: int(time.process_time() * 10**6))
-BUILT_IN["ctime"] = BuiltIn(lambda machine, x: time.ctime(machine.memory.whole(x) % 2**32) + "\n")
+define({"clock": BuiltIn(lambda _: int(time.process_time() * 10**6))})
+define({"ctime": BuiltIn(lambda machine, x: time.ctime(machine.memory.whole(x) % 2**32) + "\n")})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeVar
 
 from asapjax.template.language.recorder import Recorder
@@ -27,13 +27,21 @@ class BuiltIn(NamedTuple):
 BUILT_IN: dict[str, BuiltIn] = {}
 
 
+def define(entries: Mapping[str, BuiltIn]) -> None:
+    BUILT_IN.update(entries)
+
+
+def defined(name: str) -> BuiltIn:
+    return BUILT_IN[name]
+
+
 def built_in(
     names: str, references: tuple[int, ...] = ()
 ) -> Callable[[Implementation], Implementation]:
     """Register a function under blank-separated names. A method's name starts with a dot."""
 
     def register(function: Implementation) -> Implementation:
-        BUILT_IN.update(dict.fromkeys(names.split(), BuiltIn(function, references)))
+        define(dict.fromkeys(names.split(), BuiltIn(function, references)))
         return function
 
     return register

@@ -15,7 +15,7 @@ from asapjax.template.language.values import (
     as_text,
     described,
 )
-from asapjax.template.library.registry import BUILT_IN, BuiltIn, built_in
+from asapjax.template.library.registry import BuiltIn, built_in, define
 
 APPEND = 1
 """The bit of ios::app."""
@@ -33,10 +33,10 @@ def _setter(setting: str) -> Callable[..., Value]:
     return function
 
 
-BUILT_IN.update(dict.fromkeys(("setw", ".width"), BuiltIn(_setter("width"))))
-BUILT_IN.update(dict.fromkeys(("setprecision", ".precision"), BuiltIn(_setter("precision"))))
-BUILT_IN["setfixed"] = BuiltIn(lambda _: Format("style", "f"))
-BUILT_IN["setscientific"] = BuiltIn(lambda _: Format("style", "e"))
+define(dict.fromkeys(("setw", ".width"), BuiltIn(_setter("width"))))
+define(dict.fromkeys(("setprecision", ".precision"), BuiltIn(_setter("precision"))))
+define({"setfixed": BuiltIn(lambda _: Format("style", "f"))})
+define({"setscientific": BuiltIn(lambda _: Format("style", "e"))})
 
 
 @built_in("setiosflags")
@@ -151,11 +151,11 @@ def substring(machine: State, text: Value, start: Value, count: Value = -1) -> s
     return Characters(rest[:length] if length >= 0 else rest)
 
 
-BUILT_IN[".find"] = BuiltIn(lambda _, text, part: as_text(text).find(as_text(part)))
-BUILT_IN[".rfind"] = BuiltIn(lambda _, text, part: as_text(text).rfind(as_text(part)))
-BUILT_IN[".pos"] = BuiltIn(lambda _, text, part: as_text(text).find(as_text(part)) + 1)
-BUILT_IN["to_lower"] = BuiltIn(lambda _, text: as_text(text).lower())
-BUILT_IN["to_upper"] = BuiltIn(lambda _, text: as_text(text).upper())
+define({".find": BuiltIn(lambda _, text, part: as_text(text).find(as_text(part)))})
+define({".rfind": BuiltIn(lambda _, text, part: as_text(text).rfind(as_text(part)))})
+define({".pos": BuiltIn(lambda _, text, part: as_text(text).find(as_text(part)) + 1)})
+define({"to_lower": BuiltIn(lambda _, text: as_text(text).lower())})
+define({"to_upper": BuiltIn(lambda _, text: as_text(text).upper())})
 
 
 def _formatted(machine: State, pattern: Value, values: tuple[Value, ...]) -> str:

@@ -55,7 +55,7 @@ class Preprocessor:
 
     def __init__(self) -> None:
         self.files: list[Path] = []
-        self._macros: dict[str, Macro] = {}
+        self._macros = {"ADUNCONST": Macro(["T", "x"], _TOKEN.findall("T& x = (T&) _##x;"))}
         self._conditions: list[bool | None] = []  # None once an earlier branch has been taken
         self._count = 0
 

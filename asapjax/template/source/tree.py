@@ -64,10 +64,13 @@ _SCALARS = {
 
 TYPES = {
     **{name: Type(kind) for kind, names in _SCALARS.items() for name in names.split()},
-    **dict.fromkeys(("ivector", "lvector"), Type("int", 1)),
-    **dict.fromkeys(("imatrix", "lmatrix"), Type("int", 2)),
-    "dvector": Type("double", 1),
-    "dmatrix": Type("double", 2),
+    **dict.fromkeys(("ivector", "lvector", "data_ivector"), Type("int", 1)),
+    **dict.fromkeys(("imatrix", "lmatrix", "data_imatrix"), Type("int", 2)),
+    **dict.fromkeys(("dvector", "data_vector", "named_dvector"), Type("double", 1)),
+    **dict.fromkeys(("dmatrix", "data_matrix", "named_dmatrix"), Type("double", 2)),
+    **dict.fromkeys(
+        ("param_init_number_vector", "param_init_bounded_number_vector"), Type("variable", 1)
+    ),
     **dict.fromkeys(
         ("dvar_vector", "df1b2vector", "independent_variables", "named_dvar_vector"),
         Type("variable", 1),

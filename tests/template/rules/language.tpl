@@ -75,6 +75,11 @@ PROCEDURE_SECTION
 FUNCTION void change(dvar_vector shared, dvariable& reference, dvariable copy)
   shared(1) = 10; reference = 20; copy = 30;
 
+FUNCTION void add_to(const dvariable& cast_away, prevariable handle, const dvariable& _third)
+  dvariable& first = (dvariable&) cast_away;
+  ADUNCONST(dvariable, third)
+  first += 1; handle += 2; third += 4;
+
 FUNCTION dvariable sign_of(const dvariable& z,
                            double size)
   if (z < 0) return -size;
@@ -132,6 +137,9 @@ REPORT_SECTION
   dvariable one = 1, same = 1;
   change(w, one, same);
   SHOW(arguments, w(1) + one + same + sign_of(-one, 0.5))
+  dvariable p = 0, q = 0, r = 0;
+  add_to(p, q, r);
+  SHOW(constant_references, p + 10 * q + 100 * r)
   w(2,3) = 0.5;
   SHOW(slice_writes, w)
   sized(2,4) = ++w(1,3);
