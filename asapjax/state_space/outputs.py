@@ -99,11 +99,11 @@ def one_step_table(
     series, year, cell = series[order], year[order], cell[order]
     rank = np.full(counts.shape, len(order))
     rank[series, year, cell] = np.arange(len(order))
-    names = np.array(structure.series_names)[series]
+    names, groups = np.array(structure.series_names)[series], [np.sum(cell == 0), np.sum(cell > 0)]
     return {
         "series": np.where(cell > 0, np.char.add(names, "_ages"), names),
         "kind": np.array([kind for kind, _ in structure.series])[series],
         "year": structure.record.years[year],
         "bin": np.where(cell > 0, structure.ages[cell - 1], np.nan),
-        "residual": one_step_residuals(model, estimate.optimum.vector, rank, len(order), device),
+        "residual": one_step_residuals(model, estimate.optimum.vector, rank, groups, device),
     }

@@ -140,7 +140,7 @@ def test_standard_errors_hold_both_kinds_of_variance(series, level_fit):
 
 def test_one_step_residuals_are_the_filters_innovations(series, level_fit):
     vector = level_fit.optimum.vector
-    found = one_step_residuals(Level(series), vector, np.arange(YEARS), YEARS)
+    found = one_step_residuals(Level(series), vector, np.arange(YEARS), [YEARS])
     spread = kalman(vector[:4], series)[1]
     np.testing.assert_allclose(found, spread, atol=1e-6)
 

@@ -95,4 +95,8 @@ def test_a_covariate_and_pooled_zeros_give_whams_likelihood(reference):
 
 @pytest.mark.shared
 def test_peels_and_projections_are_whams(reference):
-    assert not missed(Case(reference / "state_space/yt_naa_2dar1").agreement())
+    case = Case(reference / "state_space/yt_naa_2dar1")
+    estimate = fit_model(case.model)
+    assert not missed(
+        [*case.at_optimum(estimate), case.peels(estimate), case.projections(estimate)]
+    )

@@ -146,7 +146,8 @@ class Derivatives:
                 programs.flat(function), arguments, programs.device, name, "hot", one_kernel
             )
 
-        identity = programs.identity(third)
+        # With no random effects `third` uses no argument, and so cannot be one kernel.
+        identity = programs.identity(third) if blocks else None
         self._products = compiled(products, programs.identity(products), rows)
         self._third = compiled(
             partial(third, blocks), identity and f"{identity} {blocks}", rows, rows

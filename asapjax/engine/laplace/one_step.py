@@ -9,6 +9,7 @@ sign(g) sqrt(W(g² exp(2 d) / 2 pi)), where W is Lambert's function. This is TMB
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple
 
@@ -69,26 +70,29 @@ class Revealed(Model):
 
 
 def one_step_residuals(
-    model: Model, vector: np.ndarray, rank: np.ndarray, count: int, device: str = "cpu"
+    model: Model, vector: np.ndarray, rank: np.ndarray, groups: Sequence[int], device: str = "cpu"
 ) -> np.ndarray:
-    """(count,) in the order of `rank`, which numbers from 0 the terms of `Sequential` equations.
+    """In the order of `rank`, which numbers from 0 the terms of `Sequential` equations.
 
-    A residual is NaN where an inner search fails.
+    Each group of observations, whose sizes are `groups`, is taken away backwards from the whole
+    fit's mode. That settles which mode is followed where few data leave several. A residual is NaN
+    where an inner search fails.
     """
-    revealed = Revealed(model, rank)
+    revealed, count = Revealed(model, rank), sum(groups)
+    edges = np.unique([0, *np.cumsum(groups), max(count // 2, groups[0])])  # a half for each thread
 
-    def backwards(ranks: np.ndarray) -> np.ndarray:
-        """(rank, 2) the objective and its slope. Each mode is a near start for the one before."""
+    def backwards(ends: np.ndarray) -> np.ndarray:
         marginal, found = Marginal(revealed, device), []
-        for latest in [count - 1, *ranks[::-1]]:
+        for latest in [count - 1, *range(ends[1] - 1, ends[0] - 2, -1)]:
             marginal.move_on()
             value, gradient = marginal.gradient(np.append(vector, [latest, 0.0]))
             found.append((value, gradient[-1]))
-        return np.array(found[:0:-1])
+        value, slope = np.transpose(found[:0:-1])
+        with np.errstate(all="ignore"):
+            logarithm = 2 * (np.log(np.abs(slope[1:])) + np.diff(value)) - math.log(2 * math.pi)
+        return np.sign(slope[1:]) * np.sqrt(wrightomega(logarithm))
 
-    halves = np.arange(-1, count + (count + 1) % 2).reshape(2, -1)
     with single_threaded(), np.errstate(all="ignore"):
         Marginal(revealed, device).gradient(np.append(vector, [count - 1, 0.0]))
-        value, slope = np.concatenate(side_by_side(backwards, halves))[: count + 1].T
-        log_argument = 2 * (np.log(np.abs(slope[1:])) + np.diff(value)) - math.log(2 * math.pi)
-        return np.sign(slope[1:]) * np.sqrt(wrightomega(log_argument))
+        parts = side_by_side(backwards, np.column_stack([edges[:-1], edges[1:]]))
+    return np.concatenate([np.empty(0), *parts])
