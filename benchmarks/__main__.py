@@ -68,20 +68,29 @@ def show_speed(
     asap1: Executable = None,
     asap3: Executable = None,
     bam: Executable = None,
+    python: Annotated[
+        list[Path] | None,
+        typer.Option(exists=True, help="A Python with asapjax installed. Each gets a column."),
+    ] = None,
     only: Annotated[list[str] | None, typer.Option(help=" | ".join(speed.WORK))] = None,
     repeats: Annotated[int, typer.Option(min=1, help="Rounds, of which the median counts.")] = 3,
+    size: Annotated[float, typer.Option(min=0, help="Scales the batches and the chains.")] = 1.0,
     reference: Reference = REFERENCE,
     device: Device = "cpu",
 ) -> None:
-    """Seconds beside ADMB's, interleaved on the same cores."""
+    """ADMB's time over ours, interleaved on the same cores. Seconds go to standard error."""
     if set(only or ()) - set(speed.WORK):
         raise typer.BadParameter(f"--only takes {', '.join(speed.WORK)}")
     _prepare(device)
     with tempfile.TemporaryDirectory() as scratch:
         executables = {"asap1": asap1, "asap3": asap3, "bam": bam}
-        bench = speed.Bench(executables, reference, Path(scratch), device, repeats)
-        timings = (each for name in only or speed.WORK for each in speed.WORK[name](bench))
-        _show(speed.HEADER, (each.row() for each in timings))
+        pythons = [each.absolute() for each in python] if python else [None]
+        bench = speed.Bench(executables, pythons, reference, Path(scratch), device, repeats, size)
+        versions = [command.printed_by(speed.VERSIONS) for command in bench.commands("")]
+        print(*(f"{i}. {each}" for i, each in enumerate(versions, 1)), "", sep="\n")
+        columns = (f"{i}. {each.partition(',')[0]}" for i, each in enumerate(versions, 1))
+        rows = (row for name in only or speed.USUAL for row in speed.WORK[name](bench))
+        _show(["Work", *columns], (row.cells() for row in rows))
     for arguments in (["--help"], ["check", "sardine"]):
         print(f"`asapjax {' '.join(arguments)}` imports JAX: {imports_jax(arguments)}")
 

@@ -1,57 +1,82 @@
-"""The time a user waits, beside ADMB's. Every ratio is ADMB's time over ours."""
+"""The time a user waits, beside ADMB's, for each of several installations in turn."""
 
 from __future__ import annotations
 
 import re
-import statistics
-import tempfile
+import shutil
+import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from statistics import geometric_mean, median
 from typing import NamedTuple
 
+import asapjax
+from asapjax.asap.inputs import AsapInput, yearly
 from asapjax.engine.fitting import fit_model
 from asapjax.engine.model import Model
-from asapjax.runs.run import open_run
 from asapjax.runs.sources import bundled_folder
+from benchmarks import sampling
 from benchmarks.processes import Admb, Command
 
 SARDINE = bundled_folder() / "data" / "sardine" / "sardine.dat"
-HEADER = ["Work", "ADMB, s", "asapjax, s", "Ratio", "Target", "Met"]
 ADMB_SAMPLE = 3
 """Runs per core from which the time of a batch of ADMB fits is scaled up."""
 
+WARM_RUNS = 3
+"""A warm fit is short, so each round times several."""
 
-class Timing(NamedTuple):
+VERSIONS = """
+import platform
+from importlib.metadata import version
+import asapjax
+libraries = (f"{name} {version(name)}" for name in ("jax", "jaxlib", "numpy"))
+print(f"Python {platform.python_version()}", *libraries, asapjax.__path__[0], sep=", ")
+"""
+COMPILED_FIT = """
+import sys, time
+from asapjax.engine.fitting import fit_model
+from asapjax.runs.run import open_run
+model = open_run(sys.argv[1]).model
+for _ in range(2):
+    start = time.perf_counter()
+    fit_model(model, device=sys.argv[2])
+print(time.perf_counter() - start)
+"""
+
+
+class Row(NamedTuple):
+    """A ratio for each installation, or None where ADMB is missing."""
+
     work: str
-    admb: float | None
-    ours: float | None
-    ratio: float | None
-    target: float
+    ratios: Sequence[float | None]
 
-    def row(self) -> list[str]:
-        seconds = ["-" if each is None else f"{each:,.2f}" for each in (self.admb, self.ours)]
-        if self.ratio is None:
-            return [self.work, *seconds, "-", f"{self.target:g}x", "-"]
-        met = "yes" if self.ratio >= self.target else "NO"
-        return [self.work, *seconds, f"{self.ratio:.3g}x", f"{self.target:g}x", met]
+    def cells(self) -> list[str]:
+        return [self.work, *("-" if each is None else f"{each:.3g}" for each in self.ratios)]
 
 
 @dataclass(frozen=True)
 class Bench:
-    """Work whose input is missing is left out. Without ADMB, only ours is timed."""
+    """Work whose input is missing is left out. `size` scales the batches and the chains."""
 
     executables: dict[str, Path | None]
+    pythons: Sequence[Path | None]
     reference: Path
     scratch: Path
-    device: str
-    repeats: int
+    device: str = "cpu"
+    rounds: int = 3
+    size: float = 1.0
 
-    @property
-    def command(self) -> Command:
-        return Command(self.scratch / "cache", self.device)
+    def commands(self, stock: str) -> list[Command]:
+        """One for each installation, with the cache that all its work on this stock shares."""
+        return [
+            Command(self.scratch / f"{stock}-{number}", self.device, python)
+            for number, python in enumerate(self.pythons)
+        ]
+
+    def scaled(self, count: int, least: int = 2) -> int:
+        return max(round(count * self.size), least)
 
     @property
     def snapper(self) -> Path:
@@ -78,127 +103,178 @@ def lbfgs_over_newton(model: Model) -> float:
     return lbfgs / newton
 
 
-def compiled_fits(bench: Bench) -> Iterator[Timing]:
+def whole_commands(bench: Bench) -> Iterator[Row]:
+    """`asapjax fit` from start to exit: with an empty cache, then again."""
+    flounder = bench.asap3_case("summer_flounder_2019")
+    for name, model, data, source in (
+        ("sardine", "asap1", SARDINE, ["sardine"]),
+        ("summer flounder", "asap3", flounder, [flounder]),
+        ("snapper", "bam", bench.snapper, ["snapper", "--data", bench.snapper]),
+    ):
+        if not data.is_file():
+            continue
+        admb, commands, theirs, cold, warm = (
+            bench.admb(model, data),
+            bench.commands(name),
+            [],
+            [],
+            [],
+        )
+        for _ in range(bench.rounds):
+            for command in commands:
+                shutil.rmtree(command.cache, ignore_errors=True)
+            cold.append([command.seconds("fit", *source) for command in commands])
+            for run in range(WARM_RUNS):
+                if admb and (run == 0 or data == SARDINE):
+                    theirs.append(admb.seconds())
+                warm.append([command.seconds("fit", *source) for command in commands])
+        yield _row(f"Whole `fit`, warm cache: {name}", theirs, warm)
+        yield _row(f"Whole `fit`, empty cache: {name}", theirs, cold)
+
+
+def added_years(bench: Bench) -> Iterator[Row]:
+    """Five years added one by one. Each first fit is set beside the same fit again."""
+    name, data = "bluefish", bench.asap3_case("bluefish")
+    name, data = (name, data) if data.is_file() else ("sardine", SARDINE)
+    commands, record, ratios = bench.commands(name), asapjax.read_asap(data), []
+    for command in commands:
+        command.seconds("fit", data)
+    for _ in range(5):
+        record = with_last_year_again(record)
+        asapjax.write_asap(record, path := bench.scratch / f"{name}-{record.last_year}.dat")
+        ratios.append([x.seconds("fit", path) / x.seconds("fit", path) for x in commands])
+    ranked = [sorted(each) for each in zip(*ratios, strict=True)]
+    work = f"First fit after adding a year to {name}, as a multiple of a warm fit"
+    yield Row(f"{work}: at most, four years in five", [each[3] for each in ranked])
+    yield Row(f"{work}: the fifth", [each[4] for each in ranked])
+
+
+def with_last_year_again(record: AsapInput) -> AsapInput:
+    names = {name for kind in yearly.SAMPLED for name in kind if hasattr(record, name)}
+    return asapjax.add_year(record, **{x: yearly.by_source(record, x)[:, -1] for x in names})
+
+
+def jitters(bench: Bench) -> Iterator[Row]:
+    def ours(command: Command, runs: int) -> float:
+        return command.seconds("jitter", "sardine", "--runs", str(runs))
+
+    runs, admb = bench.scaled(1000), bench.admb("asap1", SARDINE)
+    yield _batch(f"{runs:,} sardine jitters", admb, runs, bench.commands("sardine"), ours, runs)
+
+
+def ensemble(bench: Bench) -> Iterator[Row]:
+    def ours(command: Command, runs: int) -> float:
+        return command.seconds("ensemble", "snapper", "--data", bench.snapper, "--runs", str(runs))
+
+    if bench.snapper.is_file():
+        runs, admb = bench.scaled(400), bench.admb("bam", bench.snapper)
+        work = f"{runs:,} snapper ensemble members"
+        yield _batch(work, admb, runs, bench.commands("snapper"), ours, runs, sample=1)
+
+
+def diagnostics(bench: Bench) -> Iterator[Row]:
+    """Three commands, against the fits that they stand for."""
+    data = bench.asap3_case("bluefish")
+
+    def ours(command: Command, runs: int) -> float:
+        points, peels = min(20, runs), min(7, runs)
+        values = ",".join(f"{0.8 + 0.02 * step:.2f}" for step in range(points))
+        return (
+            command.seconds("retro", data, "--peels", str(peels))
+            + command.seconds("profile", data, "--parameter", "M_scale", "--values", values)
+            + command.seconds("jitter", data, "--runs", str(runs))
+        )
+
+    if data.is_file():
+        runs, admb = bench.scaled(100), bench.admb("asap3", data)
+        peels, points = min(7, runs), min(20, runs)
+        work = f"Bluefish: {peels} peels, a {points}-point profile and {runs} jitters"
+        yield _batch(work, admb, peels + points + runs, bench.commands("bluefish"), ours, runs, 1)
+
+
+def mcmc(bench: Bench) -> Iterator[Row]:
+    data = bench.asap3_case("gom_cod")
+    if data.is_file():
+        admb, commands = bench.admb("asap3", data), bench.commands("gom_cod")
+        warmup, draws = bench.scaled(500, 10), bench.scaled(1000, 10)
+        for command in commands:
+            sampling.our_seconds_a_draw(command, data, min(warmup, 100), 10)
+        theirs = [sampling.admb_seconds_a_draw(admb, warmup, draws)] if admb else []
+        ours = [sampling.our_seconds_a_draw(each, data, warmup, draws) for each in commands]
+        yield _row("MCMC on `gom_cod`: an effective draw of the worst parameter", theirs, [ours])
+
+
+def msy_profile(bench: Bench) -> Iterator[Row]:
+    """ADMB profiles MSY only if the input has it computed inside the fit: "extras" must be 1."""
+    data = bench.scratch / "extras.dat"
+    text = re.sub(r"(Where to do Extras\s+)2", r"\g<1>1", SARDINE.read_text(encoding="utf-8"))
+    data.write_text(text, encoding="utf-8")
+    admb, commands, theirs = bench.admb("asap1", data), bench.commands("sardine"), []
+    arguments = ("profile", "sardine", "--parameter", "msy")
+    ours = [[command.seconds(*arguments) for command in commands]]
+    for _ in range(bench.rounds):
+        theirs += [admb.seconds("-lprof")] if admb else []
+        ours.append([command.seconds(*arguments) for command in commands])
+    yield _row("Sardine MSY profile, against `-lprof`", theirs, ours[1:])
+
+
+def compiled_fits(bench: Bench) -> Iterator[Row]:
     """A fit with standard errors from the file's starts, for sardine and each real ASAP 3 case."""
     paths = sorted(bench.reference.glob("asap3/*/input.dat"))
     cases = {p.parent.name: p for p in paths if not p.parent.name.startswith("derived_")}
     ratios = []
     for name, path in ({"sardine": SARDINE} | cases).items():
-        model = open_run(path).model
-        admb, ours = bench.admb(model.name, path), partial(fit_seconds, model, bench.device)
-        ours()
-        pairs = [(admb and admb.seconds(), ours()) for _ in range(bench.repeats)]
-        timing = _timing(f"Compiled fit: {name}", *zip(*pairs, strict=True), target=2)
-        ratios += [timing.ratio] if timing.ratio else []
-        yield timing
+        admb, commands = (
+            bench.admb("asap1" if path == SARDINE else "asap3", path),
+            bench.commands(name),
+        )
+        theirs, ours = [], []
+        for _ in range(bench.rounds):
+            theirs += [admb.seconds()] if admb else []
+            ours.append([float(x.printed_by(COMPILED_FIT, path, bench.device)) for x in commands])
+        row = _row(f"Compiled fit: {name}", theirs, ours)
+        ratios += [row.ratios] if theirs else []
+        yield row
     if ratios:
-        work = f"Compiled fit: geometric mean of {len(ratios)}"
-        yield Timing(work, None, None, statistics.geometric_mean(ratios), 8)
-
-
-def whole_commands(bench: Bench) -> Iterator[Timing]:
-    """`asapjax fit` from start to exit: with an empty cache, then again."""
-    flounder = bench.asap3_case("summer_flounder_2019")
-    for name, model, data, source, cold_target, warm_target in (
-        ("sardine", "asap1", SARDINE, ["sardine"], 0.25, 1),
-        ("summer_flounder_2019", "asap3", flounder, [flounder], 1, 4),
-        ("snapper", "bam", bench.snapper, ["snapper", "--data", bench.snapper], 1, 5),
-    ):
-        if not data.is_file():
-            continue
-        admb, rounds = bench.admb(model, data), []
-        for _ in range(bench.repeats):
-            command = Command(Path(tempfile.mkdtemp(dir=bench.scratch)), bench.device)
-            first, second = (command.seconds("fit", *source) for _ in range(2))
-            rounds.append((admb and admb.seconds(), first, second))
-        theirs, cold, warm = zip(*rounds, strict=True)
-        yield _timing(f"Whole command, warm cache: {name}", theirs, warm, warm_target)
-        yield _timing(f"Whole command, empty cache: {name}", theirs, cold, cold_target)
-
-
-def jitters(bench: Bench) -> Iterator[Timing]:
-    bench.command.seconds("jitter", "sardine", "--runs", "2")
-    yield _batch(
-        "1,000 sardine jitters",
-        bench.admb("asap1", SARDINE),
-        1000,
-        lambda: bench.command.seconds("jitter", "sardine", "--runs", "1000"),
-        target=10,
-    )
-
-
-def ensemble(bench: Bench) -> Iterator[Timing]:
-    if bench.snapper.is_file():
-        arguments = ["ensemble", "snapper", "--data", bench.snapper, "--runs"]
-        bench.command.seconds(*arguments, "4")
-        yield _batch(
-            "400 snapper ensemble members",
-            bench.admb("bam", bench.snapper),
-            400,
-            lambda: bench.command.seconds(*arguments, "400"),
-            target=50,
-            sample=1,
-        )
-
-
-def msy_profile(bench: Bench) -> Iterator[Timing]:
-    """ADMB profiles MSY only if the input has it computed inside the fit: "extras" must be 1."""
-    data = bench.scratch / "extras.dat"
-    text = re.sub(r"(Where to do Extras\s+)2", r"\g<1>1", SARDINE.read_text(encoding="utf-8"))
-    data.write_text(text, encoding="utf-8")
-    admb, arguments = bench.admb("asap1", data), ("profile", "sardine", "--parameter", "msy")
-    bench.command.seconds(*arguments)
-    pairs = [
-        (admb and admb.seconds("-lprof"), bench.command.seconds(*arguments))
-        for _ in range(bench.repeats)
-    ]
-    yield _timing("Sardine MSY profile", *zip(*pairs, strict=True), target=10)
-
-
-def diagnostics(bench: Bench) -> Iterator[Timing]:
-    """Three commands, against the 127 fits that they stand for."""
-    data = bench.asap3_case("bluefish")
-    if not data.is_file():
-        return
-    values = ",".join(f"{0.8 + 0.02 * step:.2f}" for step in range(20))
-
-    def ours(jitter_runs: int = 100) -> float:
-        return (
-            bench.command.seconds("retro", data, "--peels", "7")
-            + bench.command.seconds("profile", data, "--parameter", "M_scale", "--values", values)
-            + bench.command.seconds("jitter", data, "--runs", str(jitter_runs))
-        )
-
-    ours(2)
-    work = "Bluefish: 7 peels, a 20-point profile, 100 jitters"
-    yield _batch(work, bench.admb("asap3", data), 127, ours, target=10)
+        means = [geometric_mean(each) for each in zip(*ratios, strict=True)]
+        yield Row(f"Compiled fit: geometric mean of {len(ratios)}", means)
 
 
 WORK = {
-    "compiled": compiled_fits,
     "commands": whole_commands,
+    "year": added_years,
     "jitter": jitters,
     "ensemble": ensemble,
-    "profile": msy_profile,
     "diagnostics": diagnostics,
+    "mcmc": mcmc,
+    "profile": msy_profile,
+    "compiled": compiled_fits,
 }
+USUAL = ("commands", "year", "jitter", "ensemble", "diagnostics", "mcmc")
 
 
 def _batch(
     work: str,
     admb: Admb | None,
     fits: int,
-    ours: Callable[[], float],
-    target: float,
+    commands: list[Command],
+    ours: Callable[[Command, int], float],
+    runs: int,
     sample: int = ADMB_SAMPLE,
-) -> Timing:
-    """Our whole batch, between two samples of ADMB's."""
-    before = admb and admb.batch_seconds(fits, sample)
-    seconds = ours()
-    return _timing(work, [before, admb and admb.batch_seconds(fits, sample)], [seconds], target)
+) -> Row:
+    """Our whole batches, between two samples of ADMB's. A short one first fills the cache."""
+    for command in commands:
+        ours(command, 2)
+    theirs = [admb.batch_seconds(fits, sample)] if admb else []
+    seconds = [ours(command, runs) for command in commands]
+    theirs += [admb.batch_seconds(fits, sample)] if admb else []
+    return _row(work, theirs, [seconds])
 
 
-def _timing(work: str, admb, ours, target: float) -> Timing:
-    theirs = None if None in admb else statistics.median(admb)
-    seconds = statistics.median(ours)
-    return Timing(work, theirs, seconds, theirs and theirs / seconds, target)
+def _row(work: str, theirs: list[float], ours: list[list[float]]) -> Row:
+    """From the medians of ADMB's seconds and our (round, installation) ones, which it logs."""
+    admb = median(theirs) if theirs else None
+    seconds = [median(each) for each in zip(*ours, strict=True)]
+    logged = ", ".join(f"{each:.4g}" for each in seconds) + (f"; ADMB {admb:.4g}" if admb else "")
+    print(f"{work}, seconds: {logged}", file=sys.stderr)
+    return Row(work, [admb and admb / each for each in seconds])
