@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 
+from asapjax.engine.optimise.lbfgs import MEMORY, Memory
 from asapjax.engine.optimise.steps import InverseHessian, damped_inverse
 
 
@@ -31,3 +32,18 @@ def test_damping_is_raised_only_until_the_inverse_is_positive_definite():
     )
     inverse, damping = damped_inverse(hessian - 100 * np.eye(120), free, scale, 1e-14)
     assert 1 < damping < 100 and np.linalg.eigvalsh(inverse).min() > 0
+
+
+@pytest.mark.parametrize("pairs", [1, 5, MEMORY + 7])
+def test_the_limited_memory_is_bfgs_over_the_latest_pairs(pairs):
+    generator = np.random.default_rng(pairs)
+    design, steps = generator.normal(size=(60, 40)), generator.normal(size=(pairs, 40))
+    changes, memory = steps @ design.T @ design, Memory(40)
+    expected = np.eye(40) * (steps[-1] @ changes[-1]) / (changes[-1] @ changes[-1])
+    for step, change in zip(steps, changes, strict=True):
+        memory.add(step, change)
+    for step, change in zip(steps[-MEMORY:], changes[-MEMORY:], strict=True):
+        turn = np.eye(40) - np.outer(step, change) / (step @ change)
+        expected = turn @ expected @ turn.T + np.outer(step, step) / (step @ change)
+    gradient = generator.normal(size=40)
+    assert_allclose(memory.times(gradient), expected @ gradient, rtol=1e-9)
