@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from asapjax.asap.arrays import Data
+from asapjax.asap.arrays import Data, padding
 from asapjax.asap.dynamics import Arrays, population
 from asapjax.asap.likelihood import components
 from asapjax.asap.quantities import predictions, quantities
@@ -16,6 +16,15 @@ class AsapEquations(Equations[Data]):
     @property
     def suits_one_kernel(self) -> bool:
         return True
+
+    def years_to_lengthen(self, data: Data) -> int:
+        return len(data.in_use) if len(data.in_use) > 2 else 0
+
+    def lengthened(self, data: Data, years: int) -> Data:
+        return padding.lengthened(data, years)
+
+    def year_axis(self, name: str) -> int | None:
+        return padding.YEAR_AXES.get(name)
 
     def components(self, values: Arrays, data: Data, stage: Stage) -> Arrays:
         return components(values, data, population(values, data), stage)

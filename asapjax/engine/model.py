@@ -74,6 +74,18 @@ class Equations(ABC, Generic[Data]):
         """Fitted values and other arrays that need no standard error."""
         return {}
 
+    def years_to_lengthen(self, data: Data) -> int:
+        """How many years `data` holds, if `lengthened` can add more; otherwise 0."""
+        return 0
+
+    def lengthened(self, data: Data, years: int) -> Data:
+        """With more years that change no result. A new cell is a copy, 0 or infinity."""
+        raise NotImplementedError
+
+    def year_axis(self, name: str) -> int | None:
+        """The axis of a block, quantity or prediction that `lengthened` extends, if any."""
+        return None
+
 
 @dataclass(frozen=True, eq=False)
 class Quantity:

@@ -20,7 +20,7 @@ from asapjax.analyses.mcmc.plan import Plan
 from asapjax.analyses.mcmc.ridges import Surveyor
 from asapjax.analyses.mcmc.space import Bounds, Ridges, Space, Sums, Values, Warps
 from asapjax.engine.compile.compiler import Program
-from asapjax.engine.compile.programs import Outputs, programs_for
+from asapjax.engine.compile.programs import Outputs, packed, programs_for
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.fitting import marginal_of
 from asapjax.engine.model import Model
@@ -105,7 +105,8 @@ class Sampler:
         self.plan = plan
         self.held = improper_entries(model.parameters, estimate)
         self._programs = programs = programs_for(model, device)
-        self._context = programs.place(context_of(model, held=self.held))
+        context = context_of(model, held=self.held)
+        self._context, self._packed = programs.place(context), packed(context)
         self._lowest, gradient = programs.gradient(estimate.optimum.vector, self._context)
         free = estimate.optimum.free & ~self.held
         funnels, tails = [], []
@@ -149,9 +150,10 @@ class Sampler:
         def advance(count: int, is_warmup: bool) -> Iterator[tuple[_State, np.ndarray, np.ndarray]]:
             nonlocal state
             fixed = [np.float64(plan.acceptance), np.bool_(is_warmup), self.shape.centre, factor]
-            placed = jax.device_put([*fixed, *jax.tree.leaves(self.space)], self._programs.device)
+            fixed += [*jax.tree.leaves(self.space), *self._packed]
+            placed = jax.device_put(fixed, self._programs.device)
             for key in generator.integers(2**32, size=(count, 2), dtype=np.uint32):
-                *fields, vector, statistics = program(key, *state, *placed, *self._context)
+                *fields, vector, statistics = program(key, *state, *placed)
                 state = _State(*fields)
                 yield state, np.array(vector), np.array(statistics)
                 tick()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import OrderedDict, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
 
@@ -14,10 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.tree_util import PyTreeDef
+from jax.typing import ArrayLike
 
 from asapjax.engine.compile import xla
-from asapjax.engine.compile.compiler import Names, Program, Shapes, when_patched
+from asapjax.engine.compile.compiler import Names, Program, Shapes, is_unaltered, when_patched
 from asapjax.engine.compile.devices import Device, find_devices
+from asapjax.engine.compile.padding import Padding, spare_years
 from asapjax.engine.cores import cores_are_busy
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.model import Equations, Model
@@ -175,8 +177,7 @@ class Programs:
 
     def evaluate(self, model: Model, vector: np.ndarray, placed: Placed) -> Evaluation:
         """The model's results at `vector`."""
-        program = self._program(evaluation)
-        return as_evaluation(model, program.names, program(vector, *placed))
+        return as_evaluation(model, *self._results(evaluation, placed, vector))
 
     def differentiate(
         self, model: Model, vector: np.ndarray, placed: Placed, directions: np.ndarray
@@ -185,21 +186,28 @@ class Programs:
 
         `directions` is (direction, entry). At least one block is given, even if it is empty.
         """
-        program = self._program(derivatives)
+        along = partial(self._results, derivatives, placed, vector)
         padded = np.pad(directions, ((0, BLOCK), (0, 0)))
-        first = program(vector, padded[:BLOCK], *placed)
+        names, first = along(padded[:BLOCK])
 
         def blocks() -> Iterator[dict[str, np.ndarray]]:
             for start in range(0, max(len(directions), 1), BLOCK):
-                outputs = program(vector, padded[start:][:BLOCK], *placed) if start else first
+                outputs = along(padded[start:][:BLOCK])[1] if start else first
                 rows = slice(len(directions) - start)
                 yield {
-                    name: np.asarray(output)[(rows, *_labelled(model, name))]
-                    for (section, name), output in zip(program.names, outputs, strict=True)
+                    name: output[(rows, *_labelled(model, name))]
+                    for (section, name), output in zip(names, outputs, strict=True)
                     if section == "slopes"
                 }
 
-        return as_evaluation(model, program.names, first), blocks()
+        return as_evaluation(model, names, first), blocks()
+
+    def _results(
+        self, function: Callable[..., Outputs], placed: Placed, *leading: np.ndarray
+    ) -> tuple[Names, list[np.ndarray]]:
+        program = self._program(function)
+        outputs = [np.asarray(each) for each in program(*leading, *placed)]
+        return program.names, outputs
 
     def _suits_one_kernel(self, function: Callable[..., Outputs]) -> bool:
         """It saves a fixed cost for each operation, which matters only for small arrays."""
@@ -210,6 +218,39 @@ class Programs:
         if function not in self._programs:
             self.start(function)
         return self._programs[function]
+
+
+class PaddedPrograms(Programs):
+    """Served by the programs of a longer model. `flat` still takes the model's own shapes."""
+
+    def __init__(
+        self, objective: Objective, tree: PyTreeDef, shapes: Shapes, device: Device, years: int
+    ) -> None:
+        super().__init__(objective, tree, shapes, device)
+        self._padding = padding = Padding(objective, tree, shapes, years)
+        self.longer = _shared_programs(padding.objective, tree, padding.shapes, device)
+
+    def start(self, *functions: Callable[..., Outputs]) -> None:
+        self.longer.start(*functions)
+
+    def place(self, context: Context) -> Placed:
+        with xla.pinned():
+            return jax.device_put([self._padding.context(*packed(context))], self.device)
+
+    def gradient(self, vector: np.ndarray, placed: Placed) -> tuple[float, np.ndarray]:
+        value, slope = self.longer.gradient(self._padding.vector(vector), placed)
+        return value, slope[self._padding.positions]
+
+    def hessian(self, vector: np.ndarray, placed: Placed, entries: np.ndarray) -> np.ndarray:
+        padding = self._padding
+        return self.longer.hessian(padding.vector(vector), placed, padding.positions[entries])
+
+    def _results(
+        self, function: Callable[..., Outputs], placed: Placed, *leading: np.ndarray
+    ) -> tuple[Names, list[np.ndarray]]:
+        names, outputs = self.longer._results(function, placed, *map(self._padding.vector, leading))
+        named = zip(names, outputs, strict=True)
+        return names, [self._padding.shortened(part, name, each) for (part, name), each in named]
 
 
 def programs_for(model: Model, device: str | Device = "cpu") -> Programs:
@@ -227,7 +268,17 @@ def programs_for(model: Model, device: str | Device = "cpu") -> Programs:
     return _shared_programs(objective, jax.tree.structure(context), shapes, chosen)
 
 
-_shared_programs = lru_cache(maxsize=32)(Programs)
+@lru_cache(maxsize=64)
+def _shared_programs(
+    objective: Objective, tree: PyTreeDef, shapes: Shapes, device: Device
+) -> Programs:
+    """A user's subclass or patch may take the last year to be the last row, so gets no padding."""
+    years = spare_years(objective, tree, shapes) if _is_packaged(objective.equations) else 0
+    if years and is_unaltered():
+        return PaddedPrograms(objective, tree, shapes, device, years)
+    return Programs(objective, tree, shapes, device)
+
+
 when_patched(_shared_programs.cache_clear)
 
 
@@ -236,7 +287,7 @@ def packed(context: Context) -> list[np.ndarray]:
     return [np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(context)], dtype=float)]
 
 
-def as_evaluation(model: Model, names: Names, outputs: list[Array]) -> Evaluation:
+def as_evaluation(model: Model, names: Names, outputs: Sequence[ArrayLike]) -> Evaluation:
     """A program's outputs, sorted by section and cut to their labels."""
     found: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
     for (section, name), output in zip(names, outputs, strict=True):
