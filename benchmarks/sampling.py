@@ -13,6 +13,7 @@ import numpy as np
 
 import asapjax
 from asapjax.analyses.mcmc.diagnostics import diagnose
+from asapjax.runs.run import open_run
 from benchmarks.processes import CORES, Admb, Command
 
 CHAINS = max(CORES, 2)
@@ -47,20 +48,42 @@ def our_seconds_a_draw(command: Command, data: Path, warmup: int, draws: int) ->
 
 
 def admb_seconds_a_draw(admb: Admb, warmup: int, draws: int) -> float:
-    """The same for ADMB's NUTS, with a chain on each core."""
+    """The same for ADMB's fit and NUTS, with a chain on each core."""
+    table = open_run(admb.data).model.parameters
+    bounds = table.lower[table.estimated], table.upper[table.estimated]
+    lengths = ["-mcmc", str(warmup + draws), "-warmup", str(warmup), "-mcpin", "start"]
+    no_fit = ["-nohess", "-maxfn", "0", "-phase", "1000"]
 
     def chain(number: int) -> np.ndarray:
-        lengths = ["-mcmc", str(warmup + draws), "-warmup", str(warmup)]
-        with tempfile.TemporaryDirectory() as folder:
-            admb.run_in(Path(folder), "-nuts", "-hbf", "1", "-mcseed", str(number + 1), *lengths)
-            content = next(Path(folder).glob("*.psv")).read_bytes()
-        size = int(np.frombuffer(content, np.int32, count=1)[0])
-        return np.frombuffer(content, offset=4).reshape(warmup + draws, size)[warmup:]
+        with tempfile.TemporaryDirectory() as name:
+            admb.run_in(folder := Path(name), "-hbf", "1")
+            _write_metric_and_start(folder, *bounds)
+            admb.run_in(folder, *no_fit, "-nuts", "-mcseed", str(number + 1), *lengths)
+            saved = np.fromfile(next(folder.glob("*.psv")), offset=4)
+        return saved.reshape(warmup + draws, -1)[warmup:]
 
     start = time.perf_counter()
     with ThreadPoolExecutor(CORES) as pool:
         chains = np.stack(list(pool.map(chain, range(CHAINS))))
     return (time.perf_counter() - start) / fewest_effective(chains)
+
+
+def _write_metric_and_start(folder: Path, lower: np.ndarray, upper: np.ndarray) -> None:
+    """Let ADMB sample with its own Hessian as the metric, even with parameters on their bounds.
+
+    On its logit scale those have no curvature, and it cannot invert the matrix. So the curvature
+    of the logit's Jacobian is added, and they start just inside.
+    """
+    size = len(lower)
+    layout = [("size", "i4"), ("matrix", "f8", (size, size)), ("flag", "i4"), ("scale", "f8", size)]
+    [saved] = np.fromfile(folder / "admodel.hes", [*layout, ("mark", "i4"), ("fit", "f8", size)])
+    hessian = (saved["matrix"] + saved["matrix"].T) / 2 + np.eye(size) / 2
+    np.array((size, np.linalg.inv(hessian), 1, saved["scale"]), layout).tofile(
+        folder / "admodel.cov"
+    )
+    share = (saved["fit"] - lower) / (upper - lower)
+    share = np.where(share < 1e-3, 0.02, np.where(share > 1 - 1e-3, 0.98, share))
+    np.savetxt(folder / "start", lower + share * (upper - lower))
 
 
 def fewest_effective(draws: np.ndarray) -> float:
