@@ -125,15 +125,28 @@ def _cor_text(
     unit = np.where(known[:, None], factor, 0.0) / np.where(known, errors, 1.0)[:, None]
     correlation = np.where(np.isnan(np.add.outer(errors, errors)), np.nan, unit @ unit.T)
     np.fill_diagonal(correlation, 1.0)
+    cells = _four_decimals(correlation)
     rows = [
-        line
-        + ((" %7.4f" * (i + 1)) % tuple(correlation[i, : i + 1].tolist())).replace("nan", " NA")
+        line + cells[i, : i + 1].tobytes().decode().replace("nan", " NA")
         for i, line in enumerate(lines)
     ]
     shown = f"{log_determinant:.6g}" if np.isfinite(log_determinant) else "NA"
     title = f" The logarithm of the determinant of the hessian = {shown}"
     numbers = "".join(f" {i + 1:7d}" for i in range(len(lines)))
     return "\n".join([title, header + numbers, *rows, ""])
+
+
+def _four_decimals(values: np.ndarray) -> np.ndarray:
+    """(..., 8) the bytes of " %7.4f", for values between -1 and 1 and for NaN."""
+    is_known = np.isfinite(values)
+    units = np.rint(np.abs(np.where(is_known, values, 0.0)) * 10_000).astype(np.uint16)
+    cells = np.full((*values.shape, 8), ord(" "), np.uint8)
+    cells[..., 1][np.signbit(values)] = ord("-")
+    cells[..., 3] = ord(".")
+    for place, power in ((2, 10_000), (4, 1000), (5, 100), (6, 10), (7, 1)):
+        cells[..., place] = ord("0") + units // power % 10
+    cells[~is_known] = list(b"     nan")
+    return cells
 
 
 def _number(value: float) -> str:

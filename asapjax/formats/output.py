@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asapjax.formats.errors import InputError, Problem
 
@@ -53,11 +54,37 @@ def from_text(cell: str) -> str:
 
 def csv_text(table: Columns) -> str:
     """A table as CSV. Numbers keep every digit, and a missing value is an empty cell."""
+    heading = _csv_lines([[as_text(str(name)) for name in table]])
+    columns = [table[name] for name in table]
+    if len(columns) < 2 or not all(map(_is_plain_array, columns)):
+        return heading + _csv_lines(zip(*map(_cells, columns), strict=True))
+    return heading + "\n".join([*map(",".join, zip(*map(_spelt, columns), strict=True)), ""])
+
+
+def _csv_lines(rows: Iterable[Iterable[str | float | None]]) -> str:
     buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(as_text(str(name)) for name in table)
-    writer.writerows(zip(*(_cells(table[name]) for name in table), strict=True))
+    csv.writer(buffer, lineterminator="\n").writerows(rows)
     return buffer.getvalue()
+
+
+def _is_plain_array(column: ArrayLike) -> bool:
+    if type(column) is not np.ndarray or column.ndim != 1:
+        return False
+    return column.dtype == float or column.dtype.kind in "iubU"
+
+
+def _spelt(column: np.ndarray) -> list[str]:
+    """Each cell as the file holds it. Long tables repeat themselves, so a value is spelt once."""
+    if column.dtype.kind == "U":
+        cells = column.tolist()
+        texts = {each: _csv_lines([[as_text(each), ""]])[:-2] for each in set(cells)}
+        return list(map(texts.__getitem__, cells))
+    bits = column.view(np.int64) if column.dtype == float else column  # to keep the sign of a zero
+    distinct, places = np.unique(bits, return_inverse=True)
+    values = distinct.view(column.dtype)
+    spelt = np.array(list(map(repr, values.tolist())), "O")
+    spelt[values != values] = ""
+    return spelt[places].tolist()
 
 
 def _cells(column: Any) -> list[Any]:
