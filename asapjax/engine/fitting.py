@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from asapjax.engine.compile import programs as kinds
 from asapjax.engine.compile import xla
@@ -28,9 +28,13 @@ from asapjax.engine.uncertainty import assess, delta_method, steps_off_bounds
 from asapjax.engine.verdict import bound_verdict, scale_verdict, verdict
 
 if TYPE_CHECKING:
+    from threadpoolctl import ThreadpoolController
+
     from asapjax.engine.laplace.marginal import Marginal
 
 Progress = Callable[[str], None] | None
+
+BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @xla.pinned()
@@ -215,12 +219,16 @@ def estimate_at(
     )
 
 
-def single_threaded() -> AbstractContextManager[ThreadpoolController]:
+def single_threaded() -> AbstractContextManager[ThreadpoolController | None]:
     """A context in which BLAS uses one thread, which is the fastest at these sizes."""
+    if all(os.environ.get(name) == "1" for name in ("ASAPJAX_TUNE_PROCESS", *BLAS_THREADS)):
+        return nullcontext()  # the command has seen to it, and finding the libraries takes time
     return _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
 
 
 @cache
 def _controller(has_scipy: bool) -> ThreadpoolController:
     """It knows only the libraries that are loaded, and SciPy brings a BLAS of its own."""
+    from threadpoolctl import ThreadpoolController
+
     return ThreadpoolController()

@@ -7,6 +7,8 @@ lists them.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -98,6 +100,9 @@ def named(*key: str) -> Locate:
     return lambda _: Spot(".".join(key))
 
 
+_is_questioning = ContextVar("is_questioning", default=True)
+
+
 def catches(of_stock: ArrayLike) -> Measure:
     """For a fleet's catch or discards, given the whole stock's by year in the same units."""
     return Measure(above=20, below=100, minor=MINOR_SHARE * np.nan_to_num(median(of_stock)))
@@ -107,6 +112,16 @@ def median(values: ArrayLike) -> float:
     """Of the values above 0, or NaN if there are none."""
     known = np.extract(np.greater(values, 0), values)
     return float(np.median(known)) if len(known) else np.nan
+
+
+@contextmanager
+def unquestioned() -> Iterator[None]:
+    """A context in which `doubted` finds nothing, for models whose findings nobody will read."""
+    token = _is_questioning.set(False)
+    try:
+        yield
+    finally:
+        _is_questioning.reset(token)
 
 
 def doubted(
@@ -120,6 +135,8 @@ def doubted(
     `values` are (row,) or (series, ..., row), and only those above 0 count. `usual`, if it is
     given, takes the neighbours' place.
     """
+    if not _is_questioning.get():
+        return
     array = np.atleast_1d(np.asarray(values, float))
     array = np.where(array > 0, array, np.nan)
     if np.isnan(array).all():

@@ -19,6 +19,7 @@ from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.model import Model
 from asapjax.engine.nested import Table
 from asapjax.formats.errors import InputError
+from asapjax.formats.plausible import unquestioned
 from asapjax.runs.differences import digests
 from asapjax.runs.progress import status
 from asapjax.runs.provenance import fingerprint, provenance
@@ -206,6 +207,7 @@ def _refuse_lost_overrides(run: Run) -> None:
             raise SettingError(key, f"{cause}; change that entry instead, or delete it")
 
 
+@unquestioned()
 def _check_other_tables(run: Run) -> None:
     with run.locating():
         _check_sections(run.model, run.model.settings)

@@ -36,6 +36,9 @@ Function = Callable[..., tuple[list[jax.Array], Names | None]]
 """Takes arrays. Returns a list of arrays, and their names if it has any."""
 
 _background = ThreadPoolExecutor(max_workers=3, thread_name_prefix="asapjax-compile")
+_loading = ThreadPoolExecutor(max_workers=2, thread_name_prefix="asapjax-load")
+"""A search waits for its first two programs, so the third must not take a core from them."""
+
 _this_thread = threading.local()
 _may_hold_patches = threading.Event()
 """Set while JAX may remember a trace of patched code."""
@@ -75,7 +78,7 @@ class Program:
         pointer = self._pointer()
         if pointer and (entry := cache.read(pointer)):
             key, self.names, outputs = json.loads(entry)
-            self._pending = _background.submit(self._load, key, outputs)
+            self._pending = _loading.submit(self._load, key, outputs)
         else:
             self._pending = self._trace(function, shapes)
 
