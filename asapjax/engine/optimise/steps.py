@@ -15,6 +15,7 @@ class InverseHessian:
         self.matrix = matrix
         self._rows = np.empty((2, 2 * updates, len(matrix)))
         self.left, self.right = self._rows[:, :0]
+        self._side: np.ndarray | None = None
 
     def times(self, vector: np.ndarray) -> np.ndarray:
         return self.matrix @ vector + (self.right @ vector) @ self.left
@@ -36,28 +37,33 @@ class InverseHessian:
         """The step between `down` and `up` that minimises the quadratic model.
 
         A primal-dual active-set iteration: entries that overshoot are pinned to their limit,
-        and released again if the force that holds them there has the wrong sign.
+        and released again if the force that holds them there has the wrong sign. It starts from
+        those of the last step, which are most often right.
         """
-        step = newton = -self.times(gradient)
-        side = np.subtract(newton > up, newton < down, dtype=np.int8)
+        newton, side = -self.times(gradient), self._side
+        if side is None:
+            side = np.subtract(newton > up, newton < down, dtype=np.int8)
         for round_number in range(12):
-            pinned = side.nonzero()[0]
-            if not len(pinned):
-                break
-            rows = self.matrix[pinned] + self.right[:, pinned].T @ self.left
-            limits = np.where(side > 0, up, down)[pinned]
-            try:
-                force = np.linalg.solve(rows[:, pinned], limits - newton[pinned])
-            except np.linalg.LinAlgError:
-                break
-            step = newton + force @ rows
-            step[pinned] = limits
-            revised = side + (step > up) - (step < down)
-            if round_number < 6:  # pinning alone cannot cycle
-                revised[pinned[force * side[pinned] > 0]] = 0
-            if (revised == side).all():
-                break
-            side = revised
+            pinned, step = side.nonzero()[0], newton
+            if len(pinned):
+                rows = self.matrix.take(pinned, 0) + self.right.take(pinned, 1).T @ self.left
+                sides = side[pinned]
+                limits = np.where(sides > 0, up[pinned], down[pinned])
+                try:
+                    force = np.linalg.solve(rows.take(pinned, 1), limits - newton[pinned])
+                except np.linalg.LinAlgError:
+                    break
+                step = newton + force @ rows
+                step[pinned] = limits
+            inside = np.minimum(np.maximum(step, down), up)
+            # Pinning alone cannot cycle.
+            released = pinned[force * sides > 0] if len(pinned) and round_number < 6 else pinned[:0]
+            if not len(released) and not np.count_nonzero(inside != step):
+                self._side = side
+                return inside
+            side = side + (step > up) - (step < down)
+            side[released] = 0
+        self._side = None
         return np.minimum(np.maximum(step, down), up)
 
 
