@@ -133,7 +133,7 @@ class Sampler:
             arguments = [key, *state, 0.0, np.True_, *self.shape, *space]
             identity = programs.identity(transition)
             self._program = Program(
-                programs.flat(transition),
+                programs.looping(transition),
                 [*arguments, *programs.examples],
                 programs.device,
                 identity and f"{identity} {blackjax.__version__}",

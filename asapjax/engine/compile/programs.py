@@ -148,6 +148,32 @@ class Programs:
 
         return call
 
+    def looping(self, function: Callable[..., Outputs]) -> Callable[..., Outputs]:
+        """As `flat`, for a function that only takes gradients of its objective, over and over.
+
+        Where the gradient's own program is one kernel, it is one here too.
+        """
+        is_kernel = self.identity(gradient) and self._suits_one_kernel(gradient)
+        if not is_kernel or self.device.platform != "cpu":
+            return self.flat(function)
+
+        def call(*arguments: Array) -> Outputs:
+            examples = [np.zeros(self.size), *self.examples]
+            kernel = xla.inner_kernel(lambda *each: self.flat(gradient)(*each)[0], examples)
+
+            @jax.custom_jvp
+            def objective(vector: Array, context: Array) -> Array:
+                return kernel(vector, context)[0][0]
+
+            @objective.defjvp
+            def _(at: tuple[Array, Array], along: tuple[Array, Array]) -> tuple[Array, Array]:
+                [output] = kernel(*at)
+                return output[0], jnp.sum(output[1:] * along[0])
+
+            return function(objective, arguments[-1], *arguments[:-1])
+
+        return call
+
     def identity(self, function: Callable[..., Outputs]) -> str | None:
         """Text that fixes a program, if all of its code is the package's own."""
         if not _is_packaged(self.objective.equations):
@@ -156,8 +182,7 @@ class Programs:
         return None if re.search(r"0x[0-9a-f]{6}|\.\.\.", text) else text
 
     def place(self, context: Context) -> Placed:
-        with xla.pinned():
-            return jax.device_put(packed(context), self.device)
+        return [_on_device(packed(context)[0].tobytes(), self.device)]
 
     def gradient(self, vector: np.ndarray, placed: Placed) -> tuple[float, np.ndarray]:
         """The objective, centring penalty included, and its (entry,) gradient."""
@@ -234,8 +259,7 @@ class PaddedPrograms(Programs):
         self.longer.start(*functions)
 
     def place(self, context: Context) -> Placed:
-        with xla.pinned():
-            return jax.device_put([self._padding.context(*packed(context))], self.device)
+        return [_on_device(self._padding.context(*packed(context)).tobytes(), self.device)]
 
     def gradient(self, vector: np.ndarray, placed: Placed) -> tuple[float, np.ndarray]:
         value, slope = self.longer.gradient(self._padding.vector(vector), placed)
@@ -285,6 +309,13 @@ when_patched(_shared_programs.cache_clear)
 def packed(context: Context) -> list[np.ndarray]:
     """The context as a single array, since each argument adds to the cost of every call."""
     return [np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(context)], dtype=float)]
+
+
+@lru_cache(maxsize=8)
+def _on_device(numbers: bytes, device: Device) -> Array:
+    """The latest are kept, since every fit of a batch goes through the same phases."""
+    with xla.pinned():
+        return jax.device_put(np.frombuffer(numbers), device)
 
 
 def as_evaluation(model: Model, names: Names, outputs: Sequence[ArrayLike]) -> Evaluation:

@@ -16,6 +16,7 @@ import jax
 import jaxlib
 from jax._src.config import disable_jit, trace_context, transfer_guard_host_to_device
 from jax.stages import Compiled, Lowered
+from jax.typing import ArrayLike
 
 Options = dict[str, Any]
 Traced = Callable[..., list[jax.Array]]
@@ -128,6 +129,15 @@ def lower(
                 return lowered, text
         lowered = traced.lower(*arguments)
     return lowered, lowered.as_text()
+
+
+def inner_kernel(function: Traced, examples: Sequence[ArrayLike]) -> Traced:
+    """For use within a larger CPU program: as one kernel, if it can be. Call it while tracing."""
+    traced = jax.jit(function, keep_unused=True)
+    whole = _as_one_kernel(traced)
+    return (
+        traced if not whole or _NEEDS_RUNTIME.search(traced.lower(*examples).as_text()) else whole
+    )
 
 
 def compile_with(lowered: Lowered, wanted: Options) -> Compiled:
