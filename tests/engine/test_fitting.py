@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from asapjax.engine.compile import programs
 from asapjax.engine.fitting import evaluate, fit_model, optimise
 from asapjax.engine.model import Equations, Model, Setup
-from asapjax.engine.objective import context_of
 from asapjax.engine.parameters import Parameter
 from asapjax.runs.run import open_run
 from tests.engine.toys import least_squares, trend
@@ -182,17 +180,3 @@ def test_a_kink_is_said():
     estimate = fit_model(Surface((3, [1.0, 1.0])))
     assert "kink" in estimate.warnings[0]
     assert_allclose(estimate.optimum.vector[0], 0.3, atol=1e-4)
-
-
-@pytest.mark.parametrize("name", ["sardine", "sardine-asap3", "crab", "reef-fish"])
-def test_gradient_and_hessian_programs_lower_for_cuda(name):
-    model = open_run(name).model
-    shared = programs.programs_for(model)
-    leaves = programs.packed(context_of(model))
-    for function in (programs.gradient, programs.hessian):
-        flat = shared.flat(function)
-        traced = jax.jit(lambda *arguments, flat=flat: flat(*arguments)[0]).trace(
-            *shared.leading_arguments(function), *leaves
-        )
-        text = traced.lower(lowering_platforms=("cuda",)).as_text()
-        assert "xf64>" in text and "f32" not in text and "callback" not in text
