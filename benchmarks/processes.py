@@ -17,6 +17,8 @@ import psutil
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
+AS_INSTALLED = {"PYTHONPATH": "", "PYTHONSAFEPATH": "1", "PYTHONDONTWRITEBYTECODE": ""}
+
 USERS_XLA_FLAGS = os.environ.get("XLA_FLAGS", "")
 """As they were before any fit in this process added to them."""
 
@@ -95,7 +97,7 @@ class Command:
 
     @property
     def _variables(self) -> dict[str, str]:
-        installed = {} if self.python is None else {"PYTHONPATH": "", "PYTHONSAFEPATH": "1"}
+        installed = {} if self.python is None else AS_INSTALLED
         return {"ASAPJAX_CACHE_DIR": str(self.cache), "XLA_FLAGS": USERS_XLA_FLAGS, **installed}
 
 

@@ -56,7 +56,7 @@ def admb_seconds_a_draw(admb: Admb, warmup: int, draws: int) -> float:
 
     def chain(number: int) -> np.ndarray:
         with tempfile.TemporaryDirectory() as name:
-            admb.run_in(folder := Path(name), "-hbf", "1")
+            admb.run_in(folder := Path(name))
             _write_metric_and_start(folder, *bounds)
             admb.run_in(folder, *no_fit, "-nuts", "-mcseed", str(number + 1), *lengths)
             saved = np.fromfile(next(folder.glob("*.psv")), offset=4)
@@ -71,19 +71,21 @@ def admb_seconds_a_draw(admb: Admb, warmup: int, draws: int) -> float:
 def _write_metric_and_start(folder: Path, lower: np.ndarray, upper: np.ndarray) -> None:
     """Let ADMB sample with its own Hessian as the metric, even with parameters on their bounds.
 
-    On its logit scale those have no curvature, and it cannot invert the matrix. So the curvature
-    of the logit's Jacobian is added, and they start just inside.
+    Its NUTS needs a logit scale, on which its fit then fails. So the usual fit's Hessian is moved
+    to that scale, and given the curvature of the Jacobian. Those on a bound start just inside.
     """
-    size = len(lower)
+    size, width = len(lower), upper - lower
     layout = [("size", "i4"), ("matrix", "f8", (size, size)), ("flag", "i4"), ("scale", "f8", size)]
     [saved] = np.fromfile(folder / "admodel.hes", [*layout, ("mark", "i4"), ("fit", "f8", size)])
-    hessian = (saved["matrix"] + saved["matrix"].T) / 2 + np.eye(size) / 2
-    np.array((size, np.linalg.inv(hessian), 1, saved["scale"]), layout).tofile(
-        folder / "admodel.cov"
-    )
-    share = (saved["fit"] - lower) / (upper - lower)
-    share = np.where(share < 1e-3, 0.02, np.where(share > 1 - 1e-3, 0.98, share))
-    np.savetxt(folder / "start", lower + share * (upper - lower))
+    share = (saved["fit"] - lower) / width
+    is_inside = np.minimum(share, 1 - share) > 1e-3
+    share = np.where(is_inside, share, share.clip(0.02, 0.98))
+    scale = width * share * (1 - share)
+    stretch = np.divide(scale, saved["scale"], out=np.zeros(size), where=is_inside)
+    hessian = (saved["matrix"] + saved["matrix"].T) / 2 * np.outer(stretch, stretch)
+    covariance = np.linalg.inv(hessian + np.eye(size) / 2)
+    np.array((size, covariance, 1, scale), layout).tofile(folder / "admodel.cov")
+    np.savetxt(folder / "start", lower + share * width)
 
 
 def fewest_effective(draws: np.ndarray) -> float:
