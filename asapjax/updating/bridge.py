@@ -191,7 +191,7 @@ def _text(old: Run, table: Columns) -> str:
         "Each change is from the step before, and depends on the order of the steps.",
     ]
     last = table["last_year"]
-    if turns := [f"At step {n}, with data to {last[n]}, {turn}." for n, turn in _turns(table)]:
+    if turns := [f"At step {n}, for the status in {last[n]}, {turn}." for n, turn in _turns(table)]:
         parts.append("\n".join(turns))
     return "\n\n".join(parts)
 

@@ -12,6 +12,7 @@ from asapjax.asap.inputs import Asap3Input, AsapInput
 from asapjax.asap.inputs.validation import checked
 from asapjax.asap.inputs.yearly import named_inputs
 from asapjax.asap.settings import Settings, overridden
+from asapjax.engine.abilities import NamedInput
 from asapjax.engine.errors import SettingError
 from asapjax.engine.model import Model
 from asapjax.engine.nested import Table, table_at
@@ -49,6 +50,27 @@ class Stage:
     settings: Table
     record: AsapInput | None = None
     peeled: int = 0
+
+    @property
+    def last_year(self) -> int:
+        """Of the data that are used. A model's own years may go on into a forecast."""
+        source = self.source
+        given = [
+            x.years.max() for x in self._named.values() if x.years is not None and x.years.size
+        ]
+        return int(min(source.years[-1] + source.peeled, max(given, default=np.inf))) - self.peeled
+
+    @property
+    def _named(self) -> dict[str, NamedInput]:
+        return self.source.named_inputs() if self.record is None else named_inputs(self.record)
+
+    def digests(self) -> dict[str, str]:
+        """Of the data, less the years that are peeled."""
+        named, last = self._named, self.last_year
+        for name, (values, years) in named.items():
+            if self.peeled and years is not None:
+                named[name] = NamedInput(values[years <= last], years[years <= last])
+        return digests(named)
 
     def run(self) -> Run | None:
         settings = dict(self.settings)
@@ -120,10 +142,11 @@ def _changes(first: Stage, last: Stage) -> Iterator[tuple[str, Stage, str | None
             if record != before:
                 yield change, replace(last, record=(before := record)), None
     else:
-        if len(added := new.years[new.years > old.years[-1]]) and len(added) < len(new.years) - 1:
+        if 0 < len(added := range(first.last_year + 1, last.last_year + 1)) < len(new.years) - 1:
             earlier = replace(last, peeled=last.peeled + len(added))
-            yield f"The new data up to {old.years[-1]}", earlier, None
-        yield f"The data of {spans(added)}" if len(added) else "Revised data", last, None
+            if earlier.digests() != first.digests():
+                yield f"Revised data up to {first.last_year}", earlier, None
+        yield f"The data of {spans(added)}" if added else "Revised data", last, None
     for key in _differing(first.settings, last.settings):
         yield f"Setting {key}", last, key
 
@@ -144,8 +167,5 @@ def _mark(run: Run) -> tuple[str, str]:
 
 
 def _inputs(before: Stage, after: Stage) -> list[str]:
-    ours, theirs = (
-        digests(x.source.named_inputs() if x.record is None else named_inputs(x.record))
-        for x in (before, after)
-    )
-    return [*input_differences(ours, theirs), *setting_differences(before.settings, after.settings)]
+    data = input_differences(before.digests(), after.digests())
+    return [*data, *setting_differences(before.settings, after.settings)]

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import asapjax
@@ -69,6 +70,22 @@ def test_other_models_change_their_data_and_then_their_settings(tmp_path):
     path.write_text("\n".join([*path.read_text().splitlines()[:-1], _raised(path)]))
     new = open_run("crab-23.1", data=path.parent)
     assert changes("crab", new) == ["Revised data", "Setting natural_mortality"]
+
+
+@pytest.mark.parametrize("name", ["crab", "reef-fish"])
+def test_other_models_add_a_year_after_any_revision(name, tmp_path):
+    asapjax.examples(name, out=tmp_path)
+    folder = tmp_path / "data" / name
+    for path in folder.glob("*.csv"):
+        if "year" in (table := pd.read_csv(path, dtype=str, keep_default_na=False)):
+            table[table["year"] != "2023"].to_csv(path, index=False)
+    assert changes(open_run(name, data=folder), name) == ["The data of 2023"]
+    path = folder / {"crab": "trawl_survey.csv", "reef-fish": "series.csv"}[name]
+    path.write_text("\n".join([*path.read_text().splitlines()[:-1], _raised(path)]))
+    _, revised, added = steps_between(open_run(name, data=folder), open_run(name))
+    assert revised.change == "Revised data up to 2022"
+    assert "revised in" in revised.inputs[0] and "2023" not in "".join(revised.inputs)
+    assert [each.partition(": ")[2] for each in added.inputs] == ["2023 added"]
 
 
 def _raised(path):
