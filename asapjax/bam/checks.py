@@ -9,7 +9,14 @@ from asapjax.bam.arrays.data import PRIOR_BLOCKS, Data, Mortality
 from asapjax.bam.arrays.observed import Observed
 from asapjax.bam.arrays.structure import Structure
 from asapjax.bam.inputs.record import Place
-from asapjax.bam.settings import FEWEST_INITIAL_RECRUITS, PENALTY_WEIGHTS, Discards, Landings
+from asapjax.bam.settings import (
+    FEWEST_INITIAL_RECRUITS,
+    NUMBER_UNITS,
+    PENALTY_WEIGHTS,
+    WEIGHT_UNITS,
+    Discards,
+    Landings,
+)
 from asapjax.engine.errors import Key
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.findings import Finding, caution
@@ -29,6 +36,8 @@ from asapjax.settings.shared import multipliers, scale_findings
 COARSEST_GRID = 0.02
 """The largest step, as a share of the reference F, that passes without a finding."""
 BATCHES = Measure(above=30, most=366)
+USUAL_SIZE = {"catch": 0.25, "discards": 0.03}
+"""The weight of a fish that is landed or released, as a share of the weight at linf."""
 
 
 def input_findings(
@@ -39,6 +48,7 @@ def input_findings(
     given = [(".".join(key), cause) for key, cause in idle if has_setting(run_file, key)]
     found = [*structure.inputs.findings, *_series(structure, observed), *_biology(structure)]
     found += [*_values(structure), *_samples(structure), *_at_age(structure, mortality)]
+    found += _whole_series(structure)
     return found + [caution("setting_unused", f"{key} {why}.", key) for key, why in given]
 
 
@@ -107,6 +117,19 @@ def _values(structure: Structure) -> Iterator[Finding]:
             yield from scale_findings(key, scale, has_data)
 
 
+def _whole_series(structure: Structure) -> Iterator[Finding]:
+    """Numbers are turned into weight roughly, which is enough to tell a slip in units."""
+    units, largest = structure.settings.units, _weight_at_linf(structure)
+    levels: dict[str, dict[Spot, float]] = {kind: {} for kind in USUAL_SIZE}
+    for source in structure.removals:
+        kilograms = USUAL_SIZE[source.kind] * largest / NUMBER_UNITS[units.numbers]
+        if source.settings.units == "weight":
+            kilograms = 1 / WEIGHT_UNITS[units.weight]
+        spot = Spot(source.name, place=source.totals.place.problem(""))
+        levels[source.kind][spot] = kilograms * plausible.level(source.totals.values)
+    return plausible.dwarfing(levels["catch"], levels["discards"])
+
+
 def _samples(structure: Structure) -> Iterator[Finding]:
     for sampled in structure.compositions:
         name, given = sampled.name, sampled.samples
@@ -138,8 +161,7 @@ def _biology(structure: Structure) -> Iterator[Finding]:
         message = f"Recruits are aged {ages[0]} but come from the previous year's SSB."
         yield caution("recruit_age", message, "recruitment.curve")
     linf, key = _linf(structure, population.growth), "population.weight_coefficient"
-    log_weight = np.log(population.weight_coefficient) + population.weight_exponent * np.log(linf)
-    weight = np.exp(np.clip(log_weight, -700, 700))
+    weight = _weight_at_linf(structure)
     yield from implausible_weights([weight], [linf], FISH_CONDITION, "kg", plausible.named(key))
     sizes = [_linf(structure, name) for name in settings.growth]
     for size in sorted({sizes[x.growth] for x in structure.compositions if x.axis == "length"}):
@@ -147,6 +169,14 @@ def _biology(structure: Structure) -> Iterator[Finding]:
             bins = f"The length bins, {lengths[0]:g} to {lengths[-1]:g},"
             message = f"{bins} do not suit a linf of {size:g}; give both in mm."
             yield caution("length_bins_unsuited", message, "growth")
+
+
+def _weight_at_linf(structure: Structure) -> float:
+    """In kg."""
+    population = structure.settings.population
+    log_length = np.log(_linf(structure, population.growth))
+    log_weight = np.log(population.weight_coefficient) + population.weight_exponent * log_length
+    return float(np.exp(np.clip(log_weight, -300, 300)))
 
 
 def _linf(structure: Structure, curve: str) -> float:

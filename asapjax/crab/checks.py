@@ -20,6 +20,7 @@ from asapjax.formats.plausible import (
     implausible_weights,
     in_table,
 )
+from asapjax.formats.tables import Table
 from asapjax.settings.shared import scale_findings
 
 SMALLEST_USUAL_CPUE = 100 * CPUE_OFFSET
@@ -27,6 +28,8 @@ ROW_SUM_DOUBTED = 0.05
 """How far from 1 a row of proportions may sum without a finding."""
 TAGS = Measure(above=10)
 """Against the next largest number of recoveries."""
+LEAST_CAUGHT, LEAST_Q = 5e-4, 0.05
+"""The catch as a share of a survey's abundance, and a survey's catchability if it is estimated."""
 
 
 def input_findings(structure: Structure) -> list[Finding]:
@@ -37,6 +40,7 @@ def input_findings(structure: Structure) -> list[Finding]:
         *_cells(structure.inputs),
         *_catches(structure),
         *_indices(structure),
+        *_whole_series(structure),
         *_rates_and_samples(structure),
         *_years(structure),
     ]
@@ -118,21 +122,42 @@ def _cells(inputs: CrabInputs) -> Iterator[Finding]:
         yield cpue.problem(None, f"{prefix}index", cause).finding("series_too_small")
 
 
-def _catches(structure: Structure) -> Iterator[Finding]:
+def _removals(structure: Structure) -> list[tuple[Table, str, str]]:
+    """The table, column and name of each series of crab that were caught."""
     inputs, column = structure.inputs, structure.settings.summer.discard_column
     summer, winter, discards = (
         inputs[x] for x in ("summer_fishery", "winter_fishery", "summer_discards")
     )
-    measure = plausible.catches(summer["retained_crab"])
-    for table, name, series in (
+    series = (
         (summer, "retained_crab", "the summer catch"),
         (winter, "commercial_retained_crab", "the winter commercial catch"),
         (winter, "subsistence_retained_crab", "the subsistence catch"),
         (winter, "subsistence_total_crab", "the subsistence total"),
         (discards, column, "discards_summer"),
-    ):
-        if name in table:
-            yield from doubted(table[name], measure, in_table(table, name, series))
+    )
+    return [(table, name, title) for table, name, title in series if name in table]
+
+
+def _whole_series(structure: Structure) -> Iterator[Finding]:
+    """Surveys count thousands and catches count crab, so each survey is compared with the catch."""
+    trawl, column = structure.inputs["trawl_survey"], "abundance_thousand_crab"
+    levels = {title: plausible.level(table[name]) for table, name, title in _removals(structure)}
+    largest = max(levels, key=levels.__getitem__)
+    for name in structure.surveys:
+        q = structure.settings.survey_catchability[name]
+        share = levels[largest] / (1000 * plausible.median(trawl[column][trawl["survey"] == name]))
+        if 0 < share < LEAST_CAUGHT or share * (LEAST_Q if isinstance(q, str) else q) > 1:
+            remedy = "give surveys in thousands of crab, and catches in crab"
+            cause = f"as a whole is {plausible.about(1 / share)} times {largest}; {remedy}"
+            spot = plausible.Spot(f"index_{name}", place=trawl.problem(None, column, ""))
+            yield spot.finding("implausible_value", cause)
+
+
+def _catches(structure: Structure) -> Iterator[Finding]:
+    summer, winter = (structure.inputs[x] for x in ("summer_fishery", "winter_fishery"))
+    measure = plausible.catches(summer["retained_crab"])
+    for table, name, series in _removals(structure):
+        yield from doubted(table[name], measure, in_table(table, name, series))
     in_winter = winter["commercial_retained_crab"] + winter["subsistence_retained_crab"] > 0
     fished = {
         "summer": summer["retained_crab"] > 0,

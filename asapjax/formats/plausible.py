@@ -6,7 +6,7 @@ lists them.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
@@ -30,6 +30,8 @@ STEADY = 0.4
 """A composition's rows follow a total if half of their sums are within this share of it."""
 SWOLLEN = 2.0
 """How many times that total a row may sum to, or more if the sums scatter."""
+DWARFS = 200.0
+"""How many times the largest of the other fleets' landings a whole series may be."""
 ROWS_LISTED = 6
 
 Cell = tuple[int, ...]
@@ -124,6 +126,22 @@ def unquestioned() -> Iterator[None]:
         _is_questioning.reset(token)
 
 
+def level(values: ArrayLike) -> float:
+    """A series' size in its good years: the upper quartile of its values above 0, or else 0."""
+    known = np.extract(np.greater(values, 0), values)
+    return float(np.quantile(known, 0.75, method="lower")) if len(known) else 0.0
+
+
+def dwarfing(landings: Mapping[Spot, float], discards: Mapping[Spot, float]) -> Iterator[Finding]:
+    """Whole series that dwarf all other landings. Each has its `level`, in one unit of weight."""
+    for spot, size in {**landings, **discards}.items():
+        others = [each for each in landings if each != spot and landings[each] > 0]
+        if others and size > DWARFS * landings[largest := max(others, key=landings.__getitem__)]:
+            times = f"{about(size / landings[largest])} times"
+            cause = f"as a whole is {times} {largest.series}; is one of them in other units?"
+            yield spot.finding("implausible_value", cause)
+
+
 def doubted(
     values: ArrayLike,
     measure: Measure,
@@ -213,6 +231,11 @@ def first_cells(marked: np.ndarray, locate: Locate) -> Iterator[tuple[Cell, str]
         is_short = len(group) <= ROWS_LISTED and all(map(str.isdigit, rows))
         listed = f" (likewise {', '.join(rows)})" if is_short else f" (and {len(group) - 1} more)"
         yield first, listed if others else ""
+
+
+def about(ratio: float) -> str:
+    """To two figures, in words."""
+    return f"about {_figure(float(f'{ratio:.2g}'))}"
 
 
 def _figure(value: float) -> str:

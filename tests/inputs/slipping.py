@@ -31,6 +31,7 @@ def slipped_folder(source, target, table, column, generator, series=""):
     """A copy of a folder of tables with one cell multiplied. Returns the cell's line.
 
     `column` may be the start of several columns' names, and `series` of the rows' first cells.
+    Without a `generator`, every such cell is multiplied.
     """
     shutil.copytree(source, target, dirs_exist_ok=True)
     rows = list(csv.reader((source / f"{table}.csv").read_text("utf-8").splitlines()))
@@ -44,8 +45,8 @@ def slipped_folder(source, target, table, column, generator, series=""):
         for j in np.flatnonzero(is_wanted)
         if row[0].startswith(series) and row[j] and float(row[j]) > 0
     ]
-    i, j = generator.choice(cells)
-    rows[i][j] = f"{float(rows[i][j]) * 1000:.12g}"
+    for i, j in [generator.choice(cells)] if generator else cells:
+        rows[i][j] = f"{float(rows[i][j]) * 1000:.12g}"
     with (target / f"{table}.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows(rows)
     return i + 1

@@ -64,6 +64,7 @@ BOTH = (
 )
 FIELDS = [(name, field) for name in ("asap1", "asap3") for field in BOTH] + [
     *(("asap3", field) for field in ("catch_cv", "index_lambda", "f_deviation_cv")),
+    *(("asap1", f"{field}_lambda") for field in ("index", "recruitment", "f_deviation")),
     *(("options", field) for field in ("discard_total", "discard_sample_size", "index_at_age")),
     *(("options", field) for field in ("index_sample_size", "release_proportion")),
 ]
@@ -93,6 +94,31 @@ def test_a_cell_of_a_table_times_1000(case, tmp_path):
     name, table, column, *series = case.split()
     slipped_folder(ROOT / "data" / name, tmp_path, table, column, np.random.default_rng(1), *series)
     assert is_safe(outcome(clean(name), name, data=tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        ("crab trawl_survey abundance_thousand_crab", "index_ADFG as a whole"),
+        ("crab summer_fishery retained_crab", "times the summer catch"),
+        ("crab winter_fishery commercial_retained_crab", "times the winter commercial catch"),
+        ("crab summer_discards ratio_crab", "times discards_summer"),
+        ("reef-fish series value catch_longline", "catch_longline as a whole"),
+        ("reef-fish series value catch_charter", "catch_charter as a whole"),
+    ],
+)
+def test_a_whole_column_times_1000(case, words, tmp_path):
+    name, table, column, *series = case.split()
+    slipped_folder(ROOT / "data" / name, tmp_path, table, column, None, *series)
+    assert words in said(name, "implausible_value", data=tmp_path)
+
+
+@pytest.mark.parametrize("name", ["asap1", "asap3"])
+@pytest.mark.parametrize("fleet", [0, 1, 2])
+def test_a_whole_fleet_times_1000(name, fleet):
+    total = record(name).catch_total * np.where(np.arange(3) == fleet, 1000, 1)[:, None]
+    slipped = asapjax.edit_asap(record(name), catch_total=total)
+    assert f"{slipped.fleet_names[fleet]} as a whole" in said(slipped, "implausible_value")
 
 
 @pytest.mark.parametrize("column", ["pot_lifts", "crab", "pounds"])

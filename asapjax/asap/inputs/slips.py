@@ -21,7 +21,7 @@ FECUNDITY = Measure(above=100)
 RISE_WITH_AGE = Measure(above=30)
 FIRST_NUMBERS = Measure(above=100)
 LAMBDA = Measure(most=500, question="is so much weight meant?")
-"""In ASAP 3, where CVs carry the precision."""
+"""Not for ASAP 1's catch, catchability or selectivity, whose lambdas are often large."""
 LIKE_THE_OTHERS = Measure(above=200, below=200)
 INDEX_SELECTIVITY = Measure(above=10)
 SERIES = {"catch": "catch", "discard": "discards", "discards": "discards", "index": "index"}
@@ -167,6 +167,14 @@ def _removals(record: AsapInput, places: Places) -> Iterator[Finding]:
         yield from places.check(f"{prefix}_total", measure)
         yield from places.check(f"{prefix}_sample_size", plausible.SAMPLE_SIZE, amounts.any(axis=2))
         yield from _compositions(places, at_age, amounts, total, weights)
+    landings, discards = (
+        {
+            places.of(name)((i, 0))._replace(row=""): plausible.level(total)
+            for i, total in enumerate(getattr(record, name))
+        }
+        for name in ("catch_total", "discard_total")
+    )
+    yield from plausible.dwarfing(landings, discards)
 
 
 def _compositions(
@@ -188,6 +196,10 @@ def _asap1(record: Asap1Input, places: Places, observed: np.ndarray) -> Iterator
     selectivity, locate = record.index_selectivity * used, places.of("index_selectivity")
     yield from doubted(selectivity, INDEX_SELECTIVITY, locate, usual)
     yield from places.check("first_numbers", FIRST_NUMBERS, record.ages > 1)
+    yield from places.check("index_lambda", LAMBDA, record.index_weighting != 1)
+    for prefix in ("recruitment", "f_deviation", "first_numbers"):
+        is_estimated = getattr(record, f"{prefix}_phase") >= 0
+        yield from places.check(f"{prefix}_lambda", LAMBDA, is_estimated)
 
 
 def _asap3(record: Asap3Input, places: Places, observed: np.ndarray) -> Iterator[Finding]:
