@@ -82,6 +82,7 @@ class StateSpaceModel(StockModel):
             table = tables[key] if key in tables else read_covariate(covariate.file)
             self.inputs = changed(self.inputs, tables={**tables, key: table})
         record = overridden(self.inputs, settings)
+        assert isinstance(record, Asap3Input)
         return Structure(record, settings, self.peeled, table)
 
     @property

@@ -43,8 +43,8 @@ def effect_table(
     if structure.options.numbers != "fixed":
         errors = estimate.quantity_errors["numbers_deviations"]
         for (a, y), value in np.ndenumerate(estimate.quantities["numbers_deviations"].T):
-            place = structure.years[y + 1], structure.ages[a]
-            rows.append(("numbers" if a else "recruits", "", *place, value, errors[y, a]))
+            cell = structure.years[y + 1], structure.ages[a]
+            rows.append(("numbers" if a else "recruits", "", *cell, value, float(errors[y, a])))
     by_name = {block.name: block for block in blocks}
     for i in np.flatnonzero(parameters.random):
         process, labels = parameters.block_names[i], parameters.labels[i]
@@ -99,7 +99,10 @@ def one_step_table(
     series, year, cell = series[order], year[order], cell[order]
     rank = np.full(counts.shape, len(order))
     rank[series, year, cell] = np.arange(len(order))
-    names, groups = np.array(structure.series_names)[series], [np.sum(cell == 0), np.sum(cell > 0)]
+    names, groups = (
+        np.array(structure.series_names)[series],
+        np.bincount(cell > 0, minlength=2).tolist(),
+    )
     return {
         "series": np.where(cell > 0, np.char.add(names, "_ages"), names),
         "kind": np.array([kind for kind, _ in structure.series])[series],

@@ -50,13 +50,12 @@ def parameter_table(structure: Structure, blocks: Sequence[Block], data: Data) -
     if (environment := data.environment) is not None:
         seen = environment.observed[environment.is_observed]
         spread = float(np.std(seen)) if len(seen) > 1 and np.ptp(seen) else 1.0
+        lowest, highest = np.log(spread) + np.array(LOG_SD_BOUNDS)
         last, in_use = structure.record.last_year, environment.in_use
         found += [
             Parameter("covariate_beta", 0.0, phase=LATER),
             Parameter("covariate_mean", seen.mean() if len(seen) else 0.0),
-            Parameter(
-                "log_covariate_sigma", np.log(spread), *np.log(spread) + LOG_SD_BOUNDS, LATER
-            ),
+            Parameter("log_covariate_sigma", np.log(spread), lowest, highest, LATER),
             _correlation("covariate_rho"),
             _effects(
                 "covariate_effects", {"year": range(last + 1 - len(in_use), last + 1)}, in_use

@@ -98,7 +98,7 @@ def predictions(choices: Choices, values: Values, data: Data, state: State) -> V
         deviations = jnp.pad(state.deviations[:, 0], (1, 0))
         found["expected_recruits"] = state.numbers[:, 0] * jnp.exp(-deviations)
     if choices.recruitment != "mean":
-        ssb = np.linspace(0, 1.2, CURVE_POINTS) * jnp.max(jnp.where(data.in_use, state.ssb, 0.0))
+        ssb = jnp.linspace(0, 1.2, CURVE_POINTS) * jnp.max(jnp.where(data.in_use, state.ssb, 0.0))
         found |= {"recruitment_curve_ssb": ssb, "recruitment_curve": expected_recruits(stock, ssb)}
     return found | _for_projection(choices, data, state, stock, field)
 

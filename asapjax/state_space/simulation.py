@@ -66,7 +66,7 @@ def _other_effects(
     if data.varying is not None:
         effects = drawn["sel_effects"] = np.zeros(values["sel_effects"].shape)
         by_year, by_column = (np.tanh(values[f"logit_sel_rho_{x}"] / 2) for x in ("year", "par"))
-        for i, years in enumerate(data.varying.curves.applies.any(axis=0).T):
+        for i, years in enumerate(data.varying.curves.applies.sum(axis=0).T > 0):
             noise = generator.standard_normal(effects[i, years].T.shape)
             field = _correlated(_correlated(noise, by_column[i]).T, by_year[i])
             effects[i, years] = np.exp(values["log_sel_sigma"][i]) * field

@@ -99,7 +99,9 @@ def _third_backwards(
         seed, weight = pair(row)
 
         def product(given: dict[int, Array]) -> Moves:
-            return tree.unflatten([given.get(i, leaf) for i, leaf in enumerate(leaves)])(seed)
+            return jax.tree.unflatten(tree, [given.get(i, leaf) for i, leaf in enumerate(leaves)])(
+                seed
+            )
 
         return jax.tree.map(jnp.add, total, jax.vjp(product, found)[1](weight)[0])
 

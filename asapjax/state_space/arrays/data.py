@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ POINTS = ("fmsy", "fmax", "f01", "f30", "f40")
 RECENT_YEARS = 5
 CURVE_POINTS = 61
 BIOMASS_UNITS = 1
+STEADY: Literal["none", "ar1"] = "none"
 MOST_CURVE_PARAMETERS = 4
 
 
@@ -175,9 +176,8 @@ def build_data(structure: Structure, blocks: Sequence[Block], totals: Totals, ag
     options, years, names = structure.options, structure.record.years, structure.index_names
     recent = structure.in_use & (years > structure.years[-1] - RECENT_YEARS)
     sampling, projection = _sampling(structure), options.projection
-    varying_q = np.equal(
-        one_each("q_random", options.q_random, names, ["none"] * len(names)), "ar1"
-    )
+    kinds = one_each("q_random", options.q_random, names, [STEADY] * len(names))
+    varying_q = np.array([kind != STEADY for kind in kinds], bool)
     is_in_equilibrium = options.first_year == "equilibrium"
     return Data(
         in_use=structure.in_use,

@@ -96,7 +96,7 @@ def ages_of(model: Model, structure: Structure, samples: Samples, blocks: Sequen
         if block.form == "age-specific":
             selected[block.applies] = ~(block.fixed & (block.start == 0))
     observed = shares(amounts * selected)
-    is_filled = observed.any(axis=-1)
+    is_filled = observed.sum(axis=-1) > 0
     has_counts = likelihood in ("multinomial", "dir-mult")
     kept = selected & is_filled[..., None] if has_counts else observed > 0
     size = np.where(is_filled, samples.size, 1.0)
