@@ -44,7 +44,7 @@ def test_the_advice_is_consistent(reference, stock):
     )
     assert result.scenarios["base"]["ssb_reference"] == advice.status["ssb_reference"]
     chances = result.project[["probability_rebuilt", "probability_overfishing"]].tail(20).mean()
-    assert_allclose(chances, 0.5, atol=0.15)
+    assert_allclose(chances, 0.5, atol=0.07)
 
 
 @pytest.mark.parametrize("stock", ["gom_cod", "gom_haddock", "bluefish"])
