@@ -1,4 +1,4 @@
-"""How closely asapjax agrees with SEDAR 73: ADMB's fits, and the tables in the slides.
+"""How closely asapjax agrees with SEDAR 73: ADMB's fits, and its published tables.
 
 `python -m benchmarks.bam_agreement REFERENCE [FOLDER]` prints the comparisons. REFERENCE holds
 `red_snapper/` and `published/`. FOLDER holds a saved `ensemble` and `project` of `snapper`.
@@ -30,7 +30,7 @@ PEELS = {2018: 1, 2016: 3}
 CENTRING_VARIANCE = 5e-5
 """What ADMB's penalty on a deviation vector's mean adds to the variance of each entry."""
 SIGNIFICANT_DIGITS = 7
-"""The slides were made from output with this many, and pad it with zeros."""
+"""The published tables were made from output with this many, and pad it with zeros."""
 
 MANAGEMENT = {
     **{"F30": "f30", "F40": "f40", "E_F30": "exploitation_f30", "B_F30": "biomass_f30"},
@@ -66,7 +66,7 @@ TABLES = {
     34: "rebuild_675_mean",
     35: "rebuild_675_high",
 }
-FORECAST_COLUMNS = {  # the slides' column, and its multiple of ours
+FORECAST_COLUMNS = {  # the published column, and its multiple of ours
     "recruits": ("R.{}", 1e-3),
     "f": ("F.{}", 1.0),
     "ssb": ("S.{}(1e8)", 1.0),
@@ -140,7 +140,7 @@ def error_agreement(reference: Path, model: Model, estimate: Estimate) -> list[D
 
 
 def management_agreement(reference: Path, estimate: Estimate) -> list[Difference]:
-    """The slides' 18 quantities, in units of the last digit printed."""
+    """The 18 published quantities, in units of the last digit printed."""
     found = []
     for row in _management_rows(reference):
         printed = float(row["estimate"])
@@ -187,9 +187,9 @@ def forecast_agreement(reference: Path, run: Run) -> list[Difference]:
 
 
 def ensemble_agreement(reference: Path, ensemble: Result) -> list[Difference]:
-    """Medians and SDs of the kept members, as relative differences from the slides' figures.
+    """Medians and SDs of the kept members, as relative differences from the published ones.
 
-    The notes give both values. The slides print two decimals, so a small SD is known coarsely.
+    The notes give both values. Two decimals were printed, so a small SD is known coarsely.
     """
     table, found = ensemble.tables["ensemble"], []
     for row in _management_rows(reference):
@@ -203,8 +203,8 @@ def ensemble_agreement(reference: Path, ensemble: Result) -> list[Difference]:
     return found
 
 
-def beside_the_slides(reference: Path, ensemble: Result, forecast: Result) -> pd.DataFrame:
-    """Stochastic results that have no tolerance, since the slides' recipe is partly unknown."""
+def beside_the_published(reference: Path, ensemble: Result, forecast: Result) -> pd.DataFrame:
+    """Stochastic results that have no tolerance, since SEDAR 73's recipe is partly unknown."""
     chances = ensemble.summary["probabilities"]
     own = (ensemble.summary["share_culled"], chances["below_reference"], chances["overfishing"])
     rows = [(name, ours, PUBLISHED[name]) for name, ours in zip(PUBLISHED, own, strict=True)]
@@ -228,7 +228,7 @@ def beside_the_slides(reference: Path, ensemble: Result, forecast: Result) -> pd
             rows.append((f"{label}: P(rebuilt)", chance, theirs.loc[year, "pr.reb"]))
     for name in ("two_step_mean", "two_step_high"):
         rows.append((f"{name}: gain in landings", scenarios[name]["landings_gain"], TWO_STEP_GAIN))
-    return pd.DataFrame(rows, columns=["quantity", "asapjax", "slides"])
+    return pd.DataFrame(rows, columns=["quantity", "asapjax", "published"])
 
 
 def _series_agreement(ours: Any, expected: dict[str, Any]) -> list[Difference]:
@@ -286,7 +286,7 @@ def main(reference: str, folder: str | None = None) -> int:
     else:
         ensemble, forecast = load(folder, "ensemble"), load(folder, "project")
         found = ensemble_agreement(Path(reference), ensemble)
-        beside = beside_the_slides(Path(reference), ensemble, forecast)
+        beside = beside_the_published(Path(reference), ensemble, forecast)
         print(beside.to_string(index=False, float_format="{:.6g}".format), end="\n\n")
     rows = [
         (d.quantity, d.difference, d.tolerance, "ok" if d.passed else "MISS", d.note) for d in found

@@ -1,4 +1,4 @@
-"""SEDAR 73 red snapper against ADMB and the slides."""
+"""SEDAR 73 red snapper against ADMB and the published tables."""
 
 import json
 
@@ -56,7 +56,7 @@ def test_standard_errors_are_admbs(folder, run):
     assert_all_pass(agreement.error_agreement(folder, run.model, run.estimate()))
 
 
-def test_management_quantities_are_the_slides(folder, run):
+def test_management_quantities_are_as_published(folder, run):
     differences = agreement.management_agreement(folder, run.estimate())
     assert len(differences) == 18
     assert_all_pass(differences)
@@ -66,7 +66,7 @@ def test_retro_gives_admbs_peels(folder, run):
     assert_all_pass(agreement.retro_agreement(folder, run))
 
 
-def test_forecasts_are_the_slides(folder, run):
+def test_forecasts_are_as_published(folder, run):
     assert_all_pass(agreement.forecast_agreement(folder, run))
 
 
