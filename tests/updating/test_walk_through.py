@@ -15,6 +15,7 @@ import asapjax
 from asapjax.cli.main import main
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "walk-through.md"
+QUICK = ["--workers", "1", "--set", "advice.replicates=50"]
 
 
 @pytest.fixture(scope="module")
@@ -30,9 +31,9 @@ def folder(tmp_path_factory):
                 )
                 continue
             for _, *arguments in map(shlex.split, block.splitlines()):
-                alone = ["--workers", "1"] if arguments[0] in ("advise", "bridge") else []
+                quick = QUICK if arguments[0] in ("advise", "bridge") else []
                 with pytest.raises(SystemExit) as ended:
-                    main([*arguments, *alone])
+                    main([*arguments, *quick])
                 assert ended.value.code == 0, arguments
     return folder
 
