@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 
 COMMON_KEYS = (
     *("format_version", "model", "title", "data", "parameters", "weights", "fit"),
-    *("sensitivity", "ensemble", "published_objective", "projection", "advice", "discards"),
+    *("sensitivity", "ensemble", "projection", "advice", "discards"),
+    *("published_objective", "published_note"),
 )
 """Top-level settings that mean the same for every model."""
 

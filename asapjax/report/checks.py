@@ -42,6 +42,7 @@ class Check(NamedTuple):
 
 def checks(run: Collection) -> list[Check]:
     found = list(_fit_checks(run.fit)) if run.fit else []
+    found += _published(run)
     unfinished = run.unfinished()
     for command, (name, section, judge) in _ANALYSES.items():
         results = run.profiles if command == "profile" else [run.results.get(command)]
@@ -119,6 +120,17 @@ def other_optimum(run: Collection) -> str:
             )
             break
     return " ".join(sentences)
+
+
+def _published(run: Collection) -> Iterator[Check]:
+    """The run file's word on the published optimum, if the fit is there and none has beaten it."""
+    if run.fit is None or objection(run.fit) or better_optimum(run):
+        return
+    settings = run.fit.provenance.get("settings", {})
+    gap = settings.get("published_objective", math.nan) - run.fit.objective
+    if abs(gap) < SAME_AS_PUBLISHED and (remark := settings.get("published_note")):
+        text = f"This is the optimum that the published assessment used. {remark}"
+        yield Check("Published fit", PASSED, text, "")
 
 
 def _fit_checks(fit: Result) -> Iterator[Check]:

@@ -181,8 +181,9 @@ def _checked(run: Run) -> Run:
     """
     with run.locating():
         fit_settings(run.model)
-        if not isinstance(run.model.settings.get("title", ""), str | int | float):
-            raise SettingError("title", "expected text in quotes")
+        for key in ("title", "published_note"):
+            if not isinstance(run.model.settings.get(key, ""), str | int | float):
+                raise SettingError(key, "expected text in quotes")
         if type(run.model.settings.get("published_objective", 0)) not in (int, float):
             raise SettingError("published_objective", "expected a number")
         _refuse_lost_overrides(run)

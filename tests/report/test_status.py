@@ -202,6 +202,14 @@ def test_a_better_optimum_is_set_beside_the_published_one(sardine, shift, used):
     assert text.startswith(f"The published assessment used {used}") == bool(used)
 
 
+@pytest.mark.parametrize("shift", [0, 1])
+def test_the_note_on_the_published_optimum_is_shown_only_there(sardine, shift):
+    settings = {"published_objective": sardine.objective + shift, "published_note": "Remark."}
+    fit = altered(sardine, {"provenance": sardine.provenance | {"settings": settings}})
+    texts = [each.text for each in checks.checks(Collection("", {"fit": fit}))]
+    assert any(text.endswith("assessment used. Remark.") for text in texts) == (shift == 0)
+
+
 def test_a_caution_about_the_inputs_is_among_the_checks(sardine):
     def outcomes(*found):
         fit = altered(sardine, finding_entries(found))
