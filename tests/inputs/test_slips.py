@@ -121,6 +121,22 @@ def test_a_whole_fleet_times_1000(name, fleet):
     assert f"{slipped.fleet_names[fleet]} as a whole" in said(slipped, "implausible_value")
 
 
+@pytest.mark.parametrize("name", ["first_f", "catchability", "scaler", "steepness"])
+@pytest.mark.parametrize("how", [{"phase": -1}, {"lambda": 1, "cv": 0.3}], ids=["fixed", "prior"])
+def test_a_start_that_holds_the_fit_times_1000(name, how):
+    changes = {f"{name}_{key}": value for key, value in how.items()}
+    held = asapjax.edit_asap(record(), catchability=0.2, first_f=0.1, **changes)
+    slipped = asapjax.edit_asap(held, **{name: 1000 * getattr(held, name)})
+    assert not named(open_run(held).model.findings, [])
+    assert named(open_run(slipped).model.findings, [])
+
+
+@pytest.mark.parametrize("name", ["asap1", "asap3"])
+def test_weights_in_grams_beside_fixed_first_numbers(name):
+    slipped = asapjax.edit_asap(record(name), weights=1000 * record(name).weights)
+    assert "first_numbers implies a stock of about" in said(slipped, "implausible_value")
+
+
 @pytest.mark.parametrize("column", ["pot_lifts", "crab", "pounds"])
 def test_a_ticket_times_1000(column, tmp_path):
     generator, name = np.random.default_rng(1), "simulated_tickets"

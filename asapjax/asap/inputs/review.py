@@ -105,13 +105,16 @@ class Review:
         cause = f"{{}} is neither {known[0]} nor {known[1]}, and is taken as {taken}"
         self.odd(name, used & ~np.isin(values, known), cause, "option_unknown")
 
-    def start(self, name: str, bounds: tuple[float, float], estimated: Mask) -> None:
-        """An estimated parameter whose starting value lies beyond its bounds."""
+    def start(
+        self, name: str, bounds: tuple[float, float], estimated: Mask, held: Mask = False
+    ) -> None:
+        """A starting value beyond its bounds. It matters where it is `held`: fixed, or a prior."""
         values = self.values(name)
         beyond = (values < bounds[0]) | (values > bounds[1])
         cause = f"{{}} is beyond the bounds {bounds[0]:.6g} to {bounds[1]:.6g}"
+        self.odd(name, held & beyond, f"{cause}, yet it is fixed or is a prior's centre")
         cause += ", so the fit starts just inside them"
-        self.odd(name, estimated & beyond, cause, "start_beyond_bounds")
+        self.odd(name, estimated & beyond & np.logical_not(held), cause, "start_beyond_bounds")
 
     def _flaws(self, name: str, mask: Mask, cause: str, most: int) -> list[Flaw]:
         values = self.values(name)

@@ -35,9 +35,12 @@ def review_asap1(record: Asap1Input, review: Review) -> None:
     review.refuse("recruitment_cv", record.recruitment_cv == 0, "a CV of 0 leaves no variance")
     guessed = record.ignore_guesses == 0
     review.not_negative("first_numbers", guessed & (record.ages > 1))
-    review.start("log_first_f", (-15, 15), guessed and record.first_f_phase >= 0)
-    review.start("log_catchability", (-30, 5), guessed and record.catchability_phase >= 0)
-    review.start("log_virgin_ssb", (-1, 200), guessed and record.scaler_phase >= 0)
+    for name, bounds, phase, weight in (
+        ("log_first_f", (-15, 15), record.first_f_phase, 0),
+        ("log_catchability", (-30, 5), record.catchability_phase, 0),
+        ("log_virgin_ssb", (-1, 200), record.scaler_phase, record.scaler_lambda),
+    ):
+        review.start(name, bounds, guessed and phase >= 0, guessed and (phase < 0 or weight > 0))
     review.one_of("ssb_ratio_year", "year", record.first_year, record.last_year)
     review.one_of("projection_rule", "rule", 1, 7)
     _projections(record, review, True)
@@ -183,7 +186,9 @@ def _steepness(record: AsapInput, review: Review) -> None:
     cause = "steepness is fixed at {}, and the stock-recruit curve needs more than 0.2"
     review.refuse("steepness", fixed and record.steepness <= 0.2, cause)
     review.odd("steepness", fixed and record.steepness > 1, "{} is above 1; it is used as written")
-    review.start("steepness", STEEPNESS_BOUNDS, not fixed)
+    review.start(
+        "steepness", STEEPNESS_BOUNDS, not fixed, not fixed and record.steepness_lambda > 0
+    )
 
 
 def _projections(record: AsapInput, review: Review, projected: bool) -> None:
@@ -319,7 +324,10 @@ def _asap3_starts(record: Asap3Input, review: Review, used: np.ndarray) -> None:
     ):
         review.positive(name, cells)
         bounds = (math.exp(log_bounds[0]), math.exp(log_bounds[1]))
-        review.start(name, bounds, cells & (phase >= 0 and record.ignore_guesses == 0))
+        guessed = cells & (record.ignore_guesses == 0)
+        held = (phase < 0) | (review.values(f"{name}_lambda") > 0)
+        held &= review.values(name) > bounds[1]  # an F of next to nothing is a fleet's late start
+        review.start(name, bounds, guessed & (phase >= 0), guessed & held)
 
 
 def _asap3_variances(record: Asap3Input, review: Review, used: np.ndarray) -> None:

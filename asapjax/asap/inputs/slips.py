@@ -24,6 +24,8 @@ LAMBDA = Measure(most=500, question="is so much weight meant?")
 """Not for ASAP 1's catch, catchability or selectivity, whose lambdas are often large."""
 LIKE_THE_OTHERS = Measure(above=200, below=200)
 INDEX_SELECTIVITY = Measure(above=10)
+STOCK_OVER_CATCH = (1 / 30, 1000.0)
+"""The biomass that a value may imply, as a multiple of the catch."""
 SERIES = {"catch": "catch", "discard": "discards", "discards": "discards", "index": "index"}
 
 
@@ -34,6 +36,7 @@ def slips(record: AsapInput, indices: np.ndarray, youngest_age: int) -> list[Fin
     found = [*_biology(record, places), *_removals(record, places)]
     found += places.check("index_value", plausible.INDEX, observed)
     found += places.check("recruitment_cv", plausible.CV, record.recruitment_lambda > 0)
+    found += _stock_sizes(record, places, observed)
     if isinstance(record, Asap3Input):
         return [*found, *_asap3(record, places, observed), *_asap3_priors(record, places, indices)]
     return [*found, *_asap1(record, places, observed)]
@@ -175,6 +178,50 @@ def _removals(record: AsapInput, places: Places) -> Iterator[Finding]:
         for name in ("catch_total", "discard_total")
     )
     yield from plausible.dwarfing(landings, discards)
+
+
+def _stock_sizes(record: AsapInput, places: Places, observed: np.ndarray) -> Iterator[Finding]:
+    """Values that the fit is held to, and that imply a stock out of all scale with its catch."""
+    catch, (least, most) = record.catch_total.sum(axis=0), STOCK_OVER_CATCH
+    if record.ignore_guesses != 0 or not (usual := plausible.level(catch)):
+        return
+    weights = record.weights.reshape(-1, record.n_years, record.n_ages)
+    weights = weights[record.spawning_weight_matrix - 1 if isinstance(record, Asap3Input) else 0]
+    early = max(plausible.median(catch[catch > 0][:3]), usual / 50)
+    sizes: dict[tuple[str, Cell], float] = {}
+    if record.first_numbers_phase < 0:
+        sizes["first_numbers", (1,)] = record.first_numbers[1:] @ weights[0, 1:] / early
+    if isinstance(record, Asap3Input) and (weights > 0).any():
+        sizes |= {key: x / usual for key, x in _held_biomasses(record, weights, observed).items()}
+    for (name, cell), size in sizes.items():
+        if size > most or 0 < size < least:
+            cause = (
+                f"implies a stock of {plausible.about(size)} times the catch, and the fit is held "
+                "to it; are it, the weights and the catch in matching units?"
+            )
+            yield places.of(name)(cell)._replace(row="").finding("implausible_value", cause)
+
+
+def _held_biomasses(
+    record: Asap3Input, weights: np.ndarray, observed: np.ndarray
+) -> dict[tuple[str, Cell], float]:
+    """Roughly, by a scaler or catchability that is fixed or has a prior."""
+    found: dict[tuple[str, Cell], float] = {}
+    if record.scaler_phase < 0 or record.scaler_lambda > 0:
+        if record.scaler_is_recruits == 1:
+            mortality = record.natural_mortality[-1]
+            found["scaler", ()] = (
+                record.scaler * np.exp(mortality - mortality.cumsum()) @ weights[-1]
+            )
+        elif record.fecundity_option != 1:
+            found["scaler", ()] = record.scaler
+    is_held = (record.catchability_phase < 0) | (record.catchability_lambda > 0)
+    for i in np.flatnonzero(is_held & (record.catchability > 0)).tolist():
+        ages = record.within(record.index_first_age, record.index_last_age)[i]
+        each = 1.0 if record.index_units[i] == 1 else plausible.median(weights[:, ages])
+        index = plausible.median(record.index_value[i] * observed[i])
+        found["catchability", (i,)] = each * index / record.catchability[i]
+    return found
 
 
 def _compositions(
