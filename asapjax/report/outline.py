@@ -282,7 +282,8 @@ def _analysis_sections(run: Collection) -> Iterator[Section]:
     posterior = (figures.posterior_distributions, figures.posterior_series, figures.traces)
     yield section("mcmc", "MCMC", *posterior, spread)
     fit = run.fit if run.own("project") else None
-    forecast = (partial(figures.projections, fit=fit), projection.scenarios, projection.by_year)
+    options = partial(projection.scenarios, advise=advice.sound_advice(run))
+    forecast = (partial(figures.projections, fit=fit), options, projection.by_year)
     yield section("project", "Projections", *() if projection.is_withheld(run) else forecast)
     methods = (figures.discard_methods, partial(tables.discard_methods, names=METHODS))
     columns = "year approach method mortality total_catch abc exceeds_abc flag"

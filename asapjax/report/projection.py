@@ -49,7 +49,7 @@ def is_withheld(run: Collection) -> bool:
     return any(objection(each) for each in (run.fit, run.results.get("project")) if each)
 
 
-def scenarios(project: Result) -> Table:
+def scenarios(project: Result, advise: Result | None = None) -> Table:
     rows = table(project, "project_scenarios")
     columns = {
         "Scenario": rows["title"],
@@ -69,7 +69,22 @@ def scenarios(project: Result) -> Table:
             " The first year rebuilt is the first with the probability that the scenario asks "
             "for, or 50%."
         )
+    if advise is not None:
+        caption += _beside_advice(project, advise)
     return Table("Scenarios", caption, _with_notes(columns, _faults(rows)))
+
+
+def _beside_advice(project: Result, advise: Result) -> str:
+    """A sentence on what the scenarios do not share with the advice that opens the page."""
+    rows, status = table(project, "project_scenarios"), advise.status
+    is_same = {
+        "reference F": np.allclose(rows["f_reference"].astype(float), status["f_reference"], 1e-3),
+        "target": np.allclose(rows["ssb_reference"].astype(float), status["ssb_reference"], 1e-3),
+        "bridge years": (rows["interim_years"] == advise.summary.get("interim_years")).all(),
+        "adjustment for rho": project.summary.get("rho_adjusted") == status["rho_adjusted"],
+    }
+    unlike = ", ".join(name for name, same in is_same.items() if not same)
+    return unlike and f" These are options, not limits, and differ from the advice in: {unlike}."
 
 
 def by_year(project: Result) -> Table:

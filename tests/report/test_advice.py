@@ -33,6 +33,13 @@ def test_the_page_opens_with_status_reference_points_and_limits(sardine, advised
     assert page.warnings == [] and all(x.heading in text and x.figure in text for x in cards)
 
 
+def test_a_projection_beside_the_advice_says_how_it_differs(sardine, advised):
+    project = asapjax.project(sardine, uncertainty="none", overrides={"advice.reference": "f30"})
+    assert "bridge years, adjustment for rho." in projection.scenarios(project, advised).caption
+    found = {each["code"]: each["message"] for each in project.findings}
+    assert "advice.reference" in found["projection_unlike_advice"]
+
+
 def test_failed_advice_gives_way_to_the_fit_and_a_failed_fit_gives_nothing(sardine, advised):
     failed = finding_entries([failure("no_advice", "There is none.")])
     first = advice.opening(Collection("", {"fit": sardine, "advise": altered(advised, failed)}))

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
 
 from asapjax.advice.projection.forecast import LONG_YEARS, Forecast
 from asapjax.advice.projection.rebuilding import Solution, solve
+from asapjax.advice.projection.scenarios import Basis, Future
 from asapjax.advice.rates import rate_title
 from asapjax.advice.status import implausible
 from asapjax.analyses.projection import statistics
@@ -19,6 +21,7 @@ from asapjax.analyses.projection.start import Start, start_of
 from asapjax.analyses.projection.statistics import Row, Yearly, central
 from asapjax.analyses.study import Study
 from asapjax.engine.findings import Finding, caution, failures, note
+from asapjax.engine.nested import Table, table_at
 from asapjax.formats.output import Columns
 from asapjax.runs.fit_tables import stack
 from asapjax.runs.progress import status
@@ -69,6 +72,7 @@ def project_fit(source: Source, request: Request, exports: bool) -> Result:
         start = start_of(study, settings.basis, list(settings.scenarios.values()), request)
         projected = list(_project_all(study, start, settings))
         findings = [*start.findings, *_cautions(settings, start, projected)]
+        findings += _unlike_advice(study.model.settings)
         files: dict[str, str] = {}
         for each in projected:
             findings += scenario_findings(each.overall.scenario, each.forecast, each.yearly)
@@ -190,6 +194,14 @@ def _cautions(settings: Projection, start: Start, projected: list[Projected]) ->
         yield caution("setting_unused", f"{lead}: {keys}.", keys)
     for target in dict.fromkeys(each.overall.ssb_reference for each in projected):
         yield from implausible(float(replicates.members.stock.ssb[0] / target))
+
+
+def _unlike_advice(settings: Table) -> Iterator[Finding]:
+    shared = {each.name for each in (*fields(Basis), *fields(Future))}
+    shared -= {*table_at(settings, "projection"), "uncertainty", "replicates", "peels"}
+    if keys := ", ".join(f"advice.{key}" for key in table_at(settings, "advice") if key in shared):
+        message = f"Only `advise` reads {keys}. Under [projection], a key holds for both commands."
+        yield note("projection_unlike_advice", message, keys)
 
 
 def _tables(projected: list[Projected]) -> dict[str, Columns]:
