@@ -202,3 +202,14 @@ def test_long_loops_give_the_same_with_their_turns_taken_together(
         reports.append("".join(machine.disk.files["report"]))
     assert reports[0] == reports[1]
     assert any(outcomes) == is_independent
+
+
+@pytest.mark.shared
+def test_asap1s_template_agrees_with_our_own_model(reference):
+    folder = reference / "sardine"
+    roles = {"template.ssb": "SSB", "template.recruits": "column(NAA,1)"}
+    template = asapjax.fit(folder / "asap1.tpl", data=folder / "sardine.dat", overrides=roles)
+    own = asapjax.fit("sardine")
+    assert template.objective == pytest.approx(own.objective, abs=1e-6)
+    for name in ("ssb", "ssb_se", "recruits"):
+        np.testing.assert_allclose(template.summary[name], own.summary[name], rtol=1e-4)
