@@ -64,6 +64,7 @@ def _block(declared: Declared, start: np.ndarray) -> Parameter:
         grid.spread(declared.phase, -1),
         grid.axes,
         grid.spread(np.ones(len(start), bool), False),
+        alias="steepness" if declared.name == "steep" else None,  # BAM's name
         widening=10.0,
         sum_to_zero=form.is_centred,
         random=form.role == "random_effects",

@@ -60,6 +60,10 @@ class Results:
         }
         self.years = self._years(options, [read() for read in readers.values()])
         self.outputs = {role: self._yearly(role, read) for role, read in readers.items()}
+        if ssb := self.outputs.get("ssb"):
+            title = f"Spawning stock in {self.years[ssb.grid.positions[-1]]}"
+            alone = Grid({}, np.zeros(1, int))
+            self.outputs["terminal_ssb"] = Output(Quantity(title), ssb.read, alone, ssb.kept[-1:])
         for name in machine.reported:
             self._add(name, self._reader("quantities", name), name)
         for name, text in _named(options.quantities).items():

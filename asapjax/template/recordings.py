@@ -72,6 +72,7 @@ class Recordings:
         self.is_steered = self.is_restless = False
         self.lock = threading.RLock()
         self._steer = steer
+        self._fixed = [~self.table.active(phase) for phase in range(self.table.phases[-1] + 1)]
         self._variants: dict[tuple[int, str], list[Variant]] = {}
         self._owners: list[tuple[int, str]] = []
         self._reached, self._weights = 0, np.empty(0)
@@ -181,16 +182,16 @@ class Recordings:
     def _point(
         self, variant: Variant, vector: np.ndarray, phase: int, seeds: np.ndarray, purpose: str
     ) -> Point:
-        active = self.table.active(phase)
-        key = purpose.encode() + active.tobytes() + vector[~active].tobytes()
+        fixed = self._fixed[phase]
+        key = f"{purpose} {phase}".encode() + vector[fixed].tobytes()
         with self.lock:
             if key not in variant.tapes:
                 graph = variant.graph
                 outputs = (
                     graph.outputs if purpose == "sd" else graph.outputs[: self._first_quantity]
                 )
-                variant.tapes[key] = Tape(graph, simplified(graph, vector, active, outputs))
-                if len(variant.tapes) > 3:
+                variant.tapes[key] = Tape(graph, simplified(graph, vector, ~fixed, outputs))
+                if len(variant.tapes) > len(self.table.phases) + 2:
                     variant.tapes.popitem(last=False)
             variant.tapes.move_to_end(key)
             tape = variant.tapes[key]

@@ -150,7 +150,7 @@ class Tape:
 
     def gradient(self, vector: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(output,) values, and the (input,) gradient of the first few weighted by `seeds`."""
-        found = np.asarray(self._sweep(sweeps.gradient, self._wide(vector), self._wide(seeds))[0])
+        found = np.asarray(self._gradient(self._wide(vector), self._wide(seeds), *self._arrays)[0])
         return found[0, : self.outputs], found[1, : self.inputs]
 
     def slopes(self, vector: np.ndarray, directions: np.ndarray) -> np.ndarray:
@@ -167,8 +167,13 @@ class Tape:
 
     def third(self, vector: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """(input,) the gradient of `first` @ Hessian @ `second`, for the first output."""
-        found = self._sweep(sweeps.third, *map(self._wide, (vector, first, second)))
+        found = _run(sweeps.third, [*map(self._wide, (vector, first, second)), *self._arrays])
         return np.asarray(found[0])[: self.inputs]
+
+    @cached_property
+    def _gradient(self) -> Program:
+        blank = np.zeros(self._width)
+        return _program_for(sweeps.gradient, [blank, blank, *self._arrays])
 
     @cached_property
     def _rows(self) -> list[np.ndarray]:
@@ -240,9 +245,6 @@ class Tape:
         wide[: len(vector)] = vector
         return wide
 
-    def _sweep(self, sweep: Callable[..., sweeps.Results], *leading: np.ndarray) -> list[jax.Array]:
-        return _run(sweep, [*leading, *self._arrays])
-
 
 def _width(count: int) -> int:
     """The next power of four."""
@@ -263,9 +265,13 @@ def _padded(nodes: int, widest: int, *columns: np.ndarray) -> list[np.ndarray]:
 def _run(
     sweep: Callable[..., sweeps.Results], arguments: Sequence[np.ndarray], *static: int
 ) -> list[jax.Array]:
-    return _program(sweep, static, tuple((each.shape, each.dtype) for each in arguments))(
-        *arguments
-    )
+    return _program_for(sweep, arguments, *static)(*arguments)
+
+
+def _program_for(
+    sweep: Callable[..., sweeps.Results], arguments: Sequence[np.ndarray], *static: int
+) -> Program:
+    return _program(sweep, static, tuple((each.shape, each.dtype) for each in arguments))
 
 
 @cache
