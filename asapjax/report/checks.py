@@ -40,6 +40,11 @@ class Check(NamedTuple):
     section: str
 
 
+def _expected(fit: Result) -> tuple[str, ...]:
+    """A template cannot be peeled."""
+    return ("jitter",) if fit.summary.get("model") == "template" else ("retro", "jitter")
+
+
 def checks(run: Collection) -> list[Check]:
     found = list(_fit_checks(run.fit)) if run.fit else []
     found += _published(run)
@@ -59,7 +64,7 @@ def checks(run: Collection) -> list[Check]:
         elif present and not causes:
             text = f"The saved result was made from {run.mismatch(present[0])}; run it again."
             found.append(Check(name, NOT_RUN, text, section))
-        elif run.fit and not causes and command in ("retro", "jitter"):
+        elif run.fit and not causes and command in _expected(run.fit):
             found.append(Check(name, NOT_RUN, f"Run it with: asapjax {command}", ""))
     return found
 
