@@ -68,7 +68,7 @@ def test_every_folder_has_a_rule():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == {*ALLOWED, "cli"}
 
 
-@pytest.mark.parametrize("folder", ALLOWED)
+@pytest.mark.parametrize("folder", sorted(ALLOWED))
 def test_imports_run_one_way(folder):
     for file, tree in TREES.items():
         if file.startswith(f"{folder}/"):
