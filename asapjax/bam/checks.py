@@ -19,7 +19,7 @@ from asapjax.bam.settings import (
 )
 from asapjax.engine.errors import Key
 from asapjax.engine.estimate import Evaluation
-from asapjax.engine.findings import Finding, caution
+from asapjax.engine.findings import Finding, caution, with_code
 from asapjax.engine.nested import Table, has_setting
 from asapjax.engine.parameters import Parameters
 from asapjax.formats import plausible
@@ -36,6 +36,8 @@ from asapjax.settings.shared import multipliers, scale_findings
 COARSEST_GRID = 0.02
 """The largest step, as a share of the reference F, that passes without a finding."""
 BATCHES = Measure(above=30, most=366)
+GROWTH_RATE = Measure(most=5, question="is it a rate a year?")
+ANOTHER_LINF = Measure(above=5, below=5)
 USUAL_SIZE = {"catch": 0.25, "discards": 0.03}
 """The weight of a fish that is landed or released, as a share of the weight at linf."""
 
@@ -48,7 +50,8 @@ def input_findings(
     given = [(".".join(key), cause) for key, cause in idle if has_setting(run_file, key)]
     found = [*structure.inputs.findings, *_series(structure, observed), *_biology(structure)]
     found += [*_values(structure), *_samples(structure), *_at_age(structure, mortality)]
-    found += _whole_series(structure)
+    if not with_code(found, "implausible_weight", "length_bins_unsuited"):
+        found += [*_growth(structure), *_whole_series(structure)]
     return found + [caution("setting_unused", f"{key} {why}.", key) for key, why in given]
 
 
@@ -169,6 +172,14 @@ def _biology(structure: Structure) -> Iterator[Finding]:
             bins = f"The length bins, {lengths[0]:g} to {lengths[-1]:g},"
             message = f"{bins} do not suit a linf of {size:g}; give both in mm."
             yield caution("length_bins_unsuited", message, "growth")
+
+
+def _growth(structure: Structure) -> Iterator[Finding]:
+    usual = _linf(structure, structure.settings.population.growth)
+    for name, curve in structure.settings.growth.items():
+        yield from doubted(curve.k or 0, GROWTH_RATE, plausible.named("growth", name, "k"))
+        key = plausible.named("growth", name, "linf")
+        yield from doubted(_linf(structure, name), ANOTHER_LINF, key, usual)
 
 
 def _weight_at_linf(structure: Structure) -> float:

@@ -30,8 +30,8 @@ STEADY = 0.4
 """A composition's rows follow a total if half of their sums are within this share of it."""
 SWOLLEN = 2.0
 """How many times that total a row may sum to, or more if the sums scatter."""
-DWARFS = 200.0
-"""How many times the largest of the other fleets' landings a whole series may be."""
+MOST_LANDED, MOST_DISCARDED = 200.0, 20.0
+"""How many times the largest other series of landings a whole series may weigh."""
 ROWS_LISTED = 6
 
 Cell = tuple[int, ...]
@@ -136,7 +136,8 @@ def dwarfing(landings: Mapping[Spot, float], discards: Mapping[Spot, float]) -> 
     """Whole series that dwarf all other landings. Each has its `level`, in one unit of weight."""
     for spot, size in {**landings, **discards}.items():
         others = [each for each in landings if each != spot and landings[each] > 0]
-        if others and size > DWARFS * landings[largest := max(others, key=landings.__getitem__)]:
+        most = MOST_LANDED if spot in landings else MOST_DISCARDED
+        if others and size > most * landings[largest := max(others, key=landings.__getitem__)]:
             times = f"{about(size / landings[largest])} times"
             cause = f"as a whole is {times} {largest.series}; is one of them in other units?"
             yield spot.finding("implausible_value", cause)

@@ -105,6 +105,8 @@ def test_a_cell_of_a_table_times_1000(case, tmp_path):
         ("crab summer_discards ratio_crab", "times discards_summer"),
         ("reef-fish series value catch_longline", "catch_longline as a whole"),
         ("reef-fish series value catch_charter", "catch_charter as a whole"),
+        ("reef-fish series value discards_charter", "discards_charter as a whole"),
+        ("reef-fish series value discards_trawl", "discards_trawl as a whole"),
     ],
 )
 def test_a_whole_column_times_1000(case, words, tmp_path):
@@ -135,6 +137,11 @@ def test_a_start_that_holds_the_fit_times_1000(name, how):
 def test_weights_in_grams_beside_fixed_first_numbers(name):
     slipped = asapjax.edit_asap(record(name), weights=1000 * record(name).weights)
     assert "first_numbers implies a stock of about" in said(slipped, "implausible_value")
+
+
+@pytest.mark.parametrize(("key", "value"), [("population.k", 220), ("landed.linf", 790_000)])
+def test_growth_times_1000(key, value):
+    assert key in said("reef-fish", "implausible_value", overrides={f"growth.{key}": value})
 
 
 @pytest.mark.parametrize("column", ["pot_lifts", "crab", "pounds"])
