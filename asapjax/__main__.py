@@ -9,7 +9,7 @@ import sys
 
 def run() -> None:
     """Run one command and end the process."""
-    gc.set_threshold(200_000, 20, 100)  # imports make many objects and almost no garbage
+    gc.set_threshold(500_000, 20, 100)  # imports make many objects and almost no garbage
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"):
         os.environ.setdefault(name, "1")  # sharing small arrays out costs time
     os.environ.setdefault("ASAPJAX_TUNE_PROCESS", "1")  # no JAX code but ours runs here

@@ -77,7 +77,7 @@ class Stopwatch:
 
 
 def _measure(output: str, *arguments: str) -> None:
-    gc.set_threshold(200_000, 20, 100)  # as the command does
+    gc.set_threshold(500_000, 20, 100)  # as the command does
     os.environ.setdefault("ASAPJAX_TUNE_PROCESS", "1")
     stopwatch = Stopwatch()
     places = [(stage, *place.split(":")) for stage, each in STAGES.items() for place in each]

@@ -9,6 +9,7 @@ import pytest
 from asapjax.engine.compile import programs as kinds
 from asapjax.engine.laplace.derivatives import ROWS, products, third
 from asapjax.runs.run import open_run
+from asapjax.template.tape import sweeps
 
 
 def assert_lowers(function, arguments, members=None):
@@ -37,3 +38,12 @@ def test_the_derivatives_of_a_state_space_member():
     rest = [np.zeros((), np.int32), *programs.examples]
     assert_lowers(programs.flat(products), [vector, rows, *rest])
     assert_lowers(programs.flat(partial(third, blocks)), [vector, rows, rows, *rest])
+
+
+def test_the_sweeps_that_serve_every_template():
+    """They lower, although a template's batch is kept on the CPU."""
+    vector, codes, ends = np.zeros(8), np.zeros(64, np.int32), np.zeros(8, np.int32)
+    nodes = sweeps.Nodes(codes, codes, codes, np.zeros(64), ends, ends[:4])
+    assert_lowers(sweeps.gradient, [vector, vector, *nodes])
+    directions = [np.zeros((1, 8, 4)), np.int32(1), codes, codes]
+    assert_lowers(partial(sweeps.curvature, 32), [vector, vector, *directions, *nodes])

@@ -85,6 +85,8 @@ def open_batch(
             work.close(error)
 
     forget_patched_programs()
+    if hasattr(job.model, "own_programs"):  # a template's tapes are swept on the CPU
+        device = "cpu"
     with xla.pinned(), single_threaded(), ExitStack() as threads, ExitStack() as helpers:
         if scheduler is not None:
             if not can_be_shared():

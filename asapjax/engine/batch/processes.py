@@ -166,7 +166,7 @@ def pack(value: Any) -> bytes:
 
 def _work_for_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(200_000, 20, 100)  # imports make many objects and almost no garbage
+    gc.set_threshold(500_000, 20, 100)  # imports make many objects and almost no garbage
     with os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # whatever a model prints must not reach the parent as a reply
         import asapjax.engine.batch.refit  # noqa: F401  (while the parent is still busy)
