@@ -118,7 +118,7 @@ def median(values: ArrayLike) -> float:
 
 @contextmanager
 def unquestioned() -> Iterator[None]:
-    """A context in which `doubted` finds nothing, for models whose findings nobody will read."""
+    """A context that skips the costly checks here, for models whose findings nobody will read."""
     token = _is_questioning.set(False)
     try:
         yield
@@ -204,6 +204,8 @@ def swollen_cells(
 
     Rows are compared by their sums as shares of whichever (row,) `totals` they follow best.
     """
+    if not _is_questioning.get():
+        return
     sums, largest = amounts.sum(axis=1), amounts.max(axis=1, initial=0.0)
     scales = [np.where(np.greater(total, 0) & (sums > 0), total, np.nan) for total in totals]
     options = [x * median(sums / x) for x in scales if np.isfinite(x).sum() > 2]

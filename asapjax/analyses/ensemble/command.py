@@ -32,6 +32,7 @@ from asapjax.engine.findings import Finding, caution
 from asapjax.engine.fitting import evaluate
 from asapjax.engine.model import Model
 from asapjax.formats.errors import InputError
+from asapjax.formats.plausible import unquestioned
 from asapjax.runs.provenance import fingerprint
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
@@ -100,6 +101,7 @@ def drawn_values(settings: EnsembleSettings, seed: int, run: int) -> dict[str, n
     }
 
 
+@unquestioned()
 def edited_model(
     model: Model, settings: EnsembleSettings, base: Evaluation, seed: int, run: int
 ) -> Model:
