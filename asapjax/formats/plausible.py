@@ -297,5 +297,5 @@ def _steps(packed: np.ndarray, measure: Measure) -> np.ndarray:
     if measure.minor:  # a fishery that closes and reopens has not changed its units
         counts &= ~np.isin(np.minimum(old[1], new[0]), STAND_INS)
         rises &= new[0] > measure.above * np.fmax.accumulate(old[1], axis=1)
-        falls &= old[1] > measure.above * np.fmax.accumulate(new[0][:, ::-1], axis=1)[:, ::-1]
+        falls &= old[1] > factor * np.fmax.accumulate(new[0][:, ::-1], axis=1)[:, ::-1]
     return np.where((rises | falls) & counts, old[1], np.nan)
