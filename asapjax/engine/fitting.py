@@ -206,7 +206,8 @@ def estimate_at(
         if parameters.random.any() and not model.reviews_variances:
             from asapjax.engine.laplace.verdict import degenerate_effects
 
-            findings += degenerate_effects(parameters, optimum, uncertainty)
+            stiffening = marginal_of(model, device, ~optimum.free).stiffening(optimum.vector)
+            findings += degenerate_effects(parameters, optimum, uncertainty, stiffening)
         if optimum.converged:
             findings += huge_residuals(model.observations(results))
     return Estimate(

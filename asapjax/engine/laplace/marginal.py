@@ -111,6 +111,14 @@ class Marginal:
             return gradient
         return gradient - self._following(mode.vector, mode.factor, self.inner.gradient(draw)[1])
 
+    def stiffening(self, vector: np.ndarray) -> np.ndarray:
+        """(entry,) mask of those in which the correction is steep but the whole objective flat."""
+        gradient, mode = self.gradient(vector)[1], self.mode(vector)
+        if mode is None:
+            return np.zeros(len(vector), bool)
+        slope, scale = self._correction_gradient(mode.vector, mode.factor), self.inner.box.scale
+        return (np.abs(slope * scale) > 2) & (np.abs(gradient * scale) < 0.01)
+
     def with_mode(self, vector: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """(entry, step) `steps` from `vector`, with the random effects following their mode."""
         if (mode := self.mode(vector)) is None:

@@ -13,12 +13,13 @@ NEAR_ONE = 0.99
 
 
 def degenerate_effects(
-    parameters: Parameters, optimum: Optimum, uncertainty: Uncertainty
+    parameters: Parameters, optimum: Optimum, uncertainty: Uncertainty, stiffening: np.ndarray
 ) -> list[Finding]:
     """For a model that does not say which of its parameters are variances and correlations.
 
-    The effects of a block whose variance has collapsed all sit at one value, and far nearer to
-    it than their own standard errors. A correlation is known by its bounds of about -1 and 1.
+    Where a variance has collapsed, its effects all sit far nearer to one value than their standard
+    errors; or else it is among the `stiffening` entries, which change the effects' Hessian but no
+    longer the fit. A correlation is known by its bounds of about -1 and 1.
     """
     vector, factor, found = optimum.vector, uncertainty.factor, []
     for name, part in parameters.slices.items():
@@ -27,6 +28,9 @@ def degenerate_effects(
             spread = np.linalg.norm(factor[effects] - factor[effects].mean(axis=0), axis=1)
             if np.std(vector[effects]) < 0.03 * np.median(spread):
                 found.append(collapsed(name, f"fix {name} and its variance, or leave them out"))
+    is_stuck = uncertainty.on_bound | uncertainty.unidentified
+    for i in [] if found else np.flatnonzero(stiffening & is_stuck):
+        found.append(collapsed(parameters.names[i], "leave out the random effects that it governs"))
     limits = np.abs(np.array([parameters.lower + 1, parameters.upper - 1])).max(axis=0)
     for i in np.flatnonzero(optimum.free & (limits < 1 - NEAR_ONE)):
         if abs(vector[i]) > NEAR_ONE:
