@@ -67,6 +67,11 @@ def _csv_lines(rows: Iterable[Iterable[str | float | None]]) -> str:
     return buffer.getvalue()
 
 
+def _quoted(text: str) -> str:
+    is_bare = text.isprintable() and "," not in text and '"' not in text
+    return text if is_bare else _csv_lines([[text]])[:-1]
+
+
 def _is_plain_array(column: ArrayLike) -> bool:
     if type(column) is not np.ndarray or column.ndim != 1:
         return False
@@ -77,7 +82,7 @@ def _spelt(column: np.ndarray) -> list[str]:
     """Each cell as the file holds it. Long tables repeat themselves, so a value is spelt once."""
     if column.dtype.kind == "U":
         cells = column.tolist()
-        texts = {each: _csv_lines([[as_text(each), ""]])[:-2] for each in set(cells)}
+        texts = {each: _quoted(as_text(each)) for each in set(cells)}
         return list(map(texts.__getitem__, cells))
     bits = column.view(np.int64) if column.dtype == float else column  # to keep the sign of a zero
     distinct, places = np.unique(bits, return_inverse=True)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import inspect
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
@@ -84,7 +84,15 @@ def list_fields(kind: type[Kind]) -> type[Kind]:
 
 def changed(record: Kind, **changes: Any) -> Kind:
     """An unchecked copy. A field may be given as anything that holds its numbers."""
-    return dataclasses.replace(record, **changes) if changes else record
+    if not changes:
+        return record
+    fields = {each.name: getattr(record, each.name) for each in dataclasses.fields(record)}
+    if unknown := changes.keys() - fields.keys():
+        raise TypeError(f"an ASAP input has no field {min(unknown)}")
+    copy = type(record).__new__(type(record))
+    vars(copy).update(fields | changes)
+    copy._store(changes)  # the other arrays are read-only, and so can be shared
+    return copy
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -116,8 +124,12 @@ class InputRecord:
         return cls(**fields)
 
     def __post_init__(self) -> None:
+        self._store(entries(type(self)))
+
+    def _store(self, given: Container[str]) -> None:
         for name, layout in entries(type(self)).items():
-            object.__setattr__(self, name, _stored(getattr(self, name), layout))
+            if name in given:
+                object.__setattr__(self, name, _stored(getattr(self, name), layout))
         object.__setattr__(self, "title", one_line(self.title))
         for axis in ("fleet", "index"):
             numbered = (f"{axis.upper()}-{number + 1}" for number in range(self.sizes[axis]))
