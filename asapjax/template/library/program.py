@@ -143,7 +143,14 @@ def hessian(_: State, *arguments: Value) -> None:
     raise Fault("this is not supported: the Hessian here is not on ADMB's transformed scale")
 
 
-@built_in("system popen remove rename unlink chdir mkdir")
+@built_in("remove unlink")
+def remove(machine: State, name: Value) -> int:
+    """Only a file that the template has written in this run, which is still in memory."""
+    machine.memory.irreversible()
+    return -1 if machine.disk.files.pop(as_text(name), None) is None else 0
+
+
+@built_in("system popen rename chdir mkdir")
 def refuse(_: State, *arguments: Value) -> None:
     raise Fault("this is refused: a template may not run programs or change files")
 
