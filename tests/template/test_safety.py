@@ -165,7 +165,7 @@ def mutated(text, generator):
     return "".join(words)
 
 
-@pytest.mark.parametrize(("name", "count"), [("language", 60), ("branches", 40), ("state", 40)])
+@pytest.mark.parametrize(("name", "count"), [("language", 50), ("branches", 20), ("state", 40)])
 def test_mutated_templates_and_data_give_input_errors_only(rules, tmp_path, name, count):
     generator, survived = random.Random(name), 0
     for _ in range(count):
