@@ -25,6 +25,10 @@ EXPECTED = {
     "dmultinom(n, 2 * p)": -stats.multinomial.logpmf(X, 10, P),
     "dstudent_t(p, n)": -stats.t.logpdf(P, X).sum(),
     "sum(Ricker(n, 2.0, p))": np.sum(2 * X * np.exp(-P * X)),
+    "gammp(400.0, 400.9)": special.gammainc(400, 400.9),
+    "gammp(400.0, 401.1)": special.gammainc(400, 401.1),
+    "cumd_gamma(1.2, 0.1) + cumd_gamma(0.0, 2.0)": stats.gamma.cdf(1.2, 0.1),
+    "(1 < 2 ? 1 : 2.0) / 2 + (1 > 2 ? n(1) : 3) / 2 + (1 < 2 ? 1 : 2) / 2": 2.0,
     "plogis(2.0, 1.0, 0.5)": special.expit(2),
     "adromb(&model_parameters::bell, 0.0, 2.0, 6)": integrate.quad(stats.norm.pdf, 0, 2)[0],
     "splint(k, p, spline(k, p, 1e30, 1e30), 2.5)": interpolate.CubicSpline(

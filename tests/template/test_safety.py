@@ -47,6 +47,10 @@ def test_bad_data(written, numbers, line, words):
         ("dvector v(1,3), w(2,4); v = w;", "v", "the ranges differ"),
         ("f = mystery(x);", "mystery", "not supported"),
         ("std::map<int, int> m;", None, "cannot read"),
+        ("f = (x - 1)^2;", None, "^ is not a power"),
+        ("f = x**2;", None, "** is not a power"),
+        ("f = 2**(x - 1);", None, "** is not a power"),
+        ("double a = 1; double* p = &a; *p = 3;", "p", "a pointer to a number"),
         ("f = (x;", None, "cannot read"),
         ("int k = 0; f = 1 / k;", None, "divided by 0"),
         ('system("echo");', "system", "refused"),
@@ -80,6 +84,22 @@ def test_code_that_cannot_run(written, code, subject, words):
 )
 def test_endless_recursion(written, more, words):
     assert words in problem_of(written("again();", more=more)).cause
+
+
+@pytest.mark.parametrize(
+    ("parts", "line", "subject", "words"),
+    [
+        ({"procedure": "g;", "more": "FUNCTION g\n  f = x;"}, 8, "g", "called with ()"),
+        ({"parameters": "init_number x"}, 5, "x", "declared twice"),
+        ({"data": "number m(0.2)"}, 2, "m", "takes no bounds"),
+        ({"data": "init_vector y(1,1,1,2)", "numbers": "1 2"}, 2, "y", "takes 2 bounds"),
+        ({"data": "number m", "more": "INITIALIZATION_SECTION\n  m 0.2"}, 10, "m", "a parameter"),
+    ],
+)
+def test_slips_that_would_not_compile_give_no_number(written, parts, line, subject, words):
+    problem = problem_of(written(**parts))
+    assert (problem.line, problem.field) == (line, subject)
+    assert words in problem.cause
 
 
 def test_check_lists_what_is_unsupported_and_a_fit_does_not_reach_it(written):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from asapjax.template.language.forms import Declared, Form, form_of, indices_in, label, set_numbers
-from asapjax.template.language.state import State
+from asapjax.template.language.state import NUMERIC, State
 from asapjax.template.language.values import (
     ARRAY,
     Fault,
@@ -23,6 +23,10 @@ def declare(machine: State, word: str, name: str, given: list[Value]) -> None:
     if form is None:
         raise Fault(f"'{word}' is not a supported declaration in {machine.section}_SECTION", name)
     cell, (kind, depth) = machine.members[name], form.declared
+    is_parameter = form.role in ("parameter", "random_effects")
+    if len(given) > 2 * depth and kind in NUMERIC and not is_parameter:
+        cause = f"{word} takes {2 * depth or 'no'} bounds and nothing else; found {len(given)}"
+        raise Fault(cause, name)
     if word == "init_table":
         cell.value = machine.read_table(as_text(given[0]) if given else None)
     elif kind == "texts" and len(given) == 2:
@@ -30,7 +34,7 @@ def declare(machine: State, word: str, name: str, given: list[Value]) -> None:
         cell.value = Texts([""] * len(memory.allocate("int", 1, [low, high])), low)
     elif depth:
         cell.value = memory.allocate(kind, depth, given[: 2 * depth])
-    if form.role in ("parameter", "random_effects"):
+    if is_parameter:
         _parameter(machine, form, name, given[2 * depth :])
     elif form.role == "init":
         if word == "init_line_adstring":

@@ -7,8 +7,15 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from asapjax.template.language.arithmetic import ARITHMETIC, binary, compare, remainder, truth
-from asapjax.template.language.state import State
+from asapjax.template.language.arithmetic import (
+    ARITHMETIC,
+    INTEGER,
+    binary,
+    compare,
+    remainder,
+    truth,
+)
+from asapjax.template.language.state import NUMERIC, State
 from asapjax.template.language.streams import Input, Output
 from asapjax.template.language.values import (
     ARRAY,
@@ -39,6 +46,7 @@ _ORDERS = {
     **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
     **{"==": operator.eq, "!=": operator.ne},
 }
+_REAL = ("double", "variable")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "0": "", "a": "", "b": "", "f": "\f"}
 
 
@@ -207,6 +215,8 @@ class Expressions:
 
         def bits(frame: Frame) -> Value:
             a, b = left(frame), right(frame)
+            if symbol == "^" and not (isinstance(a, INTEGER) and isinstance(b, INTEGER)):
+                raise Fault("^ is not a power in C++; use pow() or square()")
             if are_tests and (a != a or b != b):
                 total = binary(recorder, ops.ADD, a, b)
                 return compare(
@@ -244,6 +254,11 @@ class Expressions:
 
     def _conditional(self, node: Node, scope: Scope) -> Evaluate:
         test, first, second = (self.expression(part, scope) for part in node.parts)
+        one, other = (self._kind_of(part, scope) in _REAL for part in node.parts[1:])
+        if one and not other:  # C++ gives both sides one type
+            second = self._arithmetic("*", lambda _: 1.0, second)
+        elif other and not one:
+            first = self._arithmetic("*", lambda _: 1.0, first)
 
         def choose(frame: Frame) -> Value:
             condition = truth(self.recorder, test(frame))
@@ -252,6 +267,23 @@ class Expressions:
             return first(frame) if condition else second(frame)
 
         return choose
+
+    def _kind_of(self, node: Node, scope: Scope) -> str:
+        """The kind of number that an expression gives, or "auto" if its text does not say."""
+        if node.kind == "number":
+            return "int" if re.fullmatch(r"0[xX].*|[0-9]+[uUlL]*", node.text) else "double"
+        if node.kind == "name" and node.text in scope:
+            return scope[node.text].declared.kind
+        if node.kind == "name" and (cell := self.shared(node.text)) is not None:
+            return getattr(cell.value, "kind", cell.kind)
+        if node.kind in ("call", "subscript") and not self.is_function(node.parts[0], scope):
+            return self._kind_of(node.parts[0], scope)
+        if node.kind == "prefix" and node.parts[0].text in ARITHMETIC:
+            return self._kind_of(node.parts[1], scope)
+        if node.kind == "binary" and node.text in ARITHMETIC:
+            kinds = {self._kind_of(part, scope) for part in node.parts}
+            return "int" if kinds == {"int"} else "auto" if kinds.isdisjoint(_REAL) else "double"
+        return "auto"
 
     def _assignment(self, node: Node, scope: Scope) -> Evaluate:
         target, symbol = node.parts[0], node.text[:-1]
@@ -302,6 +334,8 @@ class Expressions:
         if symbol in ("++", "--"):
             return self._step(symbol, operand, scope, gives_old=False)
         value = self.expression(operand, scope)
+        if symbol == "*" and self._kind_of(operand, scope) in NUMERIC:
+            return self._pointed_to(value, operand)
         if symbol == "-":
             return self._arithmetic("*", lambda _: -1, value)
         if symbol == "!":
@@ -309,6 +343,17 @@ class Expressions:
         if symbol == "~":
             return lambda frame: ~self.memory.whole(value(frame))
         return value
+
+    def _pointed_to(self, value: Evaluate, operand: Node) -> Evaluate:
+        """A pointer to an array is the array. `x**2` is `x * (*2)`, which C++ refuses."""
+
+        def follow(frame: Frame) -> Value:
+            found = value(frame)
+            if operand.kind != "name" or not isinstance(found, ARRAY):
+                raise Fault("** is not a power in C++, and * here has no pointer; use pow()")
+            return found
+
+        return follow
 
     def _suffix(self, node: Node, scope: Scope) -> Evaluate:
         return self._step(node.parts[1].text, node.parts[0], scope, gives_old=True)

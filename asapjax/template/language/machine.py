@@ -37,6 +37,7 @@ class Machine(State):
         self.global_functions = self._by_name(source.global_functions, False)
         self._library: dict[str, list[Function]] = {}
         self._sections: dict[str, Function] = {}
+        self._startable: set[str] = set()
         self._make_members()
         for unit in source.global_statements:
             if not any(node.kind == "unsupported" for node in unit.tree.walk()):
@@ -114,11 +115,17 @@ class Machine(State):
     def _make_members(self) -> None:
         """As in a C++ class, every member exists from the start."""
         for section in ("DATA", "PARAMETER"):
-            unit = self.source.sections.get(section)
+            unit, seen = self.source.sections.get(section), set()
             for node in _statements(unit.tree) if unit else ():
                 form = node.kind == "member" and form_of(node.parts[0].text, section)
-                if form:
-                    self.members[node.parts[1].text] = blank(form.declared)
+                if form and unit:
+                    if (name := node.parts[1].text) in seen:
+                        cause = f"this is declared twice in {section}_SECTION"
+                        raise InputError(self.source.problem(cause, unit.place_of(node), name))
+                    seen.add(name)
+                    self.members[name] = blank(form.declared)
+                    if form.role in ("parameter", "random_effects"):
+                        self._startable.add(name)
 
     def _read_starts(self) -> None:
         unit = self.source.sections.get("INITIALIZATION")
@@ -126,7 +133,7 @@ class Machine(State):
             return
         for node in unit.tree.parts if unit.tree.kind == "block" else [unit.tree]:
             target, value = (*node.parts[0].parts, node, node)[:2] if node.parts else (node, node)
-            if node.kind != "effect" or target.text not in self.members:
+            if node.kind != "effect" or target.text not in self._startable:
                 cause = "expected the name of a parameter, and its starting value"
                 raise InputError(
                     self.source.problem(cause, unit.place_of(node), target.text or None)

@@ -46,6 +46,8 @@ DEEPEST_CALL = 50
 SPARE_TURNS = 3
 """A loop that the parameters end is recorded for this many turns more than it takes."""
 
+_NO_POINTER = "a pointer to a number is not supported; use a reference, as in double& p = x"
+
 Run: TypeAlias = Callable[[Frame], Value]
 
 
@@ -150,7 +152,7 @@ class Statements(Calls):
         for node in nodes:
             is_effect = node.kind == "effect"
             if is_effect:
-                run = self.expression(node.parts[0], scope)
+                run = self._effect(node.parts[0], scope)
             else:
                 run = getattr(self, f"_{node.kind}")(node, scope)
             steps.append(
@@ -173,6 +175,11 @@ class Statements(Calls):
             return 0
 
         return block
+
+    def _effect(self, node: Node, scope: Scope) -> Run:
+        if node.text in self.machine.functions and self.is_function(node, scope):
+            return self.fail("a FUNCTION is called with (), even with no arguments", node.text)
+        return self.expression(node, scope)
 
     def _block(self, node: Node, scope: Scope) -> Run:
         return self.sequence(node.parts, dict(scope))
@@ -385,6 +392,8 @@ class Statements(Calls):
         extents = [part for part in node.parts if part.kind == "extent"]
         if "*" in marks and not declared.depth and declared.kind in (*NUMERIC, "binary"):
             declared = Type("auto")
+            if source is not None and source.kind == "prefix" and source.parts[0].text == "&":
+                source = Node("unsupported", _NO_POINTER, 0)
         if marks == ["&"] and source is not None:
             make = self.reference(source, scope)
         else:

@@ -66,6 +66,21 @@ GLOBALS_SECTION
     return z + 2.50662827 * exp(.5 * z * z) * (p - cumd_norm(z));
   }
 
+  // The gamma distribution's lower tail: Abramowitz and Stegun 6.5.29 and 6.5.31. Their lengths
+  // are fixed, so that one tape serves every point, and are enough for shapes of up to 400.
+  dvariable gammp(dvariable shape, dvariable x) {
+    if (x == 0) return 0;
+    assert(shape <= 400);
+    dvariable scale = exp(shape * log(x) - x - gammln(shape)), tail = 0;
+    if (x < shape + 1) {
+      for (int n = 160; n > 0; n--) tail = (1. + tail) * x / (shape + n);
+      return scale * (1. + tail) / shape;
+    }
+    for (int n = 70; n > 0; n--) tail = n * (shape - n) / (x - shape + 2 * n + 1 + tail);
+    return 1. - scale / (x - shape + 1 + tail);
+  }
+  dvariable cumd_gamma(dvariable x, dvariable shape) { return gammp(shape, x); }
+
   // Arrays
   dvariable norm(auto x) { return sqrt(norm2(x)); }
   dvariable var(auto x) { return mean(square(x - mean(x))); }
