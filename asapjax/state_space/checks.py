@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from asapjax.asap.inputs.record import entries
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.findings import Finding, caution, note
 from asapjax.engine.laplace.verdict import NEAR_ONE, at_limit, collapsed
@@ -42,6 +43,16 @@ ALWAYS_ESTIMATED = {
     "first_numbers_phase": "first-year numbers",
     "catchability_phase": "catchability",
 }
+FITTED_CVS = ("catch_cv", "index_cv")
+READ_OTHERWISE = (
+    "selectivity_start",
+    "index_selectivity_start",
+    "index_year",
+    "index_used",
+    "directed",
+    "steepness",
+)
+"""Fields of which the reader says what ASAP does, while this model has findings of its own."""
 
 # For each standard deviation: the correlations of its process, and the model without it.
 PROCESSES = {
@@ -69,7 +80,7 @@ def input_findings(
 ) -> list[Finding]:
     """`written` holds the settings as the user gave them."""
     return [
-        *structure.record.findings,
+        *_from_reader(structure),
         *_ignored_data(structure, data),
         *_ignored_choices(structure),
         *_odd_inputs(structure, blocks, samples, data),
@@ -118,6 +129,17 @@ def _degenerate(parameters: Parameters, evaluation: Evaluation) -> Iterator[Find
                 yield at_limit(name.removeprefix("logit_"), each, SIMPLER_CORRELATION[rho])
 
 
+def _from_reader(structure: Structure) -> Iterator[Finding]:
+    """Less those that hold for ASAP alone. A subject is a field's name or title, and a place."""
+    record, others = structure.record, {"discard_scale"}
+    for name, layout in entries(type(record)).items():
+        if name in READ_OTHERWISE or (name.endswith("_cv") and name not in FITTED_CVS):
+            others |= {name, layout.title}
+    for finding in record.findings:
+        if finding.code != "month_as_asap" and finding.subject.partition(" (")[0] not in others:
+            yield finding
+
+
 def _ignored_data(structure: Structure, data: Data) -> Iterator[Finding]:
     """What changes the meaning of the data from that which they have in ASAP."""
     record, used, sources = structure.record, structure.indices, _sources(structure)
@@ -161,6 +183,11 @@ def _ignored_data(structure: Structure, data: Data) -> Iterator[Finding]:
     if record.fecundity_option == 1:
         message = "The fecundity option is ignored: SSB is maturity times weight, unlike ASAP's."
         yield caution("input_ignored", message, "fecundity_option")
+    if structure.options.M_random != "none" and np.ptp(record.natural_mortality, axis=0).any():
+        message = (
+            "The file's changes in M by year are ignored: M varies about its mean at each age."
+        )
+        yield caution("input_ignored", message, "natural_mortality")
 
 
 def _ignored_choices(structure: Structure) -> Iterator[Finding]:
@@ -171,6 +198,11 @@ def _ignored_choices(structure: Structure) -> Iterator[Finding]:
     if held:
         message = f"The file's negative phases are ignored, so these are estimated: {_listed(held)}"
         yield note("input_ignored", f"{message}. Fix them under [parameters].", "phases")
+    forms = structure.by_series(record.selectivity_form, record.index_selectivity_form)
+    phases = structure.by_series(record.selectivity_phase, record.index_selectivity_phase)
+    if np.any(record.selectivity_rows(forms) & (phases == 0)):
+        message = "A selectivity phase of 0 fixes its parameter here, though ASAP estimates it."
+        yield note("input_ignored", f"{message} A block's `fixed` replaces the phases.", "phase 0")
     is_weighted = record.f_report_weighting != 1
     cases = {
         "lambdas": (
@@ -189,6 +221,10 @@ def _ignored_choices(structure: Structure) -> Iterator[Finding]:
         "f_report_weighting": (
             is_weighted and record.f_report_last_age > record.f_report_first_age,
             "F is a plain mean over the report ages: the file's weighting of them is",
+        ),
+        "ignore_guesses": (
+            record.ignore_guesses != 0,
+            "Starts and fixed values are the file's: its flag to replace them is",
         ),
         "do_projections": (record.do_projections == 1, "The file's projection is"),
     }
@@ -219,6 +255,18 @@ def _odd_inputs(
             ages = _listed(structure.ages[block.unseen])
             message = f"The selectivity of {block.name} is fixed at 0 where no sample has a fish"
             yield note("age_never_seen", f"{message}: age {ages}.", block.name)
+        if (is_moved := block.clipped & block.fixed).any() and block.applies.any():
+            message = (
+                f"The selectivity of {block.name} is fixed outside 0 to {block.ceiling:g} at "
+                f"position {_listed(np.flatnonzero(is_moved) + 1)}, so the nearer limit is used."
+            )
+            yield caution("input_ignored", message, block.name)
+    for name, is_lone in zip(
+        _sources(structure), listed_rows(structure, samples.lone), strict=True
+    ):
+        if is_lone.any():
+            message = f"The ages of {name} are left out where only one age was seen"
+            yield note("input_ignored", f"{message}: {_listed(record.years[is_lone])}.", name)
     rows = listed_rows(structure, samples.size)
     is_lost = (samples.proportions * ~data.ages.selected).any(axis=-1) & rows
     if is_lost.any():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import asapjax
+from asapjax.asap.inputs.building import edit_asap
 from asapjax.asap.inputs.record import changed
 from asapjax.engine.errors import SettingError
 from asapjax.engine.findings import with_code
@@ -55,6 +56,51 @@ def test_each_ignored_input_is_named(record, field, value, subject):
     edited = changed(record, **{field: np.full(np.shape(getattr(record, field)), value)})
     assert subject not in subjects(model_of(record), "input_ignored", "caution")
     assert subject in subjects(model_of(edited), "input_ignored", "caution")
+
+
+def test_values_that_are_replaced_or_left_out_are_named(record):
+    mortality, catch = record.natural_mortality.copy(), record.catch_at_age.copy()
+    mortality[0], catch[0, 10, 1:] = 0.9, 0
+    edited = changed(record, natural_mortality=mortality, catch_at_age=catch, ignore_guesses=1)
+    edited = changed(edited, selectivity_phase=record.selectivity_phase.clip(max=0))
+    options = {"M_random": "ar1_y", "selectivity": {"block_4": {"start": [9, 1], "fixed": [1]}}}
+    before, after = model_of(record, M_random="ar1_y"), model_of(edited, **options)
+    new = {
+        severity: subjects(after, "input_ignored", severity)
+        - subjects(before, "input_ignored", severity)
+        for severity in ("note", "caution")
+    }
+    assert new["note"] == {record.fleet_names[0], "ignore_guesses", "phase 0"}
+    assert new["caution"] == {"natural_mortality", "block_4"}
+
+
+def test_what_holds_for_asap_alone_is_not_said_and_nothing_twice(record):
+    years = record.index_year.copy()
+    years[0, np.flatnonzero(record.index_observed[0])[0]] -= 1
+    edited = edit_asap(record, index_year=years, index_month=[0, 7])
+    assert with_code(edited.findings, "row_misdated")
+    found = StateSpaceModel(edited, {"discard_scale": 1.1}).findings
+    codes = ("row_misdated", "month_as_asap", "setting_unused")
+    assert [len(with_code(found, code)) for code in codes] == [0, 1, 1]
+
+
+@pytest.mark.parametrize("option", [-1, 0, 4])
+def test_a_linked_index_needs_a_selectivity_form_of_its_own(record, option):
+    edited = edit_asap(record, index_fleet=[1, -1], index_selectivity_form=[option, 1])
+    with pytest.raises(SettingError, match="form: is needed"):
+        model_of(edited)
+    name = record.index_names[0]
+    assert model_of(edited, selectivity={name: {"form": "logistic"}}).blocks[-2].form == "logistic"
+
+
+def test_a_negative_weight_beyond_an_age_range_is_refused_unless_unselected(record):
+    extra = np.where(record.ages == 6, -999.0, record.weights[:1])
+    weights = np.concatenate([record.weights, extra])
+    pointers = [record.index_weight_matrix[0], len(weights)]
+    edited = changed(record, weights=weights, index_weight_matrix=pointers, lines={})
+    with pytest.raises(asapjax.InputError, match=r"age 6.*is negative"):
+        model_of(edited, selectivity={record.index_names[1]: {"start": [1] * 6}})
+    assert model_of(edited, selectivity={record.index_names[1]: {"start": [1] * 5 + [0]}})
 
 
 def test_a_name_a_number_and_a_list_mean_the_same(record):

@@ -26,6 +26,7 @@ class Block:
         ceiling: Each parameter lies between 0 and this.
         applies: (series, year) where the block is used.
         unseen: The ages that were to be estimated, but are 0 as no sample holds them.
+        clipped: The starts that were given beyond the bounds, and moved onto them.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Block:
     random: Variation
     applies: np.ndarray
     unseen: np.ndarray
+    clipped: np.ndarray
 
     @property
     def pinned(self) -> np.ndarray:
@@ -72,13 +74,20 @@ def blocks_of(structure: Structure, sampled: np.ndarray) -> list[Block]:
     given = structure.options.selectivity
     blocks = []
     for i, choice in enumerate(one_each("selectivity", given, names, [Selectivity()] * len(names))):
-        form = choice.form or FORMS[forms[i] - 1]
+        written = dict(enumerate(FORMS, start=1)).get(forms[i])
+        if not (written or choice.form) and (assigned == i).any():
+            cause = (
+                f"is needed, since the file's selectivity option, {forms[i]:g}, is not 1, 2 or 3"
+            )
+            raise SettingError((SECTION, "selectivity", names[i], "form"), cause)
+        form = choice.form or written or FORMS[0]
         rows = record.selectivity_rows(np.array([FORMS.index(form) + 1]))[0]
         ceiling = 1.0 if form == "age-specific" else float(record.n_ages)
         start, fixed = starts[i, rows], phases[i, rows] <= 0
-        if form != FORMS[forms[i] - 1]:
+        if form != written:
             start, fixed = _plain_start(form, record.n_ages), np.zeros_like(fixed)
-        block = Block(names[i], form, start, fixed, ceiling, "none", assigned == i, fixed)
+        none = np.zeros_like(fixed)
+        block = Block(names[i], form, start, fixed, ceiling, "none", assigned == i, none, none)
         block = _without_unseen(_as_chosen(block, choice), sampled[assigned == i].any(axis=0))
         _refuse_degenerate(block)
         blocks.append(block)
@@ -99,9 +108,11 @@ def _as_chosen(block: Block, choice: Selectivity) -> Block:
     positions = np.arange(1, count + 1)
     if choice.fixed and not np.isin(choice.fixed, positions).all():
         raise SettingError((*key, "fixed"), f"expected positions from 1 to {count}")
+    start = np.array(block.start if choice.start is None else choice.start, float)
     return replace(
         block,
-        start=np.clip(block.start if choice.start is None else choice.start, 0, block.ceiling),
+        start=start.clip(0, block.ceiling),
+        clipped=(start < 0) | (start > block.ceiling),
         fixed=block.fixed if choice.fixed is None else np.isin(positions, choice.fixed),
         random=choice.random,
     )

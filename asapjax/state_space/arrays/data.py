@@ -176,6 +176,7 @@ def build_data(structure: Structure, blocks: Sequence[Block], totals: Totals, ag
     options, years, names = structure.options, structure.record.years, structure.index_names
     recent = structure.in_use & (years > structure.years[-1] - RECENT_YEARS)
     sampling, projection = _sampling(structure), options.projection
+    _refuse_negative_weights(structure, sampling, totals, ages)
     kinds = one_each("q_random", options.q_random, names, [STEADY] * len(names))
     varying_q = np.array([kind != STEADY for kind in kinds], bool)
     is_in_equilibrium = options.first_year == "equilibrium"
@@ -263,6 +264,20 @@ def _sampling(structure: Structure) -> Sampling:
         log_prior_sd=np.log(sd),
         bias_correction=np.array(float(options.bias_correct_observation)),
     )
+
+
+def _refuse_negative_weights(
+    structure: Structure, sampling: Sampling, totals: Totals, ages: Ages
+) -> None:
+    """ASAP allows them outside an index's age range, but here every selected age counts."""
+    record = structure.record
+    pointers = structure.by_series(record.catch_weight_matrix, record.index_weight_matrix)
+    for per_fish, rows in ((sampling.total_weight, totals), (sampling.age_weight, ages)):
+        is_negative = (per_fish < 0) & ages.selected & (rows.weight > 0)[..., None]
+        for series, year, age in np.argwhere(is_negative)[:1]:
+            source = structure.series[series][1]
+            cause = f"is negative, and the state-space model uses it for {source}"
+            raise InputError(record.problem("weights", cause, (pointers[series] - 1, year, age)))
 
 
 def _curves(structure: Structure, blocks: Sequence[Block]) -> Curves:

@@ -47,11 +47,15 @@ class Ages(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """The rows that hold data: `totals` and `size` (series, year) are 0 in the others."""
+    """The rows that hold data: `totals` and `size` (series, year) are 0 in the others.
+
+    `lone` (series, year) marks the compositions that are left out as they hold a single age.
+    """
 
     totals: np.ndarray
     proportions: np.ndarray
     size: np.ndarray
+    lone: np.ndarray
 
 
 def samples_of(structure: Structure) -> Samples:
@@ -61,8 +65,9 @@ def samples_of(structure: Structure) -> Samples:
     amounts = structure.by_series(record.catch_at_age, record.index_at_age).clip(min=0)
     index_size = np.where(record.index_has_ages[:, None] == 1, record.index_sample_size, 0.0)
     size = structure.by_series(record.catch_sample_size, index_size)
-    is_used = (size > 0) & (np.sum(amounts > 0, axis=-1) > 1)
-    return Samples(totals.clip(min=0), shares(amounts * is_used[..., None]), size * is_used)
+    seen = np.sum(amounts > 0, axis=-1) * (size > 0)
+    used = amounts * (seen > 1)[..., None]
+    return Samples(totals.clip(min=0), shares(used), size * (seen > 1), seen == 1)
 
 
 def listed_rows(structure: Structure, values: np.ndarray) -> np.ndarray:
