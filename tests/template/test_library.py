@@ -31,6 +31,7 @@ EXPECTED = {
     "(1 < 2 ? 1 : 2.0) / 2 + (1 > 2 ? n(1) : 3) / 2 + (1 < 2 ? 1 : 2) / 2": 2.0,
     "plogis(2.0, 1.0, 0.5)": special.expit(2),
     "adromb(&model_parameters::bell, 0.0, 2.0, 6)": integrate.quad(stats.norm.pdf, 0, 2)[0],
+    "cubic_spline(p, k)(2)": interpolate.CubicSpline([0, 0.5, 1], P, bc_type="clamped")(1 / 3),
     "splint(k, p, spline(k, p, 1e30, 1e30), 2.5)": interpolate.CubicSpline(
         [1, 2, 4], P, bc_type="natural"
     )(2.5),

@@ -150,6 +150,13 @@ GLOBALS_SECTION
     return heights;
   }
 
+  // statsLib's: flat at the ends, with knots spread evenly over the range of `at`.
+  dvar_vector cubic_spline(dvar_vector heights, dvector at) {
+    dvector knots(1, heights.size());
+    knots.fill_seqadd(min(at), (max(at) - min(at)) / (heights.size() - 1));
+    return splint_each(knots, heights, spline(knots, heights, 0., 0.), at);
+  }
+
   // Likelihoods
   dvariable regression(auto observed, auto predicted) {
     return .5 * size_count(observed) * log(mean(square(observed - predicted)));
