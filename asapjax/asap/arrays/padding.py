@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from asapjax.asap.arrays.data import Asap1Arrays, Asap3Arrays, Data, Multinomial, Normal
+from asapjax.asap.arrays.data import Asap1Arrays, Asap3Arrays, Biology, Data, Multinomial, Normal
 
 Yearly = TypeVar("Yearly", np.ndarray, np.ndarray | None)
 
@@ -62,6 +62,7 @@ def lengthened(data: Data, years: int) -> Data:
         return Normal(filled(centre, axis), filled(variance, axis, np.inf), filled(constant, axis))
 
     biology, fleets, surveys, rule = data.biology, data.fleets, data.surveys, data.guideline
+    by_year = {name: repeated(getattr(biology, name), 0) for name in biology._fields[:-1]}
     own: Asap1Arrays | Asap3Arrays
     if isinstance(data.own, Asap1Arrays):
         own = data.own._replace(
@@ -78,7 +79,7 @@ def lengthened(data: Data, years: int) -> Data:
     return data._replace(
         in_use=filled(data.in_use, 0),
         terminal=filled(data.terminal, 0),
-        biology=biology._make([*(repeated(x, 0) for x in biology[:-1]), biology.spawning_fraction]),
+        biology=Biology(**by_year, spawning_fraction=biology.spawning_fraction),
         fleets=fleets._replace(
             landed_weight=repeated(fleets.landed_weight, 1),
             discard_weight=repeated(fleets.discard_weight, 1),

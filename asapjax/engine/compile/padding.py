@@ -46,7 +46,8 @@ class Padding:
         # Lengthening numbered cells shows, once for all contexts, where each number comes from.
         data, phase, is_last, *masks = _numbered(tree, shapes)
         data = self._equations.lengthened(data, years)
-        leaves = jax.tree.leaves(Context(data, phase, is_last, *map(self.vector, masks)))
+        longer_masks = (self.vector(np.asarray(each)) for each in masks)
+        leaves = jax.tree.leaves(Context(data, phase, is_last, *longer_masks))
         self.shapes = tuple((x.shape, kind) for x, (_, kind) in zip(leaves, shapes, strict=True))
         numbers = np.concatenate([each.ravel() for each in leaves])
         self._sources = np.where(np.isinf(numbers), -1, numbers).astype(int)
