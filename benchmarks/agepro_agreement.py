@@ -51,17 +51,12 @@ def _exact(result: Result, expected: Summary) -> Iterator[Difference]:
 
 
 def _yearly(result: Result, expected: Summary) -> Iterator[Difference]:
-    """AGEPRO's means leave out replicates that cannot take a quota. Ours hold what they do take."""
-    shortfall = result.project["probability_unreachable"].to_numpy()
     for name, theirs in expected.items():
         for statistic, suffix in STATISTICS.items():
             column = f"{NAMES.get(name, name)}_{suffix}"
             if column in result.project and statistic in theirs:
-                tolerance = np.array(theirs[f"{statistic}_tolerance"])
-                if column in ("removals_mean", "landings_mean"):
-                    tolerance = tolerance + shortfall * np.array(theirs[statistic])
                 pair = result.project[column], theirs[statistic]
-                yield _over(f"{name} {statistic}", *pair, tolerance)
+                yield _over(f"{name} {statistic}", *pair, theirs[f"{statistic}_tolerance"])
     for name, theirs in (chances := expected.get("probability", {})).items():
         if (quantity := name.removesuffix("_above")) != name:
             ours = result.project[f"probability_{NAMES.get(quantity, quantity)}_above"]

@@ -285,6 +285,10 @@ def _settings(written: Table) -> Iterator[Finding]:
         chosen = _listed(f'{key} = "{getattr(usual, key)}"' for key in unset)
         message = f"By default this run has {chosen}. Choose others under [{SECTION}]."
         yield note("default_structure", message, SECTION)
+    own = written.get(SECTION, {})
+    if own.get("bias_correct_process") and own.get("numbers") == "fixed":
+        key = f"{SECTION}.bias_correct_process"
+        yield caution("setting_unused", f'{key} has no effect with numbers = "fixed".', key)
     for key in ("likelihood", "harvest_guideline", "discard_scale"):
         if written.get(key):
             yield caution("setting_unused", f"{key} has no effect on a state-space model.", key)

@@ -11,11 +11,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from asapjax.engine.errors import SettingError
 from asapjax.engine.parameters import Axes, Parameter
 from asapjax.state_space.arrays.blocks import Block
 from asapjax.state_space.arrays.data import Data, Varying, by_position, logit
 from asapjax.state_space.arrays.structure import Structure
-from asapjax.state_space.settings import LARGEST_Q, one_each
+from asapjax.state_space.settings import LARGEST_Q, SECTION, one_each
 
 LARGEST_LOGIT = 15.0
 LARGEST_FIRST_LOGIT = 3.0
@@ -110,6 +111,9 @@ def _recruitment(structure: Structure, data: Data) -> list[Parameter]:
         is_random = options.numbers != "fixed"
         return [Parameter("log_mean_recruits", np.log(numbers[0]), present=is_random)]
     ssb = np.mean((data.biology.maturity * data.biology.spawning_weight) @ numbers)
+    if not ssb > 0:
+        cause = "a curve needs spawners, but maturity times weight is 0 at every age"
+        raise SettingError((SECTION, "recruitment"), cause)
     crowding = np.e if options.recruitment == "ricker" else 2.0
     a, b = options.recruitment_start or (crowding * numbers[0] / ssb, 1 / ssb)
     return [Parameter("log_sr_a", np.log(a)), Parameter("log_sr_b", np.log(b), phase=LATER)]

@@ -288,5 +288,6 @@ def test_benchmarks_without_landings_are_pointed_out(tables):
 )
 def test_a_setting_that_cannot_work_is_pointed_out(reef, changes, words):
     model = reef.model.override(changes)
-    [found] = model.review(evaluate(model, model.parameters.start))
+    findings = model.review(evaluate(model, model.parameters.start))
+    [found] = [x for x in findings if x.code != "implausible_status"]  # the start is no optimum
     assert words in found.message

@@ -150,3 +150,10 @@ def test_a_covariate_is_read_beside_its_run_file_and_aligned_by_year(root, tmp_p
     (tmp_path / "heat.csv").write_text("Year,SST,SST_sigma\n1985,1,\n")
     with pytest.raises(asapjax.InputError, match=r"heat\.csv.*2.*is empty"):
         open_run(tmp_path / "run.toml")
+
+
+def test_a_correction_with_no_process_and_a_curve_with_no_spawners_are_named(record):
+    model = model_of(record, numbers="fixed", bias_correct_process=True)
+    assert "state_space.bias_correct_process" in subjects(model, "setting_unused", "caution")
+    with pytest.raises(SettingError, match="needs spawners"):
+        model_of(changed(record, maturity=0 * record.maturity), recruitment="ricker")

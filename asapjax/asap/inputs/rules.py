@@ -140,7 +140,8 @@ def _composition(review: Review, name: str, size: str, rows: np.ndarray, ages: n
     review.refuse(name, negative & is_misread, f"{{}} is negative; {advice}")
     cause = "{} is negative, so this year's ages are left out"
     review.odd(name, negative & is_dropped, cause, "input_not_used")
-    review.odd(name, negative & ~is_dropped, f"{{}} is negative and is fitted as data; {advice}")
+    cause = f"{{}} is negative and is fitted as data (as 0, in a state-space run); {advice}"
+    review.odd(name, negative & ~is_dropped, cause)
 
 
 def _indices(record: AsapInput, review: Review, used: np.ndarray) -> None:
