@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,12 +12,17 @@ from asapjax.engine.findings import Finding, Severity, caution, note
 from asapjax.template import library
 from asapjax.template.labels import listed
 from asapjax.template.language.calls import ABOUT_PARAMETERS
+from asapjax.template.language.declarations import SETTERS
+from asapjax.template.language.forms import label
 from asapjax.template.language.machine import Machine
+from asapjax.template.language.streams import Input
 from asapjax.template.library.program import refuse
 from asapjax.template.session import Session
 from asapjax.template.source.tree import Node, Unit
 
 MOST_REPORTED = 20
+
+_ZERO = re.compile(r"[-+]?(?:0+(?:\.0*)?|\.0+)(?:[eE][-+]?\d+)?")
 
 HANDLED_FLAGS = (
     *(
@@ -61,13 +67,36 @@ def about_inputs(session: Session) -> list[Finding]:
                 f"{machine.pin.name} for {listed(names, 6)}."
             )
             found.append(note("start_value_replaced", message, listed(names, 6)))
-        if (rest := machine.pin.saved()).word() is not None:
-            message = (
-                f"{rest.name} has more values than the template has parameters, from line "
-                f"{rest.line}. They are read by position, so some may be in the wrong places."
+        found += _spare_values(machine.pin.saved())
+    return [*found, *machine.remarks, *_midpoints(session), *foreign_draws(machine)]
+
+
+def _spare_values(rest: Input) -> list[Finding]:
+    if (first := rest.word()) is None:
+        return []
+    message = f"{rest.name} has more values than the template has parameters, from line {rest.line}"
+    if all(_ZERO.fullmatch(word) for word in (first, *iter(rest.word, None))):
+        return [note("start_value_unused", f"{message}. They are all zeros.", str(rest.name))]
+    message += ". They are read by position, so some may be in the wrong places."
+    return [caution("start_value_unused", message, str(rest.name))]
+
+
+def _midpoints(session: Session) -> Iterator[Finding]:
+    """Starting values that gave way to the middle of their bounds, where that still stands."""
+    machine, starts = session.machine, session.table.start[session.positions]
+    for name, (given, place) in machine.given_starts.items():
+        each = machine.parameters[name]
+        middle = (each.lower + each.upper) / 2
+        lost = np.flatnonzero((starts[each.part] == middle) & (given != middle))
+        lost = lost[(given[lost] <= each.lower[lost]) | (given[lost] >= each.upper[lost])]
+        for i in lost[:1]:
+            more = f" (and {len(lost) - 1} more)" if len(lost) > 1 else ""
+            cause = (
+                f"{given[i]:g} is on or outside the bounds {each.lower[i]:g} to {each.upper[i]:g}. "
+                f"As in ADMB, {label(name, each.indices[i])}{more} starts at the middle, "
+                f"{middle[i]:g}"
             )
-            found.append(caution("start_value_unused", message, str(rest.name)))
-    return found + foreign_draws(machine)
+            yield machine.source.problem(cause, place, name).finding("start_beyond_bounds", "note")
 
 
 def foreign_draws(machine: Machine) -> list[Finding]:
@@ -128,7 +157,7 @@ def _unknown(machine: Machine, unit: Unit) -> Iterator[Finding]:
     """Calls of what neither the template nor the library defines, once each."""
     nodes = list(unit.tree.walk())
     known = {*machine.members, *machine.globals, *machine.functions, *machine.global_functions}
-    known |= {*ABOUT_PARAMETERS, *(f".{name}" for name in (*ABOUT_PARAMETERS, "sd"))}
+    known |= {*ABOUT_PARAMETERS, *(f".{name}" for name in (*ABOUT_PARAMETERS, *SETTERS, "sd"))}
     for node in nodes:
         if node.kind in ("declarator", "parameter"):
             known |= {part.text for part in node.parts}

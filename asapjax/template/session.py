@@ -92,7 +92,8 @@ class Session:
     def _prepare(self, changes: Table) -> list[Parameter]:
         """The run file's values are in force during PRELIMINARY_CALCS, and win over it too."""
         machine = self.machine
-        early = Parameters(blocks(machine, machine.numbers())).overridden(changes)
+        declared = machine.numbers()
+        early = Parameters(blocks(machine, declared)).overridden(changes)
         machine.load(early.start[early.present])
         machine.last_phase = early.phases[-1]
         machine.enter(Stage(1, machine.last_phase == 1))
@@ -101,9 +102,11 @@ class Session:
         if len(start) != present.sum():
             raise InputError(machine.source.problem("a parameter's size may not change", 0))
         self.calculated = start
+        late = Parameters(blocks(machine, declared)).overridden(changes)  # with any new phases
+        machine.last_phase = late.phases[-1]
         with np.errstate(invalid="ignore"):
             inside = inside_bounds(start, early.lower[present], early.upper[present])
-        return blocks(machine, np.where(early.estimated[present], inside, start))
+        return blocks(machine, np.where(late.estimated[present], inside, start))
 
     def _refuse_empty_bounds(self) -> None:
         table, source = self.table, self.machine.source

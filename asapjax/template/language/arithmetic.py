@@ -130,6 +130,17 @@ def product(recorder: Recorder, a: Array, b: Array) -> Value:
     return matrix_of(matrix_product(recorder, left, rows), low, column_low, kind)
 
 
+def joined(recorder: Recorder, a: Vector, b: Vector) -> Vector:
+    """`a & b`. With other first indices than these, ADMB goes out of range."""
+    kind = "variable" if "variable" in (a.kind, b.kind) else "double"
+    if a.low != 1 or (b.low != 1 and kind == "variable"):
+        raise Fault(f"& needs vectors that start at 1; found {described(a)} and {described(b)}")
+    if len(a) + len(b) > MOST_NUMBERS:
+        raise Limit(f"an array may hold at most {MOST_NUMBERS:,} numbers")
+    recorder.steps -= (len(a) + len(b)) >> 6
+    return Vector(np.concatenate([a.data, b.data]), 1, kind)
+
+
 def matrix_product(recorder: Recorder, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     shape = (len(left), right.shape[1], len(right))
     recorder.steps -= math.prod(shape) >> 10

@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Sequence
 
 from asapjax.template import library
+from asapjax.template.language.declarations import SETTERS
 from asapjax.template.language.expressions import (
     Evaluate,
     Expressions,
@@ -54,6 +55,8 @@ class Calls(Expressions):
             name, arguments = callee.parts[1].text, (callee.parts[0], *arguments)
             if name in ABOUT_PARAMETERS:
                 return self._about_parameter(name, arguments[0], scope)
+            if name in SETTERS:
+                return self._setter(name, arguments, scope)
             return self._built_in(f".{name}", arguments, scope)
         name = callee.text.removeprefix("::")
         if name == "active" and len(arguments) == 1:
@@ -137,12 +140,31 @@ class Calls(Expressions):
 
         return call
 
-    def _about_parameter(self, question: str, node: Node, scope: Scope) -> Evaluate:
-        """These ask about a declaration, or one of its rows, and not about a value."""
+    def _indexed(self, node: Node, scope: Scope) -> tuple[Node, list[Evaluate]]:
+        """What is indexed, and its indices."""
         indices: list[Evaluate] = []
         while node.kind in ("call", "subscript"):
             indices[:0] = [self.expression(each, scope) for each in arguments_of(node)]
             node = node.parts[0]
+        return node, indices
+
+    def _setter(self, method: str, arguments: Sequence[Node], scope: Scope) -> Evaluate:
+        """These change a declaration, or one of its rows."""
+        node, indices = self._indexed(arguments[0], scope)
+        name, machine = node.text, self.machine
+        if len(arguments) != 2 or name in scope or name not in machine.startable:
+            return self.fail(f"{method} needs a parameter by its own name, and one value", name)
+        value = self.expression(arguments[1], scope)
+
+        def change(frame: Frame) -> None:
+            rows = [self.memory.whole(index(frame)) for index in indices]
+            SETTERS[method](machine, name, rows, value(frame))
+
+        return change
+
+    def _about_parameter(self, question: str, node: Node, scope: Scope) -> Evaluate:
+        """These ask about a declaration, or one of its rows, and not about a value."""
+        node, indices = self._indexed(node, scope)
         locate, machine = self.reference(node, scope), self.machine
 
         def ask(frame: Frame) -> Value:

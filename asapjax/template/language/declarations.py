@@ -13,6 +13,7 @@ from asapjax.template.language.values import (
     Value,
     as_number,
     as_text,
+    as_vector,
 )
 
 
@@ -23,6 +24,13 @@ def declare(machine: State, word: str, name: str, given: list[Value]) -> None:
     if form is None:
         raise Fault(f"'{word}' is not a supported declaration in {machine.section}_SECTION", name)
     cell, (kind, depth) = machine.members[name], form.declared
+    if form.role == "prior":
+        if len(given) != 1:
+            raise Fault("expected a vector of random effects, as in normal_prior S(u)", name)
+        effects = as_vector(given[0])
+        cell.value = memory.allocate(kind, depth, [effects.low, effects.high] * 2)
+        machine.priors[name] = effects, machine.recorder.place
+        return
     is_parameter = form.role in ("parameter", "random_effects")
     if len(given) > 2 * depth and kind in NUMERIC and not is_parameter:
         cause = f"{word} takes {2 * depth or 'no'} bounds and nothing else; found {len(given)}"
@@ -42,10 +50,45 @@ def declare(machine: State, word: str, name: str, given: list[Value]) -> None:
         elif word != "init_table":
             machine.read(machine.data, cell, name)
         machine.have_read(name, cell)
+        if (place := machine.unread.pop(cell, 0)) and cell.value != 0:
+            line = machine.source.problem("", machine.recorder.place).line
+            cause = f"this is used here as 0, before line {line} reads it as {cell.value}"
+            problem = machine.source.problem(cause, place, name)
+            machine.remarks.append(problem.finding("used_before_read"))
     elif word == "objective_function_value":
         machine.objective = cell
     elif form.role:
         machine.reported[name] = cell
+
+
+def set_phase_start(machine: State, name: str, rows: list[int], phase: Value) -> None:
+    if machine.section not in ("PARAMETER", "PRELIMINARY_CALCS") or name not in machine.parameters:
+        raise Fault("a phase can be set only between the declaration and the fit", name)
+    declared, whole = machine.parameters[name], machine.memory.whole(phase)
+    if len(rows) != declared.form.outer or not declared.chosen(rows).any():
+        raise Fault("expected a parameter, or one member of an array of parameters", name)
+    if abs(whole) >= 1000:
+        raise Fault("its phase must lie between -1000 and 1000", name)
+    declared.phase[declared.chosen(rows)] = whole
+
+
+def set_initial_value(machine: State, name: str, rows: list[int], start: Value) -> None:
+    """Once a parameter is declared, ADMB heeds this only for an init_bounded_number_vector."""
+    declared, place = machine.parameters.get(name), machine.recorder.place
+    if machine.section not in ("PARAMETER", "PRELIMINARY_CALCS") or (rows and declared is None):
+        raise Fault("set_initial_value is not supported here", name)
+    if declared is None:
+        machine.initial[name] = (lambda: start), place
+    elif declared.form == form_of("init_bounded_number_vector", "PARAMETER") and not rows:
+        machine.memory.store(declared.cell, start)
+    else:
+        cause = "as in ADMB, set_initial_value has no effect after the declaration"
+        finding = machine.source.problem(cause, place, name).finding("start_value_unused")
+        if finding not in machine.remarks:
+            machine.remarks.append(finding)
+
+
+SETTERS = {"set_phase_start": set_phase_start, "set_initial_value": set_initial_value}
 
 
 def _parameter(machine: State, form: Form, name: str, rest: list[Value]) -> None:
@@ -71,7 +114,10 @@ def _parameter(machine: State, form: Form, name: str, rest: list[Value]) -> None
         raise Fault("its phase must lie between -1000 and 1000", name)
     start = (lower + upper) / 2 if form.is_bounded else np.zeros(len(indices))
     if name in machine.initial:
-        given = spread(machine.initial[name]())
+        initial, place = machine.initial[name]
+        given = spread(initial())
+        if machine.pin is None and form.is_bounded:
+            machine.given_starts[name] = given, place
         start = np.where((given > lower) & (given < upper), given, start)
     if machine.pin is not None:
         start = machine.pin.numbers(len(indices), False, lambda i: label(name, indices[i]))

@@ -12,6 +12,7 @@ from asapjax.template.language.arithmetic import (
     INTEGER,
     binary,
     compare,
+    joined,
     remainder,
     truth,
 )
@@ -83,6 +84,7 @@ class Expressions:
     def __init__(self, machine: State, unit: Unit, is_member: bool) -> None:
         self.machine, self.unit, self.is_member = machine, unit, is_member
         self.recorder, self.memory = machine.recorder, machine.memory
+        self._is_printing = False
 
     def expression(self, node: Node, scope: Scope) -> Evaluate:
         compiler = getattr(self, f"_{node.kind}", None)
@@ -168,6 +170,8 @@ class Expressions:
             slot = scope[node.text].slot
             return lambda frame: frame[slot].value
         if (cell := self.shared(node.text)) is not None:
+            if cell in self.machine.unread and not self._is_printing:
+                return lambda _: self.machine.use_early(cell)
             return lambda _: cell.value
         if (reading := self.machine.readings.get(node.text)) is not None:
             return lambda _: reading()
@@ -215,6 +219,8 @@ class Expressions:
 
         def bits(frame: Frame) -> Value:
             a, b = left(frame), right(frame)
+            if symbol == "&" and isinstance(a, Vector) and isinstance(b, Vector):
+                return joined(recorder, a, b)
             if symbol == "^" and not (isinstance(a, INTEGER) and isinstance(b, INTEGER)):
                 raise Fault("^ is not a power in C++; use pow() or square()")
             if are_tests and (a != a or b != b):
@@ -420,8 +426,9 @@ class Expressions:
 
     def _insertion(self, node: Node, scope: Scope) -> Evaluate:
         """`stream << a << b`. Nothing is written while a run is recorded."""
+        was_printing, self._is_printing = self._is_printing, True
         stream, *items = (self.expression(part, scope) for part in node.parts)
-        recorder = self.recorder
+        recorder, self._is_printing = self.recorder, was_printing
 
         def insert(frame: Frame) -> Value:
             output = stream(frame)

@@ -51,6 +51,8 @@ class Form:
 
 
 def form_of(word: str, section: str) -> Form | None:
+    if word in ("normal_prior", "gaussian_prior") and section == "PARAMETER":
+        return Form(Type("variable", 2), "prior", False, False, 0)
     match = _WORD.fullmatch(word)
     if match is None or match["shape"] not in _SHAPES:
         return None

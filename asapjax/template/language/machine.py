@@ -11,17 +11,20 @@ import numpy as np
 
 from asapjax.formats.errors import InputError, Problem
 from asapjax.template import library
-from asapjax.template.language.forms import blank, form_of
+from asapjax.template.language.arithmetic import binary
+from asapjax.template.language.forms import blank, form_of, numbers_in
 from asapjax.template.language.state import State
 from asapjax.template.language.statements import Function, Statements
 from asapjax.template.language.streams import BadData
 from asapjax.template.language.values import (
+    Cell,
     Exit,
     Fault,
     Value,
     as_number,
 )
-from asapjax.template.source.tree import Node, Unit
+from asapjax.template.source.tree import Node, Type, Unit
+from asapjax.template.tape import operations as ops
 
 
 class Stopped(InputError):
@@ -37,7 +40,6 @@ class Machine(State):
         self.global_functions = self._by_name(source.global_functions, False)
         self._library: dict[str, list[Function]] = {}
         self._sections: dict[str, Function] = {}
-        self._startable: set[str] = set()
         self._make_members()
         for unit in source.global_statements:
             if not any(node.kind == "unsupported" for node in unit.tree.walk()):
@@ -51,6 +53,7 @@ class Machine(State):
             raise InputError(Problem("there is no such file", pin.name))
         self.pin = pin if pin.exists else None
         self.run("DATA")
+        self.unread.clear()
         self._read_starts()
         self.run("PARAMETER")
         if self.objective is None:
@@ -69,8 +72,24 @@ class Machine(State):
         """Run PROCEDURE_SECTION, and return the objective."""
         assert self.objective is not None
         self.objective.value, self.recorder.first_infinite = 0.0, None
+        for name in self.priors:
+            self.memory.store(self.members[name], 0)
         self.run("PROCEDURE")
+        for name in self.priors:
+            with self.running("PROCEDURE"):
+                self._add_prior(name, self.objective)
         return as_number(self.objective.value)
+
+    def _add_prior(self, name: str, objective: Cell) -> None:
+        """As in ADMB, FUNCTION evaluate_NAME sets the covariance, after PROCEDURE_SECTION."""
+        (effects, place), covariance = self.priors[name], self.members[name]
+        self.recorder.place = place
+        setters = [each for each in self.functions.get(f"evaluate_{name}", []) if each.takes(0)]
+        if not setters or numbers_in(covariance.value).any():
+            raise Fault(f"FUNCTION evaluate_{name} must set this, and PROCEDURE must not", name)
+        setters[0].call()
+        term = self.library_functions("normal_prior_term")[0].call([Cell(effects), covariance])
+        objective.value = binary(self.recorder, ops.ADD, objective.value, term)
 
     def compiled(self, tree: Node) -> Callable[[], Value]:
         """An expression in the template's own variables."""
@@ -125,7 +144,9 @@ class Machine(State):
                     seen.add(name)
                     self.members[name] = blank(form.declared)
                     if form.role in ("parameter", "random_effects"):
-                        self._startable.add(name)
+                        self.startable.add(name)
+                    elif form.role == "init" and form.declared in (Type("int"), Type("double")):
+                        self.unread[self.members[name]] = 0
 
     def _read_starts(self) -> None:
         unit = self.source.sections.get("INITIALIZATION")
@@ -133,12 +154,12 @@ class Machine(State):
             return
         for node in unit.tree.parts if unit.tree.kind == "block" else [unit.tree]:
             target, value = (*node.parts[0].parts, node, node)[:2] if node.parts else (node, node)
-            if node.kind != "effect" or target.text not in self._startable:
+            if node.kind != "effect" or target.text not in self.startable:
                 cause = "expected the name of a parameter, and its starting value"
                 raise InputError(
                     self.source.problem(cause, unit.place_of(node), target.text or None)
                 )
-            self.initial[target.text] = self.compiled(value)
+            self.initial[target.text] = self.compiled(value), unit.place_of(node)
 
 
 def _statements(node: Node) -> Iterator[Node]:

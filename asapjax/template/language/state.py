@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from asapjax.engine.findings import Finding
 from asapjax.template.language.forms import Declared, indices_in, label, numbers_in, set_numbers
 from asapjax.template.language.memory import Memory
 from asapjax.template.language.recorder import Recorder
@@ -89,6 +90,12 @@ class State:
         members: The variables of DATA_SECTION and PARAMETER_SECTION.
         reported: Those of them that are to get standard errors, which `errors` then holds.
         foreign_draws: The place of the first random draw that is not the one ADMB would make.
+        startable: The names of the parameters, whether or not they have been declared yet.
+        initial: The starting values that the template gives, each with its place.
+        given_starts: (entry,) those that a declaration has been offered, and their place.
+        unread: Each init_int and init_number still to be read, and where it was first used, or 0.
+        priors: The random effects of each normal_prior, and the place of its declaration.
+        remarks: Findings about the declarations.
         asked: Each question about the `stage` that the template has put, with its answer.
     """
 
@@ -125,7 +132,12 @@ class State:
         self.readings: dict[str, Callable[[], Value]] = {}
         self.functions: Mapping[str, Sequence[Callee]] = {}
         self.global_functions: Mapping[str, Sequence[Callee]] = {}
-        self.initial: dict[str, Callable[[], Value]] = {}
+        self.startable: set[str] = set()
+        self.initial: dict[str, tuple[Callable[[], Value], int]] = {}
+        self.given_starts: dict[str, tuple[np.ndarray, int]] = {}
+        self.unread: dict[Cell, int] = {}
+        self.priors: dict[str, tuple[Vector, int]] = {}
+        self.remarks: list[Finding] = []
 
     def library_functions(self, name: str) -> Sequence[Callee]:
         """Those of that name that are written in the template language."""
@@ -137,6 +149,12 @@ class State:
         if not isinstance(stream, Input):
             raise Fault("no data file is open")
         return stream
+
+    def use_early(self, cell: Cell) -> Value:
+        """The value of a data item that may not have been read yet."""
+        if self.unread.get(cell) == 0 and cell.value == 0:
+            self.unread[cell] = self.recorder.place
+        return cell.value
 
     def option(self, flag: str) -> str | None:
         """What follows `flag` on the command line."""

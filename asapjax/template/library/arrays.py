@@ -247,6 +247,14 @@ def fill_sequence(machine: State, x: Value, first: Value, step: Value) -> None:
 
 @built_in(".fill")
 def fill(machine: State, x: Value, source: Value) -> None:
+    """A matrix takes a string such as "{1, 2}{3, 4}"."""
+    if isinstance(x, Nest):
+        rows = re.findall(r"\{[^{}]*\}", as_text(source))
+        if len(rows) != len(x):
+            raise Fault(f"{len(rows)} rows in braces are given for {len(x)}")
+        for each, text in zip(x.rows, rows, strict=True):
+            fill(machine, as_vector(each), text)
+        return
     vector = as_vector(x)
     if isinstance(source, str):
         listed = listed_numbers(source)

@@ -57,6 +57,39 @@ GLOBALS_SECTION
     return kept;
   }
 
+  dvariable posfun2(dvariable x, double least, dvariable& penalty) {
+    if (x >= least) return x;
+    dvariable gap = 1. - x / least;
+    penalty += .01 * cube(cube(gap));
+    return least / ((1. + gap) * (1. + square(gap)));
+  }
+
+  // From -1 to 1 onto the bounds, and back. The barrier is 1000 times higher for plain numbers.
+  dvariable bounded_share(dvariable x) { return .5 + .4999999999999999 * sin(M_PI / 2 * x); }
+  dvariable bounded_barrier(dvariable x) { return -log(4. * bounded_share(x) * (1. - bounded_share(x))); }
+  dvariable boundp(dvariable x, double low, double high) { return low + (high - low) * bounded_share(x); }
+
+  double boundp(double x, double low, double high, double& penalty) {
+    penalty += 1e-3 * bounded_barrier(x) / (high - low);
+    return boundp(x, low, high);
+  }
+
+  dvariable boundp(dvariable x, double low, double high, dvariable& penalty, double scale = 1) {
+    penalty += 1e-6 * bounded_barrier(x / scale) / (high - low);
+    return boundp(x / scale, low, high);
+  }
+
+  double boundpin(double x, double low, double high) {
+    double margin = min(.001, .01 * (high - low));
+    double inside = x < low ? low + margin : x > high ? high - margin : x;
+    return value(asin(2. * (inside - low) / (high - low) - 1.) * 2. / M_PI);
+  }
+
+  auto cumd_logistic(auto x) { return invlogit(x); }
+  auto inv_cumd_logistic(auto p) { return logit(p); }
+  auto cumd_cauchy(auto x) { return .5 + atan(x / M_SQRT2) / M_PI; }
+  auto inv_cumd_cauchy(auto p) { return M_SQRT2 * tan(M_PI * (p - .5)); }
+
   // Abramowitz and Stegun 26.2.23, and one Newton step.
   dvariable inv_cumd_norm(dvariable p) {
     dvariable t = sqrt(-2. * log(min(p, 1. - p)));
@@ -80,6 +113,25 @@ GLOBALS_SECTION
     return 1. - scale / (x - shape + 1 + tail);
   }
   dvariable cumd_gamma(dvariable x, dvariable shape) { return gammp(shape, x); }
+
+  // Newton steps in log x on the log of the nearer tail. They start from the larger of the
+  // first term of the series and the approximation of Wilson and Hilferty.
+  dvariable inv_cumd_gamma(dvariable p, dvariable shape) {
+    assert(shape >= .05);
+    dvariable root = 1. - 1. / (9. * shape) + inv_cumd_norm(p) / (3. * sqrt(shape));
+    dvariable u = max((log(p) + factln(shape)) / shape, log(shape) + 3. * log(max(root, 1e-300)));
+    dvariable is_upper = p > .5;
+    for (int step = 0; step < 6; step++) {
+      dvariable excess = gammp(shape, exp(u)) - is_upper;
+      u -= log(excess / (p - is_upper)) * excess / exp(shape * u - exp(u) - gammln(shape));
+    }
+    return exp(u);
+  }
+
+  dvariable erf(dvariable x) {
+    if (fabs(x) < 1e-4) return 2. / sqrt(M_PI) * (x - cube(x) / 3);
+    return (x < 0 ? -1. : 1.) * gammp(.5, min(x * x, 100.));
+  }
 
   // Arrays
   dvariable norm(auto x) { return sqrt(norm2(x)); }
@@ -171,6 +223,13 @@ GLOBALS_SECTION
   dvariable robust_regression(auto o, auto p, dvariable a) { return robust_mixture(o - p, a, 9); }
   dvariable robust_regression(auto o, auto p, double a = .7) { return robust_mixture(o - p, a, 1); }
 
+  // What a normal_prior adds to the objective. As in ADMB, it has no constant.
+  dvariable normal_prior_term(dvar_vector u, dvar_matrix covariance) {
+    dvariable log_determinant, sign;
+    dvar_vector weighted = solve(covariance, u, log_determinant, sign);
+    return .5 * (u * weighted + log_determinant + log(sign));
+  }
+
   auto log_density_poisson(auto x, auto mean) { return elem_prod(x, log(mean)) - mean - factln(x); }
 
   auto log_negbinomial_size(auto x, auto mean, auto size) {
@@ -204,6 +263,11 @@ GLOBALS_SECTION
   dvariable dnbinom(auto x, auto mean, auto size) { return -sum(log_negbinomial_size(x, mean, size)); }
   dvariable dnbinom_tau(auto x, auto mean, auto tau) { return -sum(log_negbinomial_density(x, mean, tau)); }
 
+  dvariable dzinbinom(double x, dvariable mean, dvariable size, dvariable zeros) {
+    dvariable counted = log(1. - zeros) + log_negbinomial_size(x, mean, size);
+    return x == 0 ? -log(zeros + exp(counted)) : -counted;
+  }
+
   dvariable dbeta(auto x, auto a, auto b) {
     return sum(betaln(a, b) - elem_prod(a - 1., log(x)) - elem_prod(b - 1., log(1. - x)));
   }
@@ -218,6 +282,13 @@ GLOBALS_SECTION
   }
 
   double neff(dvector observed, dvar_vector p) { return value(p * (1. - p) / norm2(observed - p)); }
+
+  dvector pearson_residuals(int size, dvector observed, dvector predicted) {
+    if (sum(predicted) == 0) return 0. * observed;
+    dvector p = predicted / sum(predicted), variance = elem_prod(p, 1. - p) / size;
+    if (max(variance) <= 0) variance = 1;
+    return elem_div(observed / sum(observed) - p, sqrt(variance + .01 / 14));
+  }
 
   dvariable dstudent_t(dvar_vector residual, dvar_vector df) {
     return sum(.5 * log(3.141593 * df) + gammln(.5 * df) - gammln(.5 * (df + 1.))
@@ -300,6 +371,15 @@ GLOBALS_SECTION
   auto ageLengthKey(auto mean, auto sd, auto edges) {
     int a = edges.indexmin(), b = edges.indexmax();
     return normal_shares(mean, sd, edges(a, b - 1), --edges(a + 1, b));
+  }
+
+  // statsLib calls the spread tau2, but uses it as a standard deviation.
+  dvector rmvlogistic(dvector p, double spread, int seed) {
+    random_number_generator generator(seed);
+    dvector noise(p.indexmin(), p.indexmax());
+    noise.fill_randn(generator);
+    dvector weights = elem_prod(p, exp(spread * noise));
+    return weights / sum(weights);
   }
 
   double randnegbinomial(double mean, double tau, auto& generator) {
