@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from asapjax.cpue.checks import input_findings
+from asapjax.cpue.dependence import dependence_findings
 from asapjax.cpue.linear import INTERCEPT, Factor, LinearFit, LinearModels
 from asapjax.cpue.selection import Selection, select
 from asapjax.cpue.settings import DEFAULT_TERMS, CpueSettings
@@ -49,6 +50,7 @@ def standardise(
                 "the years'; the index is not corrected for it"
             )
             findings.append(caution("term_left_out", message, term))
+        findings += dependence_findings(models, selection.fit, period)
         for name, table in _period_tables(models, selection, uncensored).items():
             parts[name].append(table.assign(period=period))
     if not parts:
