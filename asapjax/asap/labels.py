@@ -7,7 +7,7 @@ import numpy as np
 from asapjax.asap.arrays import Structure
 from asapjax.asap.arrays.data import POINTS, WEIGHTINGS, Data
 from asapjax.asap.inputs import Asap3Input
-from asapjax.engine.model import Quantity
+from asapjax.engine.model import Quantity, described
 from asapjax.engine.parameters import Axes
 
 CURVE_F = np.arange(201) / 100
@@ -25,15 +25,15 @@ RESULTS = {
     "plus_group": ("Numbers in the plus group", "numbers", "year"),
     "expected_recruits": ("Recruits from the stock-recruit curve", "numbers", "year"),
     "recruitment_deviations": ("Log recruitment deviations", "", "year"),
-    "stock_status": ("SSB over SSB at {}", "", "year"),
-    "fishing_status": ("F over {}", "", "year"),
+    "stock_status": ("SSB over SSB at {reference}", "", "year"),
+    "fishing_status": ("F over {reference}", "", "year"),
     "terminal_ssb": ("SSB in the last year", "spawners", ""),
     "terminal_f": ("F in the last year", "rate", ""),
     "depletion": ("SSB in the last year over unfished SSB", "", ""),
     "unfished_ssb": ("Unfished SSB", "spawners", ""),
     "unfished_recruits": ("Unfished recruits", "numbers", ""),
-    "ssb_reference": ("SSB at {}", "spawners", ""),
-    "f_reference": ("{}", "rate", ""),
+    "ssb_reference": ("SSB at {reference}", "spawners", ""),
+    "f_reference": ("{reference}", "rate", ""),
     "ssb_msy_ratio": ("SSB in the last year over SSB at Fmsy", "", ""),
     "fmsy_ratio": ("Directed F in the last year over that at Fmsy", "", ""),
     "numbers_at_age": ("Numbers at age", "numbers", "year age"),
@@ -83,10 +83,7 @@ PROJECTIONS = {
 
 def describe(structure: Structure, data: Data) -> dict[str, Quantity]:
     record, settings, years = structure.record, structure.settings, structure.years
-    weight, horizon = settings.units.weight, len(data.outlook.rule) if data.outlook else 0
-    units = {"": "", "rate": "per year", "weight": weight, "numbers": settings.units.numbers}
-    each = f"{weight} per {units['numbers']}" if weight and units["numbers"] else ""
-    units["weight each"] = "kg" if each == "t per thousands" else each
+    units, horizon = settings.units.by_kind(), len(data.outlook.rule) if data.outlook else 0
     for kind in ("", " each"):
         units[f"spawners{kind}"] = "" if record.fecundity_option == 1 else units[f"weight{kind}"]
     labels: Axes = {
@@ -108,14 +105,8 @@ def describe(structure: Structure, data: Data) -> dict[str, Quantity]:
             "harvest_biomass": (f"Biomass of ages {first_age}+ in {years[-1]}", "weight", ""),
             "harvest_fraction": ("Harvest fraction", "", ""),
         }
-    reference = POINT_TITLES[structure.status_reference]
-    return {
-        name: Quantity(
-            title.format(reference), units[kind], {a: labels[a] for a in axes.split()}, group
-        )
-        for group, entries in groups.items()
-        for name, (title, kind, axes) in entries.items()
-    } | _own_descriptions(structure, horizon > 0)
+    found = described(groups, units, labels, reference=POINT_TITLES[structure.status_reference])
+    return found | _own_descriptions(structure, horizon > 0)
 
 
 def _own_descriptions(structure: Structure, is_projected: bool) -> dict[str, Quantity]:

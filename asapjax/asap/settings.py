@@ -44,6 +44,17 @@ class Units:
     weight: str = ""
     numbers: str = ""
 
+    def by_kind(self) -> dict[str, str]:
+        """The label of each kind of result."""
+        each = f"{self.weight} per {self.numbers}" if self.weight and self.numbers else ""
+        return {
+            "": "",
+            "rate": "per year",
+            "weight": self.weight,
+            "numbers": self.numbers,
+            "weight each": "kg" if each == "t per thousands" else each,
+        }
+
 
 @dataclass(frozen=True)
 class Settings(shared.SharedSettings):

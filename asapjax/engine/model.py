@@ -101,6 +101,22 @@ class Quantity:
     group: str = ""
 
 
+def described(
+    groups: Mapping[str, Mapping[str, tuple[str, str, str]]],
+    units: Mapping[str, str],
+    labels: Axes,
+    **words: str,
+) -> dict[str, Quantity]:
+    """From each group's entries: a title that `words` fill in, a key of `units`, and its axes."""
+    return {
+        name: Quantity(
+            title.format(**words), units[kind], {a: labels[a] for a in axes.split()}, group
+        )
+        for group, entries in groups.items()
+        for name, (title, kind, axes) in entries.items()
+    }
+
+
 @dataclass(frozen=True, eq=False)
 class Setup:
     """What a model makes of its inputs and settings.

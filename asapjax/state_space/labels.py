@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asapjax.engine.model import Quantity
+from asapjax.engine.model import Quantity, described
 from asapjax.engine.parameters import Axes
 from asapjax.state_space.arrays.blocks import Block
 from asapjax.state_space.arrays.data import CURVE_POINTS, POINTS, Data
@@ -67,10 +67,6 @@ PROJECTIONS = {
 
 def describe(structure: Structure) -> dict[str, Quantity]:
     record, options, years = structure.record, structure.options, structure.years
-    weight, numbers = structure.settings.units.weight, structure.settings.units.numbers
-    each = f"{weight} per {numbers}" if weight and numbers else ""
-    units = {"": "", "rate": "per year", "weight": weight, "numbers": numbers}
-    units["weight each"] = "kg" if each == "t per thousands" else each
     ahead = options.projection.years if options.projection else 0
     labels: Axes = {
         "year": years,
@@ -85,14 +81,8 @@ def describe(structure: Structure) -> dict[str, Quantity]:
         "f": f"Mean F at ages {first}-{last}, unweighted" if last > first else f"F at age {first}",
         "reference": POINT_TITLES[structure.status_point],
     }
-    results = RESULTS | (PROJECTIONS if ahead else {})
-    found = {
-        name: Quantity(
-            title.format_map(words), units[kind], {a: labels[a] for a in axes.split()}, group
-        )
-        for group, entries in {"": results, "reference_points": REFERENCE_POINTS}.items()
-        for name, (title, kind, axes) in entries.items()
-    }
+    groups = {"": RESULTS | (PROJECTIONS if ahead else {}), "reference_points": REFERENCE_POINTS}
+    found = described(groups, structure.settings.units.by_kind(), labels, **words)
     if options.numbers != "fixed":
         ages = structure.ages if options.numbers == "rec+1" else structure.ages[:1]
         axes: Axes = {"year": years[1:], "age": ages}
