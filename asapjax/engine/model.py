@@ -63,6 +63,11 @@ class Equations(ABC, Generic[Data]):
         """Whether its gradient can be differentiated only by `jax.jvp`. Random effects ask this."""
         return False
 
+    @property
+    def observed_components(self) -> tuple[str, ...]:
+        """Those whose terms each tie few random effects. Their Hessian is then taken apart."""
+        return ()
+
     @abstractmethod
     def components(self, values: Arrays, data: Data, stage: Stage) -> Arrays:
         """Named scalars that sum to the negative log-likelihood."""

@@ -23,6 +23,10 @@ class StateSpaceEquations(Sequential[Data]):
     def suits_one_kernel(self) -> bool:
         return True
 
+    @property
+    def observed_components(self) -> tuple[str, ...]:
+        return "catch", "catch_comp", "index", "index_comp"
+
     def components(self, values: Values, data: Data, stage: Stage) -> Values:
         state = state_of(self.choices, values, data)
         observed = joint.observation_terms(self.choices, values, data, state)

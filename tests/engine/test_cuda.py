@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from asapjax.engine.compile import programs as kinds
-from asapjax.engine.laplace.derivatives import ROWS, products, third
+from asapjax.engine.laplace.derivatives import ROWS
+from asapjax.engine.laplace.kernels import effect_products, products, third
 from asapjax.runs.run import open_run
 from asapjax.template.tape import sweeps
 
@@ -35,9 +36,10 @@ def test_the_derivatives_of_a_state_space_member():
     programs = kinds.programs_for(model)
     blocks = tuple(name for name, block in model.parameters.blocks.items() if np.any(block.random))
     vector, rows = np.zeros(programs.size), np.zeros((ROWS, programs.size))
-    rest = [np.zeros((), np.int32), *programs.examples]
+    pull, rest = np.zeros(1 + programs.size), [np.zeros(2, np.int32), *programs.examples]
     assert_lowers(programs.flat(products), [vector, rows, *rest])
-    assert_lowers(programs.flat(partial(third, blocks)), [vector, rows, rows, *rest])
+    assert_lowers(programs.flat(partial(effect_products, blocks=blocks)), [vector, rows, *rest])
+    assert_lowers(programs.flat(partial(third, blocks=blocks)), [vector, pull, rows, rows, *rest])
 
 
 def test_the_sweeps_that_serve_every_template():

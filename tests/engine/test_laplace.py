@@ -103,15 +103,24 @@ def test_the_sparse_factor_equals_dense_algebra(seed):
     matrix = np.triu(pattern * generator.normal(size=gaps.shape))[np.ix_(order, order)]
     matrix += matrix.T
     matrix += np.diag(np.abs(matrix).sum(axis=1) + 0.1)
-    sparsity = sparsity_of(np.arange(count), np.array(np.nonzero(matrix)))
-    seeds, inverse = sparsity.seeds(count), np.linalg.inv(matrix)
-    factor = Cholesky(sparsity, np.ascontiguousarray((seeds @ matrix)[:, sparsity.entries]))
+    in_first = np.triu(generator.random(gaps.shape) < (0.5 if seed % 2 else 1))
+    in_first |= in_first.T
+    parts = [in_first * matrix, ~in_first * matrix][: 1 + seed % 2]
+    sparsity = sparsity_of(count, np.arange(count), [np.array(np.nonzero(x)) for x in parts])
+    seeds, inverse = np.split(sparsity.seeds, sparsity.ends[:-1]), np.linalg.inv(matrix)
+
+    def compressed(whole):
+        return np.vstack([rows @ (whole * (x != 0)) for rows, x in zip(seeds, parts, strict=True)])
+
+    factor = Cholesky(sparsity, compressed(matrix))
+    assert not sparsity.misses(compressed(matrix), matrix @ sparsity.probe)
+    assert sparsity.misses(compressed(matrix), (matrix + 1e-3) @ sparsity.probe)
     change = (matrix != 0) * np.add.outer(*[generator.normal(size=count)] * 2)
-    root = factor.inverse_root(count)
+    root = factor.inverse_root()
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
     np.testing.assert_allclose(factor.solve(np.eye(count)), inverse, atol=1e-10)
     np.testing.assert_allclose(root @ root.T, inverse, atol=1e-10)
-    traced = np.sum(factor.trace_weights(count) * (seeds @ change))
+    traced = np.sum(factor.trace_weights() * compressed(change))
     assert traced == pytest.approx(np.trace(inverse @ change))
 
 
@@ -185,6 +194,10 @@ class CrossedEquations(Equations):
     """Two crossed random factors, seen with normal or with Poisson error."""
 
     forwards: bool
+
+    @property
+    def observed_components(self):
+        return ("seen",)
 
     @property
     def is_forward_only(self):

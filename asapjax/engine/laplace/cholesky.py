@@ -5,12 +5,14 @@ It runs on the host, in LAPACK, so the compiled programs hold no library calls a
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import lapack
 
 from asapjax.engine.laplace.sparsity import Sparsity
 
-SMALLEST_TILE = 24
+SMALLEST_TILE = 16
 """The band is inverted in square tiles, of at least this many rows so that they are few."""
 
 
@@ -23,9 +25,10 @@ class Cholesky:
     def __init__(self, sparsity: Sparsity, compressed: np.ndarray, damping: float = 0.0) -> None:
         self.sparsity, self.damping = sparsity, damping
         banded, (places, cells) = sparsity.banded, sparsity.lower
-        band = np.zeros((banded, sparsity.width + 1))
-        band.ravel()[places] = compressed.ravel()[cells]
-        edge, corner = np.hsplit(compressed[sparsity.colours - sparsity.border :], [banded])
+        flat, shape = compressed.ravel(), (banded, sparsity.width + 1)
+        band = np.bincount(places, flat.take(cells), shape[0] * shape[1]).reshape(shape)
+        edges = flat.take(sparsity.edge).sum(axis=0)
+        edge, corner = edges[:, :banded], edges[:, banded:]
         if damping:
             diagonal = np.abs(np.concatenate([band[:, 0], np.diagonal(corner)]))
             raised = damping * (diagonal + 0.1 * np.median(diagonal) + 1e-12)
@@ -45,55 +48,63 @@ class Cholesky:
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """The inverse times the effects' part of `right` (entry, ...), with zeros elsewhere."""
-        entries, banded = self.sparsity.entries, self.sparsity.banded
-        ordered, solution = right[entries], np.zeros(right.shape)
-        found = self._border @ (self._border.T @ ordered)
-        found[:banded] += lapack.dpbtrs(self._band, ordered[:banded], lower=1)[0]
-        solution[entries] = found
+        entries, solution = self.sparsity.entries, np.zeros(right.shape)
+        inside = entries[: self.sparsity.banded]
+        solution[inside] = lapack.dpbtrs(self._band, right[inside], 1)[0]
+        if self.sparsity.border:
+            solution[entries] += self._border @ (self._border.T @ right[entries])
         return solution
 
-    def inverse_root(self, size: int) -> np.ndarray:
+    def inverse_root(self) -> np.ndarray:
         """(entry, effect) a matrix whose product with its own transpose is the inverse."""
         entries, banded = self.sparsity.entries, self.sparsity.banded
-        root = np.zeros((size, len(entries)))
+        root = np.zeros((self.sparsity.size, len(entries)))
         root[entries[:banded], :banded] = lapack.dtbtrs(self._band, np.eye(banded), "L", "T")[0]
         root[entries, banded:] = self._border
         return root
 
-    def trace_weights(self, size: int) -> np.ndarray:
+    def trace_weights(self) -> np.ndarray:
         """(colour, entry) weights on a compressed matrix M that sum it to trace(inverse @ M)."""
         sparsity, border = self.sparsity, self._border
-        rows, columns, banded = sparsity.rows, sparsity.columns, sparsity.banded
-        compressed = np.zeros((sparsity.colours, len(sparsity.entries)))
-        inverse = self._inverse_in_band(np.maximum(rows, columns), np.minimum(rows, columns))
+        weights = np.zeros(sparsity.colours * sparsity.size)
+        inverse = self._inverse_in_band().take(_places_in_tiles(sparsity))
         if sparsity.border:
-            inverse += np.einsum("cb,cb->c", border[rows], border[columns])
-            edge = border[banded:] @ border.T
-            edge[:, :banded] *= 2  # for the border's rows as well as its columns
-            compressed[-sparsity.border :] = edge
-        compressed.ravel()[sparsity.cells] = inverse
-        weights = np.zeros((sparsity.colours, size))
-        weights[:, sparsity.entries] = compressed
-        return weights
+            inverse += np.einsum("cb,cb->c", border[sparsity.rows], border[sparsity.columns])
+            edge = border[sparsity.banded :] @ border.T
+            edge[:, : sparsity.banded] *= 2  # for the border's rows as well as its columns
+            weights[sparsity.edge] = edge
+        weights[sparsity.cells] = inverse
+        return weights.reshape(-1, sparsity.size)
 
-    def _inverse_in_band(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """Cells of the lower triangle, by the recursion of Takahashi, Fagan and Chin (1973).
+    def _inverse_in_band(self) -> np.ndarray:
+        """Tiles on and below the diagonal, by the recursion of Takahashi and others (1973).
 
         In tiles the factor has a diagonal D and a subdiagonal E. With G = E inv(D), the inverse has
         S[k + 1, k] = -S[k + 1, k + 1] G and S[k, k] = inv(D D') - G' S[k + 1, k].
         """
-        banded, width = self.sparsity.banded, self.sparsity.width
-        tile = max(width + 1, SMALLEST_TILE)
+        banded, width, tile = self.sparsity.banded, self.sparsity.width, _tile(self.sparsity)
         count = -(-banded // tile)
         # Read in rows one cell shorter, each column of the band starts at its own diagonal.
         padded = np.zeros((count * tile, 2 * tile + 1))
         padded[:banded, : width + 1], padded[banded:, 0] = self._band.T, 1.0
         skewed = padded.reshape(count, -1)[:, :-tile].reshape(count, tile, 2 * tile)
         roots = np.array([lapack.dtrtri(each[:, :tile].T, lower=1)[0] for each in skewed])
-        steps = skewed[:, :, tile:].mT @ roots
-        inverse = np.zeros((count, 2 * tile, tile))
-        inverse[:, :tile] = roots.mT @ roots
+        steps = -(skewed[:, :, tile:].mT @ roots)
+        inverse = np.zeros((count, 2, tile, tile))
+        on, below = inverse[:, 0], inverse[:, 1]
+        np.matmul(roots.mT, roots, out=on)
         for k in reversed(range(count - 1)):
-            below = inverse[k, tile:] = -inverse[k + 1, :tile] @ steps[k]
-            inverse[k, :tile] -= steps[k].T @ below
-        return inverse.ravel()[(columns - columns % tile + rows) * tile + columns % tile]
+            on[k] += steps[k].T.dot(on[k + 1].dot(steps[k], below[k]))
+        return inverse.ravel()
+
+
+def _tile(sparsity: Sparsity) -> int:
+    return max(sparsity.width, SMALLEST_TILE)
+
+
+@lru_cache(maxsize=8)
+def _places_in_tiles(sparsity: Sparsity) -> np.ndarray:
+    """(cell,) where each cell of the band, or its mirror image, lies in the inverse's tiles."""
+    tile, cells = _tile(sparsity), (sparsity.rows, sparsity.columns)
+    rows, columns = np.maximum(*cells), np.minimum(*cells)
+    return (columns - columns % tile + rows) * tile + columns % tile

@@ -1,188 +1,205 @@
-"""The compiled second and third derivatives of a joint objective.
-
-Each program works out once what its directions share, and then loops over them. Their number is
-data, so one program serves any pattern of the Hessian, any peel and any phase.
-"""
+"""The second and third derivatives of a joint objective, as the host calls them."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
+from typing import NamedTuple, Protocol
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 from asapjax.engine.compile.compiler import Program
 from asapjax.engine.compile.programs import Outputs, Placed, Programs
-from asapjax.engine.objective import Context, Objective
+from asapjax.engine.laplace import kernels
 
-ROWS = 32
+ROWS = 40
 """The most directions in one call."""
 
-Moves = dict[str, Array]
-"""A change in each block that holds random effects. The others then cost no arithmetic."""
+
+class Directions(NamedTuple):
+    """`rows` (direction, entry) among the effects. Each part of the objective has those up to its
+    place in `ends` (part,)."""
+
+    rows: np.ndarray
+    ends: np.ndarray
 
 
-def products(
-    objective: Objective, context: Context, vector: Array, directions: Array, count: Array
-) -> Outputs:
-    """(1 + entry,) the objective and its gradient; (ROWS, entry) its Hessian times directions."""
-
-    def with_slope(at: Array) -> tuple[Array, Array]:
-        value, slope = jax.value_and_grad(objective)(at, context)
-        return slope, value
-
-    if objective.equations.is_forward_only:
-        slope, value = with_slope(vector)
-
-        def change(direction: Array) -> Array:
-            return jax.jvp(with_slope, (vector,), (direction,), has_aux=True)[1]
-    else:
-        slope, change, value = jax.linearize(with_slope, vector, has_aux=True)
-
-    def one(row: Array, found: Array) -> Array:
-        return lax.dynamic_update_index_in_dim(found, change(_row(directions, row)), row, 0)
-
-    return [jnp.concatenate([value[None], slope]), lax.fori_loop(0, count, one, directions)], None
-
-
-def third(
-    blocks: tuple[str, ...],
-    objective: Objective,
-    context: Context,
-    vector: Array,
-    seeds: Array,
-    weights: Array,
-    count: Array,
-) -> Outputs:
-    """(entry,) the gradient of the sum of weight @ Hessian @ seed, for rows within `blocks`."""
-
-    def within(direction: Array) -> Moves:
-        parts = objective.split(direction)
-        return {name: parts[name] for name in blocks}
-
-    def pair(row: Array) -> tuple[Moves, Moves]:
-        return within(_row(seeds, row)), within(_row(weights, row))
-
-    def joint(at: Array, moves: Moves) -> Array:
-        values = objective.values(at, context)[0]
-        values |= {name: values[name] + move for name, move in moves.items()}
-        return sum(objective.components(values, context).values(), jnp.zeros(()))
-
-    method = _third_forwards if objective.equations.is_forward_only else _third_backwards
-    return [method(joint, vector, within(jnp.zeros_like(vector)), pair, count)], None
-
-
-def _third_backwards(
-    joint: Callable[[Array, Moves], Array],
-    vector: Array,
-    still: Moves,
-    pair: Callable[[Array], tuple[Moves, Moves]],
-    count: Array,
-) -> Array:
-    """A product with the Hessian is a linear map, whose coefficients depend on `vector`.
-
-    The loop sums the derivatives in those coefficients, and one pass takes them back to `vector`.
-    """
-
-    def coefficients(at: Array) -> tuple[dict[int, Array], Callable[[Moves], Moves]]:
-        linear = jax.linearize(partial(jax.grad(joint, 1), at), still)[1]
-        leaves = enumerate(jax.tree.leaves(linear))
-        return {i: x for i, x in leaves if jnp.issubdtype(jnp.result_type(x), jnp.floating)}, linear
-
-    found, back, linear = jax.vjp(coefficients, vector, has_aux=True)
-    leaves, tree = jax.tree.flatten(linear)
-
-    def one(row: Array, total: dict[int, Array]) -> dict[int, Array]:
-        seed, weight = pair(row)
-
-        def product(given: dict[int, Array]) -> Moves:
-            return jax.tree.unflatten(tree, [given.get(i, leaf) for i, leaf in enumerate(leaves)])(
-                seed
-            )
-
-        return jax.tree.map(jnp.add, total, jax.vjp(product, found)[1](weight)[0])
-
-    return back(lax.fori_loop(0, count, one, jax.tree.map(jnp.zeros_like, found)))[0]
-
-
-def _third_forwards(
-    joint: Callable[[Array, Moves], Array],
-    vector: Array,
-    still: Moves,
-    pair: Callable[[Array], tuple[Moves, Moves]],
-    count: Array,
-) -> Array:
-    """The gradient's second derivative along each seed and weight. It takes twice as long."""
-
-    def one(row: Array, total: Array) -> Array:
-        seed, weight = pair(row)
-
-        def product(moves: Moves) -> Array:
-            return jax.jvp(partial(jax.grad(joint), vector), (moves,), (seed,))[1]
-
-        return total + jax.jvp(product, (still,), (weight,))[1]
-
-    return lax.fori_loop(0, count, one, jnp.zeros_like(vector))
-
-
-def _row(matrix: Array, row: Array) -> Array:
-    return lax.dynamic_index_in_dim(matrix, row, keepdims=False)
-
-
-class Derivatives:
-    """Both programs, for random effects in the parameter blocks `blocks`."""
-
-    def __init__(self, programs: Programs, blocks: tuple[str, ...]) -> None:
-        vector, rows = np.zeros(programs.size), np.zeros((ROWS, programs.size))
-        self._no_directions = jax.device_put(rows, programs.device)
-
-        def compiled(
-            function: Callable[..., Outputs], name: str | None, *more: np.ndarray
-        ) -> Program:
-            arguments = [vector, *more, np.zeros((), np.int32), *programs.examples]
-            one_kernel = name is not None and programs.objective.equations.suits_one_kernel
-            return Program(
-                programs.flat(function), arguments, programs.device, name, "hot", one_kernel
-            )
-
-        # With no random effects `third` uses no argument, and so cannot be one kernel.
-        identity = programs.identity(third) if blocks else None
-        self._products = compiled(products, programs.identity(products), rows)
-        self._third = compiled(
-            partial(third, blocks), identity and f"{identity} {blocks}", rows, rows
-        )
+class Source(Protocol):
+    """Derivatives of the whole objective in every entry, as a model's `own_derivatives` gives."""
 
     def gradient(self, vector: np.ndarray, placed: Placed) -> tuple[float, np.ndarray]:
         """The joint objective and its (entry,) gradient."""
-        output = np.asarray(self._products(vector, self._no_directions, np.int32(0), *placed)[0])
-        return float(output[0]), output[1:]
 
     def products(self, vector: np.ndarray, placed: Placed, directions: np.ndarray) -> np.ndarray:
         """(direction, entry) the joint Hessian times each of `directions` (direction, entry)."""
-        parts = [
-            np.asarray(self._products(vector, rows, count, *placed)[1])[:count]
-            for rows, count in _in_blocks(directions)
-        ]
-        return np.concatenate([directions[:0], *parts])
 
     def third(
         self, vector: np.ndarray, placed: Placed, seeds: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
         """(entry,) the gradient of the sum over rows of weight @ Hessian @ seed."""
+
+
+class Derivatives:
+    """What the Laplace approximation asks, answered from a `Source` as one part."""
+
+    parts = 1
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+
+    def effect_gradient(self, vector: np.ndarray, placed: Placed) -> tuple[float, np.ndarray]:
+        """The joint objective, and its (entry,) gradient, which is right among the effects."""
+        return self.source.gradient(vector, placed)
+
+    def effect_products(self, vector: np.ndarray, placed: Placed, seeds: Directions) -> np.ndarray:
+        """(direction, entry) each part's Hessian times its seeds, right among the effects."""
+        return self.source.products(vector, placed, seeds.rows)
+
+    def following(self, vector: np.ndarray, placed: Placed, pull: np.ndarray) -> np.ndarray:
+        """(entry,) the joint gradient plus the Hessian times `pull` (entry,), among the effects."""
+        gradient = self.source.gradient(vector, placed)[1]
+        return gradient + self.source.products(vector, placed, pull[None])[0]
+
+    def third(
+        self,
+        vector: np.ndarray,
+        placed: Placed,
+        seeds: Directions,
+        weights: np.ndarray,
+        pull: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """(entry,) as the source's, plus the Hessian times any `pull` (entry,)."""
+        found = self.source.third(vector, placed, seeds.rows, weights)
+        return (
+            found if pull is None else found + self.source.products(vector, placed, pull[None])[0]
+        )
+
+
+class Whole:
+    """A `Source` that is compiled. `third` is there only for equations that are forward only."""
+
+    def __init__(self, programs: Programs, blocks: tuple[str, ...], effort: str) -> None:
+        rows, count = np.zeros((ROWS, programs.size)), np.zeros(1, np.int32)
+        self._none = jax.device_put(rows, programs.device), count
+        self._products = _compiled(programs, kernels.products, (), effort, rows, count)
+        if programs.objective.equations.is_forward_only:
+            third = kernels.third_forwards
+            self._third = _compiled(programs, third, blocks, effort, rows, rows, count)
+
+    def gradient(self, vector: np.ndarray, placed: Placed) -> tuple[float, np.ndarray]:
+        return _value_and_slope(self._products(vector, *self._none, *placed))
+
+    def products(self, vector: np.ndarray, placed: Placed, directions: np.ndarray) -> np.ndarray:
+        return _products(self._products, vector, placed, _as_one_part(directions))
+
+    def third(
+        self, vector: np.ndarray, placed: Placed, seeds: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray:
         total = np.zeros(len(vector))
-        for (rows, count), (others, _) in zip(_in_blocks(seeds), _in_blocks(weights), strict=True):
-            total += np.asarray(self._third(vector, rows, others, count, *placed)[0])
+        for ends, rows in _in_blocks(_as_one_part(seeds), weights):
+            total += np.asarray(self._third(vector, *rows, ends, *placed)[0])
         return total
 
 
-shared_derivatives = lru_cache(maxsize=32)(Derivatives)
+class Reversed(Derivatives):
+    """From programs that work within the effects' `blocks`, part by part.
+
+    They are all that a gradient needs. So the source serves only the fixed effects' Hessian, and
+    is compiled with little effort.
+    """
+
+    def __init__(self, programs: Programs, blocks: tuple[str, ...]) -> None:
+        self.parts = kernels.part_count(programs.objective)
+        rows, self._no_pull = np.zeros((ROWS, programs.size)), np.zeros(1 + programs.size)
+        self._no_rows = jax.device_put(rows, programs.device)
+        self._no_ends = ends = np.zeros(self.parts, np.int32)
+        self._third = _compiled(
+            programs, kernels.third, blocks, "hot", self._no_pull, rows, rows, ends
+        )
+        self._products = _compiled(programs, kernels.effect_products, blocks, "hot", rows, ends)
+        super().__init__(Whole(programs, blocks, "cold"))
+
+    def effect_gradient(self, vector: np.ndarray, placed: Placed) -> tuple[float, np.ndarray]:
+        return _value_and_slope(self._products(vector, self._no_rows, self._no_ends, *placed))
+
+    def effect_products(self, vector: np.ndarray, placed: Placed, seeds: Directions) -> np.ndarray:
+        return _products(self._products, vector, placed, seeds)
+
+    def following(self, vector: np.ndarray, placed: Placed, pull: np.ndarray) -> np.ndarray:
+        none = self._no_rows, self._no_rows, self._no_ends
+        return np.asarray(self._third(vector, np.concatenate([[1.0], pull]), *none, *placed)[0])
+
+    def third(
+        self,
+        vector: np.ndarray,
+        placed: Placed,
+        seeds: Directions,
+        weights: np.ndarray,
+        pull: np.ndarray | None = None,
+    ) -> np.ndarray:
+        total = np.zeros(len(vector))
+        first = self._no_pull if pull is None else np.concatenate([[0.0], pull])
+        for ends, rows in _in_blocks(seeds, weights):
+            total += np.asarray(self._third(vector, first, *rows, ends, *placed)[0])
+            first = self._no_pull
+        return total
 
 
-def _in_blocks(rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.int32]]:
-    for start in range(0, len(rows), ROWS):
-        part, block = rows[start : start + ROWS], np.zeros((ROWS, rows.shape[1]))
-        block[: len(part)] = part
-        yield block, np.int32(len(part))
+@lru_cache(maxsize=32)
+def shared_derivatives(programs: Programs, blocks: tuple[str, ...]) -> Derivatives:
+    """For random effects in the parameter blocks `blocks`. New programs start compiling."""
+    if blocks and not programs.objective.equations.is_forward_only:
+        return Reversed(programs, blocks)
+    return Derivatives(Whole(programs, blocks, "hot"))
+
+
+def _compiled(
+    programs: Programs,
+    kernel: Callable[..., Outputs],
+    blocks: tuple[str, ...],
+    effort: str,
+    *leading: np.ndarray,
+) -> Program:
+    """`leading` are examples of the arguments between the vector and the context."""
+    identity = programs.identity(kernel)
+    suits = effort == "hot" and programs.objective.equations.suits_one_kernel
+    return Program(
+        programs.flat(partial(kernel, blocks=blocks) if blocks else kernel),
+        [np.zeros(programs.size), *leading, *programs.examples],
+        programs.device,
+        identity and f"{identity} {blocks}",
+        effort,
+        one_kernel=identity is not None and suits,
+    )
+
+
+def _value_and_slope(outputs: list[jax.Array]) -> tuple[float, np.ndarray]:
+    output = np.asarray(outputs[0])
+    return float(output[0]), output[1:]
+
+
+def _products(
+    program: Program, vector: np.ndarray, placed: Placed, directions: Directions
+) -> np.ndarray:
+    found = [
+        np.asarray(program(vector, *rows, ends, *placed)[1])[: ends[-1]]
+        for ends, rows in _in_blocks(directions)
+    ]
+    return found[0] if len(found) == 1 else np.concatenate([directions.rows[:0], *found])
+
+
+def _as_one_part(rows: np.ndarray) -> Directions:
+    return Directions(rows, np.array([len(rows)]))
+
+
+def _in_blocks(
+    directions: Directions, *beside: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each call, where the parts end; and (matrix, ROWS, entry) the rows and those `beside`."""
+    count, size = directions.rows.shape
+    for start in range(0, count, ROWS):
+        blocks = np.empty((1 + len(beside), ROWS, size))  # rows beyond the last end are not read
+        for block, rows in zip(blocks, (directions.rows, *beside), strict=True):
+            block[: count - start] = rows[start : start + ROWS]
+        yield np.minimum(np.maximum(directions.ends - start, 0), ROWS).astype(np.int32), blocks

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -11,7 +13,13 @@ import numpy as np
 from asapjax.engine.compile.devices import Device
 from asapjax.engine.compile.programs import programs_for
 from asapjax.engine.laplace.cholesky import Cholesky
-from asapjax.engine.laplace.derivatives import ROWS, Derivatives, shared_derivatives
+from asapjax.engine.laplace.derivatives import (
+    ROWS,
+    Derivatives,
+    Directions,
+    Source,
+    shared_derivatives,
+)
 from asapjax.engine.laplace.sparsity import Sparsity, sparsity_of
 from asapjax.engine.model import Model
 from asapjax.engine.objective import context_of
@@ -29,12 +37,13 @@ CONTRACTION = 0.02
 """An old factor of the Hessian is kept while each step's squared length shrinks by this much."""
 
 MOST_STEPS = 300
+DAMPINGS = (0.0, *np.logspace(-3, 6, 19))
 
-_patterns: WeakKeyDictionary[Derivatives, dict[bytes, Sparsity]] = WeakKeyDictionary()
+_patterns: WeakKeyDictionary[Source, dict[bytes, Sparsity]] = WeakKeyDictionary()
 
 
 class Mode(NamedTuple):
-    """The joint objective at its lowest. `step` (entry,) is the Newton step that still remains."""
+    """The joint objective at its lowest, its gradient among the effects, and the step remaining."""
 
     vector: np.ndarray
     value: float
@@ -46,7 +55,7 @@ class Mode(NamedTuple):
 def derivatives_for(model: Model, device: str | Device = "cpu") -> Derivatives:
     """The model's programs, which start compiling if they are new."""
     if (own := getattr(model, "own_derivatives", None)) is not None:
-        return own
+        return Derivatives(own)
     blocks = (name for name, block in model.parameters.blocks.items() if np.any(block.random))
     return shared_derivatives(programs_for(model, device), tuple(blocks))
 
@@ -63,25 +72,29 @@ class Inner:
         self.derivatives = derivatives_for(model, device)
         self.placed = programs_for(model, device).place(context)
         self.box = box_of(parameters, np.arange(parameters.size))
-        self._patterns = _patterns.setdefault(self.derivatives, {})
+        self._bounds = parameters.lower[self.entries], parameters.upper[self.entries]
+        self._patterns = _patterns.setdefault(self.derivatives.source, {})
         self._key = self.entries.tobytes() + parameters.estimated.tobytes()
-        self._probe = np.zeros(parameters.size)
-        self._probe[self.entries] = np.random.default_rng(0).uniform(1, 2, len(self.entries))
 
     def gradient(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
-        """The joint objective, which is infinite beyond an effect's bounds, and its gradient."""
-        value, gradient = self.derivatives.gradient(vector, self.placed)
-        at = self.entries
-        lower, upper = self.parameters.lower[at], self.parameters.upper[at]
-        is_inside = np.all((lower <= vector[at]) & (vector[at] <= upper))
-        return (value if is_inside and np.isfinite(gradient[at]).all() else math.inf), gradient
+        """The joint objective and its (entry,) gradient."""
+        return self.derivatives.source.gradient(vector, self.placed)
+
+    def effect_gradient(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        """The same, right only among the effects. The objective is infinite beyond their bounds."""
+        value, gradient = self.derivatives.effect_gradient(vector, self.placed)
+        effects, (lower, upper) = vector[self.entries], self._bounds
+        is_inside = ((lower <= effects) & (effects <= upper)).all()
+        return (
+            value if is_inside and math.isfinite(gradient[self.entries].sum()) else math.inf
+        ), gradient
 
     def products(self, vector: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        return self.derivatives.products(vector, self.placed, directions)
+        return self.derivatives.source.products(vector, self.placed, directions)
 
     def mode(self, vector: np.ndarray, factor: Cholesky | None = None) -> Mode | None:
         """By Newton steps from `vector`, or None if they fail. `factor` is one from nearby."""
-        value, gradient = self.gradient(vector)
+        value, gradient = self.effect_gradient(vector)
         is_fresh, last, last_fresh = False, math.inf, math.inf
         for _ in range(MOST_STEPS if math.isfinite(value) else 0):
             if factor is None:
@@ -111,7 +124,7 @@ class Inner:
         """Of the effects' Hessian, damped if it must be. None if that is not finite."""
         sparsity, compressed = self._hessian(vector)
         if np.isfinite(compressed).all():
-            for damping in (0.0, *np.logspace(-3, 6, 19)):
+            for damping in DAMPINGS:
                 try:
                     return Cholesky(sparsity, compressed, damping)
                 except np.linalg.LinAlgError:
@@ -125,24 +138,21 @@ class Inner:
         share, noise = 1.0, 1e-11 * max(abs(value), 1000.0)
         for _ in range(tries):
             trial = vector + share * step
-            reached, gradient = self.gradient(trial)
+            reached, gradient = self.effect_gradient(trial)
             if reached - value <= noise - 1e-4 * share * gain:
                 return trial, reached, gradient
             share *= shortening(-share * gain, reached - value)
         return None
 
     def _hessian(self, vector: np.ndarray) -> tuple[Sparsity, np.ndarray]:
-        """Compressed. One more product checks the pattern, which grows if it has missed a cell."""
+        """Compressed. One more product a part checks the pattern, which grows if it has missed."""
         sparsity = self._patterns.get(self._key) or self._find_pattern(self._generic(vector))
         for is_second in (False, True):
-            directions = np.vstack([sparsity.seeds(len(vector)), self._probe])
-            found = self.products(vector, directions)[:, sparsity.entries]
-            compressed, probe = np.ascontiguousarray(found[:-1]), self._probe[sparsity.entries]
-            miss = sparsity.times(compressed, probe) - found[-1, : sparsity.banded]
-            size = np.abs(compressed[:, : sparsity.banded]).max(axis=0)
-            if is_second or not np.any(np.abs(miss) > 1e-9 * size):
+            found = self.derivatives.effect_products(vector, self.placed, _probed(sparsity))
+            compressed, beyond = found[1 : 1 + sparsity.colours], found[1 + sparsity.colours :]
+            if is_second or not sparsity.misses(compressed, sum(beyond, found[0])):
                 break
-            sparsity = self._find_pattern(vector, sparsity.pairs)
+            sparsity = self._find_pattern(vector, sparsity)
         return sparsity, compressed
 
     def _generic(self, vector: np.ndarray) -> np.ndarray:
@@ -150,15 +160,30 @@ class Inner:
         box, noise = self.box, np.random.default_rng(1).uniform(0.01, 0.02, len(vector))
         step = np.where(self.parameters.estimated, noise * box.scale, 0.0)
         moved = np.where(vector + step < box.upper, vector + step, vector - step)
-        return moved if math.isfinite(self.gradient(moved)[0]) else vector
+        return moved if math.isfinite(self.effect_gradient(moved)[0]) else vector
 
-    def _find_pattern(self, vector: np.ndarray, *known: np.ndarray) -> Sparsity:
-        """From every column of the Hessian at `vector`, and the pairs that are `known`."""
-        pairs, entries = list(known), self.entries
-        for start in range(0, len(entries), ROWS):
+    def _find_pattern(self, vector: np.ndarray, known: Sparsity | None = None) -> Sparsity:
+        """From every column of each part's Hessian at `vector`, and the pairs that are `known`."""
+        entries, parts = self.entries, np.arange(self.derivatives.parts)
+        pairs = [[known.pairs[part]] if known else [] for part in parts]
+        for part, start in product(parts, range(0, len(entries), ROWS)):
             chosen = entries[start : start + ROWS]
-            directions = (chosen[:, None] == np.arange(len(vector))).astype(float)
-            rows, columns = np.nonzero(np.abs(self.products(vector, directions)[:, entries]) > 0)
-            pairs.append(np.array([chosen[rows], entries[columns]]))
-        sparsity = self._patterns[self._key] = sparsity_of(entries, np.hstack(pairs))
-        return sparsity
+            seeds = Directions(units(chosen, len(vector)), (parts >= part) * len(chosen))
+            found = self.derivatives.effect_products(vector, self.placed, seeds)
+            rows, columns = np.nonzero(np.abs(found[:, entries]) > 0)
+            pairs[part].append(np.array([chosen[rows], entries[columns]]))
+        self._patterns[self._key] = sparsity_of(len(vector), entries, [*map(np.hstack, pairs)])
+        return self._patterns[self._key]
+
+
+def units(entries: np.ndarray, size: int) -> np.ndarray:
+    """(chosen, entry) a step of 1 in each of `entries`."""
+    return (entries[:, None] == np.arange(size)).astype(float)
+
+
+@lru_cache(maxsize=8)
+def _probed(sparsity: Sparsity) -> Directions:
+    """The seeds, with the probe before them for the first part, and after them for any second."""
+    parts = len(sparsity.ends)
+    rows = np.vstack([sparsity.probe, sparsity.seeds, sparsity.probe])[: sparsity.colours + parts]
+    return Directions(rows, sparsity.ends + np.arange(1, parts + 1))

@@ -15,7 +15,8 @@ import numpy as np
 from asapjax.engine.compile.devices import Device
 from asapjax.engine.compile.programs import side_by_side
 from asapjax.engine.laplace.cholesky import Cholesky
-from asapjax.engine.laplace.inner import Inner, Mode
+from asapjax.engine.laplace.derivatives import Directions
+from asapjax.engine.laplace.inner import Inner, Mode, units
 from asapjax.engine.model import Model
 
 DIFFERENCE = 2e-6
@@ -85,20 +86,23 @@ class Marginal:
             return math.nan, np.full(len(vector), np.nan)
         slope = self._correction_slope(mode.vector, mode.factor)
         # Both allow, to first order, for the step that the inner search left untaken.
-        effects = self.inner.entries
+        inner, effects = self.inner, self.inner.entries
         remainder = float(slope[effects] @ mode.step[effects])
         if not abs(remainder) < 1e-3:
             self.failed = True
             return math.nan, np.full(len(vector), np.nan)
         value = mode.value + _correction(mode) + remainder
-        skew = float(slope[effects] @ mode.factor.solve(slope)[effects])
+        pull = -mode.factor.solve(slope)
+        skew = -float(slope[effects] @ pull[effects])
         if self._lowest < math.inf and skew > LARGEST_LEAP * max(self.skews[-1], 100.0):
             return math.nan, np.full(len(vector), np.nan)
         if value < self._lowest:
             self.failed &= value > self._lowest - 1e-3
             self._best, self._lowest = mode, value
             self.skews.append(skew)
-        return value, self._following(mode.vector, mode.factor, mode.gradient + slope)
+        total = slope + inner.derivatives.following(mode.vector, inner.placed, pull + mode.step)
+        total[effects] = 0.0
+        return value, total
 
     def gradient_error(self, draw: np.ndarray) -> np.ndarray:
         """(entry,) this gradient less an unbiased one, from a draw of the joint posterior.
@@ -109,14 +113,15 @@ class Marginal:
         gradient, mode = self.gradient(draw)[1], self.mode(draw)
         if mode is None:
             return gradient
-        return gradient - self._following(mode.vector, mode.factor, self.inner.gradient(draw)[1])
+        return gradient - self._following(mode, self.inner.gradient(draw)[1])
 
     def stiffening(self, vector: np.ndarray) -> np.ndarray:
         """(entry,) mask of those in which the correction is steep but the whole objective flat."""
         gradient, mode = self.gradient(vector)[1], self.mode(vector)
         if mode is None:
             return np.zeros(len(vector), bool)
-        slope, scale = self._correction_gradient(mode.vector, mode.factor), self.inner.box.scale
+        slope = self._following(mode, self._correction_slope(mode.vector, mode.factor))
+        scale = self.inner.box.scale
         return (np.abs(slope * scale) > 2) & (np.abs(gradient * scale) < 0.01)
 
     def with_mode(self, vector: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -132,7 +137,7 @@ class Marginal:
         curvature, which matters for variances, so the few steepest entries get theirs.
         """
         if not len(self.inner.entries):
-            return self.inner.products(vector, _units(entries, len(vector)))[:, entries]
+            return self.inner.products(vector, units(entries, len(vector)))[:, entries]
         if (mode := self.mode(vector)) is None:
             return np.eye(len(entries))
         hessian = np.nan_to_num(self.curvature(mode, entries, MOST_STEERED).hessian)
@@ -146,45 +151,55 @@ class Marginal:
         The correction's is a difference of its exact gradient, along the path of the mode, for
         the `most` entries in which that gradient is steepest.
         """
-        units = _units(entries, len(mode.vector))
-        rows = self.inner.products(mode.vector, units)
-        moves = units.T - mode.factor.solve(rows.T)
-        slope = self._correction_gradient(mode.vector, mode.factor)
-        steepness = np.abs(slope * self.inner.box.scale)[entries]
+        steps = units(entries, len(mode.vector))
+        rows = self.inner.products(mode.vector, steps)
+        moves = steps.T - mode.factor.solve(rows.T)
+        slope = self._correction_slope(mode.vector, mode.factor)
+        steepness = np.abs(slope @ moves) * self.inner.box.scale[entries]
         chosen = np.argsort(-steepness, kind="stable")[:most]
         added = np.zeros((len(entries),) * 2)
-        difference = partial(self._difference, mode, slope)
-        for i, row in zip(chosen, side_by_side(difference, moves.T[chosen]), strict=True):
-            added[i] = row[entries]
+        pull = -mode.factor.solve(slope)
+        pulled = self._correction_slope(mode.vector, mode.factor, pull)
+        differences = side_by_side(partial(self._difference, mode, pull, pulled), moves.T[chosen])
+        added[chosen] = np.reshape(differences, (-1, len(slope))) @ moves
         counts = np.isin(np.arange(len(entries)), chosen).astype(int)
         added = (added + added.T) / np.maximum(counts[:, None] + counts, 1)
         joint = rows @ moves
         return Curvature((joint + joint.T) / 2 + added, moves)
 
-    def _difference(self, mode: Mode, slope: np.ndarray, move: np.ndarray) -> np.ndarray:
-        """(entry,) the change of the correction's gradient along `move`, within the bounds."""
+    def _difference(
+        self, mode: Mode, pull: np.ndarray, pulled: np.ndarray, move: np.ndarray
+    ) -> np.ndarray:
+        """(entry,) the change along `move`, within the bounds, of the slope that is `pulled`."""
         box, vector = self.inner.box, mode.vector
         step = DIFFERENCE / np.max(np.abs(move) / box.scale)
         if np.any((vector + step * move > box.upper) & (vector <= box.upper)):
             step = -step
         moved = vector + step * move
-        moved -= mode.factor.solve(self.inner.gradient(moved)[1] - mode.gradient)  # the path bends
+        bend = self.inner.effect_gradient(moved)[1] - mode.gradient
+        moved -= mode.factor.solve(bend)
         factor = self.inner.factor(moved)
         if factor is None or factor.damping:
             return np.full(len(vector), np.nan)
-        return (self._correction_gradient(moved, factor) - slope) / step
+        return (self._correction_slope(moved, factor, pull) - pulled) / step
 
-    def _correction_gradient(self, vector: np.ndarray, factor: Cholesky) -> np.ndarray:
-        return self._following(vector, factor, self._correction_slope(vector, factor))
+    def _correction_slope(
+        self, vector: np.ndarray, factor: Cholesky, pull: np.ndarray | None = None
+    ) -> np.ndarray:
+        """(entry,) the correction's partial derivatives, trace(inv(H) dH) / 2.
 
-    def _correction_slope(self, vector: np.ndarray, factor: Cholesky) -> np.ndarray:
-        """(entry,) the correction's partial derivatives, trace(inv(H) dH) / 2."""
-        seeds, weights = factor.sparsity.seeds(len(vector)), factor.trace_weights(len(vector))
-        return self.inner.derivatives.third(vector, self.inner.placed, seeds, weights) / 2
+        The Hessian times `pull` (entry,) is added. The pull that cancels the derivatives in the
+        effects makes the others total ones, as the effects follow their mode.
+        """
+        seeds, weights = (
+            Directions(factor.sparsity.seeds, factor.sparsity.ends),
+            factor.trace_weights() / 2,
+        )
+        return self.inner.derivatives.third(vector, self.inner.placed, seeds, weights, pull)
 
-    def _following(self, vector: np.ndarray, factor: Cholesky, slope: np.ndarray) -> np.ndarray:
-        """(entry,) total derivatives from partial ones, as the effects follow their mode."""
-        total = slope - self.inner.products(vector, factor.solve(slope)[None])[0]
+    def _following(self, mode: Mode, slope: np.ndarray) -> np.ndarray:
+        """(entry,) total derivatives from any partial ones."""
+        total = slope - self.inner.products(mode.vector, mode.factor.solve(slope)[None])[0]
         total[self.inner.entries] = 0.0
         return total
 
@@ -192,7 +207,3 @@ class Marginal:
 def _correction(mode: Mode) -> float:
     count = len(mode.factor.sparsity.entries)
     return (mode.factor.log_determinant - count * math.log(2 * math.pi)) / 2
-
-
-def _units(entries: np.ndarray, size: int) -> np.ndarray:
-    return (entries[:, None] == np.arange(size)).astype(float)

@@ -41,6 +41,10 @@ class RevealedEquations(Equations[Ranked[Data]]):
     def suits_one_kernel(self) -> bool:
         return self.inner.suits_one_kernel
 
+    @property
+    def observed_components(self) -> tuple[str, ...]:
+        return ("seen",) if self.inner.observed_components else ()
+
     def components(
         self, values: dict[str, Array], data: Ranked[Data], stage: Stage
     ) -> dict[str, Array]:

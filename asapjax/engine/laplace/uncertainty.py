@@ -23,7 +23,7 @@ def marginal_uncertainty(marginal: Marginal, optimum: Optimum) -> Uncertainty:
         return replace(assess(parameters, optimum, hessian), hessian_ok=False)
     hessian[np.ix_(entries, entries)], moves = marginal.curvature(mode, entries)
     fixed = assess(parameters, optimum, hessian)
-    factor = np.hstack([moves @ fixed.factor[entries], mode.factor.inverse_root(parameters.size)])
+    factor = np.hstack([moves @ fixed.factor[entries], mode.factor.inverse_root()])
     flat, errors = moves @ fixed.flat[entries], np.linalg.norm(factor, axis=1)
     is_loose = is_unidentified(errors, np.linalg.norm(flat, axis=1), marginal.inner.box.scale)
     has_error = parameters.random & ~is_loose & fixed.hessian_ok

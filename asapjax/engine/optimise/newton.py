@@ -97,6 +97,7 @@ def newton_search(
     tolerance: float | np.ndarray,
     metric: np.ndarray | None = None,
     max_hessians: int = 200,
+    borrowed_steps: int = 0,
 ) -> Steps[tuple[Point, Reason]]:
     """Minimise from `start`. Returns the last point and why the search ended.
 
@@ -105,6 +106,7 @@ def newton_search(
     Args:
         tolerance: The largest projected gradient to accept, for all entries or for each.
         metric: A Hessian from nearby, which saves computing the first one.
+        borrowed_steps: The most steps to take with that. By default there are many.
     """
     point = Point(start, *(yield Need(start)))
     if not point.is_finite:
@@ -117,7 +119,8 @@ def newton_search(
         if metric is None:
             hessian = yield Need(point.position, hessian=True)
         else:
-            hessian, metric, steps = metric + np.diag(CAUTION / box.scale**2), None, 8 * steps
+            hessian, metric = metric + np.diag(CAUTION / box.scale**2), None
+            steps = borrowed_steps or 8 * steps
         inverse, damping = damped_inverse(hessian, box.pressed(point), box.scale, damping)
         before = point
         point, first_length = yield from _descend(point, box, inverse, tolerance, steps)
