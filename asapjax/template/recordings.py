@@ -23,7 +23,8 @@ from asapjax.template.language.state import Question, Stage
 from asapjax.template.language.values import Value
 from asapjax.template.session import Session
 from asapjax.template.tape import operations as ops
-from asapjax.template.tape.tape import Graph, Tape, graph_of, simplified
+from asapjax.template.tape.graph import Graph, graph_of, simplified
+from asapjax.template.tape.tape import Tape
 
 OBJECTIVE, VIOLATED, FIRST_COMPONENT = 0, 1, 2
 """A tape's outputs. The quantities follow the components."""
@@ -176,8 +177,7 @@ class Recordings:
 
     def _outcome(self, graph: Graph, vector: np.ndarray, purpose: str = "fit") -> np.ndarray:
         outputs = graph.outputs if purpose == "sd" else graph.outputs[:FIRST_COMPONENT]
-        simple = simplified(graph, vector, self.table.estimated, outputs)
-        return simple.values[simple.outputs]
+        return simplified(graph._replace(outputs=outputs), vector, self.table.estimated)[1]
 
     def _point(
         self, variant: Variant, vector: np.ndarray, phase: int, seeds: np.ndarray, purpose: str
@@ -190,7 +190,9 @@ class Recordings:
                 outputs = (
                     graph.outputs if purpose == "sd" else graph.outputs[: self._first_quantity]
                 )
-                variant.tapes[key] = Tape(graph, simplified(graph, vector, ~fixed, outputs))
+                variant.tapes[key] = Tape(
+                    simplified(graph._replace(outputs=outputs), vector, ~fixed)[0]
+                )
                 if len(variant.tapes) > len(self.table.phases) + 2:
                     variant.tapes.popitem(last=False)
             variant.tapes.move_to_end(key)

@@ -46,6 +46,9 @@ def test_the_sweeps_that_serve_every_template():
     """They lower, although a template's batch is kept on the CPU."""
     vector, codes, ends = np.zeros(8), np.zeros(64, np.int32), np.zeros(8, np.int32)
     nodes = sweeps.Nodes(codes, codes, codes, np.zeros(64), ends, ends[:4])
-    assert_lowers(sweeps.gradient, [vector, vector, *nodes])
-    directions = [np.zeros((1, 8, 4)), np.int32(1), codes, codes]
-    assert_lowers(partial(sweeps.curvature, 32), [vector, vector, *directions, *nodes])
+    strips = np.zeros((8, sweeps.COUNT + 1), np.int32)
+    links = [np.zeros((1, 8, 4)), ends[:3], np.zeros(64), codes, codes, codes]
+    assert_lowers(sweeps.gradient, [vector, np.zeros(sweeps.CHUNK), strips, ends], members=2)
+    assert_lowers(sweeps.curvatures, [np.int32(0), vector, vector], members=2)
+    assert_lowers(partial(sweeps.spread, 32), links, members=2)
+    assert_lowers(sweeps.third, [vector, vector, vector, *nodes], members=2)

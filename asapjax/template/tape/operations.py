@@ -134,8 +134,19 @@ TANH = _elementary("tanh")
 
 INPUT = len(OPERATIONS)
 CONSTANT = INPUT + 1
-ADD_MULTIPLE = INPUT
-"""Only on a finished tape, which has no INPUT: left operand + a constant x right operand."""
+
+CURVED: tuple[int, ...] = (
+    DIVIDE,
+    POWER,
+    EXP,
+    LOG,
+    SQRT,
+    BOUNDED_EXP,
+    LOG_GAMMA,
+    NORMAL_PROBABILITY,
+)
+CURVED += (SIN, COS, ATAN, TANH)
+"""Those with second derivatives, besides the product."""
 
 
 def calculate(operation: int, a: float, b: float) -> float:

@@ -1,15 +1,13 @@
 """The loops over a tape. They are compiled once for each size, whatever the template.
 
-A tape's arrays are (node,), padded to one of a few sizes. `span` holds the first node that is an
-operation, the number of nodes, and the numbers of inputs and outputs. Vectors of inputs and outputs
-are padded to one width.
+Arrays are padded to one of a few sizes, and vectors of inputs and outputs to one width.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache, partial
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +16,22 @@ from jax.typing import ArrayLike
 
 from asapjax.template.tape import operations as ops
 
-Found = TypeVar("Found")
+STRIP = 16
+"""Operations that are done at once. A strip holds their left operands, their right ones, and:"""
+
+TARGET, CODE, COUNT = range(2 * STRIP, 2 * STRIP + 3)
+"""Where the results go, what is done, and how many of the operations count."""
+
+PRODUCT, ADD_PRODUCT, STOP = range(ops.INPUT, ops.INPUT + 3)
+"""The codes of strips, beyond those of `operations`: a sum's first term, and a further one."""
+
+GIVEN = 2
+"""The first slot of the inputs, which the seeds follow. The slots before hold 0 and 1."""
+
+CHUNK = 256
+AT_A_TURN = 4
+"""Links in one turn of a loop, whose own cost is as great as a link's."""
+
 Formula = Callable[[Array, Array], Array]
 Results = tuple[list[Array], None]
 
@@ -34,6 +47,8 @@ _FORMULAS: list[Callable[..., Array]] = [partial(_traced, each.formula) for each
 
 
 class Nodes(NamedTuple):
+    """(node,) a graph. `span`: its first operation, and its numbers of nodes, inputs, outputs."""
+
     operations: Array
     left: Array
     right: Array
@@ -69,22 +84,107 @@ def _with_slopes(formula: Formula, a: Array, b: Array) -> tuple[Array, ...]:
 
 
 def _with_curvatures(formula: Formula, a: Array, b: Array) -> tuple[Array, ...]:
-    found, along_a = jax.jvp(lambda x: _with_slopes(formula, x, b), (a,), (jnp.ones(()),))
+    along_a = jax.jvp(lambda x: _with_slopes(formula, x, b), (a,), (jnp.ones(()),))[1]
     along_b = jax.jvp(lambda x: _with_slopes(formula, a, x), (b,), (jnp.ones(()),))[1]
-    return *found, along_a[1], along_a[2], along_b[2]
+    return along_a[1], along_a[2], along_b[2]
 
 
-@cache
-def _branches(rule: Callable[..., Found]) -> list[Callable[..., Found]]:
-    """`rule` for each operation, taking its constant first. JAX traces each of them once."""
+def _write(array: Array, start: Array | int, values: Array) -> Array:
+    return lax.dynamic_update_slice_in_dim(array, values, start, 0, allow_negative_indices=False)
 
-    def plain(formula: Formula, _: Array, *operands: Array) -> Found:
-        return rule(formula, *operands)
 
-    def add_multiple(factor: Array, *operands: Array) -> Found:
-        return rule(lambda a, b: a + factor * b, *operands)
+def _take(array: Array, indices: Array) -> Array:
+    """The mask changes no index, but shows the compiler that none needs checking."""
+    inside = indices & (1 << (len(array) - 1).bit_length()) - 1
+    along = lax.GatherDimensionNumbers((), (0,), (0,))
+    return lax.gather(array, inside[:, None], along, (1,), mode="promise_in_bounds")
 
-    return [*(partial(plain, formula) for formula in _FORMULAS), add_multiple]
+
+def gradient(given: Array, constants: Array, strips: Array, ends: Array) -> Results:
+    """The slots at `ends`, and all (slot,) values, adjoints and partial derivatives.
+
+    The last three of `ends` count the chunks of constants, the forward strips and all strips.
+    """
+    branches = [jax.vmap(partial(_with_slopes, each)) for each in _FORMULAS]
+    State = tuple[Array, Array, Array]
+
+    def operands(strip: Array, slots: Array) -> tuple[Array, Array]:
+        return _take(slots, strip[:STRIP]), _take(slots, strip[STRIP:TARGET])
+
+    def add_term(times: Formula, state: State) -> State:
+        k, total, slots = state
+        strip = _get(strips, k)
+        total = jnp.where(strip[CODE] == PRODUCT, 0.0, total) + times(*operands(strip, slots))
+        return k + 1, total, _write(slots, strip[TARGET], total)
+
+    def apply(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        k, slots = state
+        strip = _get(strips, k)
+        for i, column in enumerate(lax.switch(strip[CODE], branches, *operands(strip, slots))):
+            slots = _write(slots, strip[TARGET] + i * strip[COUNT], column)
+        return k + 1, slots
+
+    def code(state: tuple[Array, ...]) -> Array:
+        return _get(strips, state[0])[CODE]
+
+    def level(state: State) -> State:
+        k, total, slots = lax.while_loop(
+            lambda s: (code(s) == PRODUCT) | (code(s) == ADD_PRODUCT),
+            partial(add_term, jnp.multiply),
+            state,
+        )
+        k, slots = lax.while_loop(lambda s: code(s) < PRODUCT, apply, (k, slots))
+        return k, total, slots
+
+    def copy(k: Array, slots: Array) -> Array:
+        return _write(slots, k * CHUNK, _get(constants.reshape(-1, CHUNK), k))
+
+    slots = lax.fori_loop(jnp.int32(0), ends[-3], copy, jnp.zeros_like(constants))
+    start = jnp.int32(0), jnp.zeros(STRIP), _write(slots, GIVEN, given)
+    k, total, slots = lax.while_loop(lambda s: s[0] < ends[-2], level, start)
+    backwards = partial(add_term, _times)
+    slots = lax.while_loop(lambda s: s[0] < ends[-1], backwards, (k + 1, total, slots))[2]
+    return [_take(slots, ends[:-3]), slots], None
+
+
+def curvatures(code: Array, a: Array, b: Array) -> Results:
+    """(3, operation) the second derivatives of one of `operations.CURVED`: aa, ab and bb."""
+    branches = [jax.vmap(partial(_with_curvatures, _FORMULAS[each])) for each in ops.CURVED]
+    return [jnp.stack(lax.switch(code, branches, a, b))], None
+
+
+def spread(height: int, directions: Array, span: Array, weights: Array, *links: Array) -> Results:
+    """(block, width, lane) rows of working memory, once each block of directions has spread.
+
+    A link (target, start, source) sets its target row to the start plus its weight times the
+    source. `span` holds the numbers of blocks and of links, and the first row to return.
+    """
+    width, lanes = directions.shape[1:]
+
+    def follow(i: Array, rows: Array) -> Array:
+        for k in range(AT_A_TURN):
+            target, start, source = (_get(each, i * AT_A_TURN + k) & height - 1 for each in links)
+            change = _get(weights, i * AT_A_TURN + k) * _get(rows, source)
+            rows = _put(rows, target, _get(rows, start) + change)
+        return rows
+
+    def block(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        rows = _write(state[0], 0, _get(directions, k))
+        rows = lax.fori_loop(jnp.int32(0), span[1] // AT_A_TURN + 1, follow, rows)
+        return rows, _put(state[1], k, lax.dynamic_slice_in_dim(rows, span[2], width))
+
+    start = jnp.zeros((height, lanes)), jnp.zeros_like(directions)
+    return [lax.fori_loop(jnp.int32(0), span[0], block, start)[1]], None
+
+
+def levels(left: Array, right: Array, rises: Array, span: Array) -> Results:
+    """(node,) the most that `rises` add up to on a way from the inputs to each node."""
+
+    def step(i: Array, found: Array) -> Array:
+        below = jnp.maximum(_get(found, _get(left, i)), _get(found, _get(right, i)))
+        return _put(found, i, below + _get(rises, i))
+
+    return [lax.fori_loop(span[0], span[1], step, jnp.zeros_like(left))], None
 
 
 def _with_inputs(nodes: Nodes, vector: Array) -> Array:
@@ -93,24 +193,8 @@ def _with_inputs(nodes: Nodes, vector: Array) -> Array:
     return lax.dynamic_update_slice(nodes.constants, first, (0,))
 
 
-def _forward(nodes: Nodes, vector: Array, with_curvatures: bool = False) -> tuple[Array, ...]:
-    """Each node's value, its two partial derivatives and perhaps its three second ones."""
-    branches = _branches(_with_curvatures if with_curvatures else _with_slopes)
-
-    def step(i: Array, columns: tuple[Array, ...]) -> tuple[Array, ...]:
-        a, b = (_get(columns[0], _get(side, i)) for side in (nodes.left, nodes.right))
-        found = lax.switch(_get(nodes.operations, i), branches, _get(columns[0], i), a, b)
-        return tuple(_put(column, i, x) for column, x in zip(columns, found, strict=True))
-
-    blank = [jnp.zeros_like(nodes.constants)] * (5 if with_curvatures else 2)
-    return lax.fori_loop(nodes.span[0], nodes.span[1], step, (_with_inputs(nodes, vector), *blank))
-
-
 def _backwards(
-    nodes: Nodes,
-    adjoints: Array,
-    step: Callable[[Array, Array, Array], Array],
-    row_of: Callable[[Array], Array] = lambda i: i,
+    nodes: Nodes, adjoints: Array, step: Callable[[Array, Array, Array], Array]
 ) -> Array:
     """`step(node, its adjoint, adjoints)` from the last node down.
 
@@ -120,10 +204,10 @@ def _backwards(
     def turn(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         i, own, adjoints = state
         adjoints = step(i, own, adjoints)
-        return i - 1, _get(adjoints, row_of(i - 1)), adjoints
+        return i - 1, _get(adjoints, i - 1), adjoints
 
     last = nodes.span[1] - 1
-    start = last, _get(adjoints, row_of(last)), adjoints
+    start = last, _get(adjoints, last), adjoints
     return lax.while_loop(lambda state: state[0] >= nodes.span[0], turn, start)[2]
 
 
@@ -133,100 +217,6 @@ def _seeded(nodes: Nodes, seeds: Array) -> Array:
 
     blank = jnp.zeros((len(nodes.left), *seeds.shape[1:]))
     return lax.fori_loop(jnp.int32(0), nodes.span[3], seed, blank)
-
-
-def _reverse(nodes: Nodes, seeds: Array, by_left: Array, by_right: Array) -> Array:
-    def step(i: Array, own: Array, adjoints: Array) -> Array:
-        adjoints = _add(adjoints, _get(nodes.left, i), _times(own, _get(by_left, i)))
-        return _add(adjoints, _get(nodes.right, i), _times(own, _get(by_right, i)))
-
-    return _backwards(nodes, _seeded(nodes, seeds), step)
-
-
-def _tangents(
-    nodes: Nodes, rows: Array, rooms: tuple[Array, ...], by_left: Array, by_right: Array
-) -> Array:
-    """(row, lane) derivatives, from the inputs' in the first rows.
-
-    `rooms` has the row of each node, of its left operand and of its right one.
-    """
-
-    def step(i: Array, rows: Array) -> Array:
-        own, left, right = (_get(each, i) for each in rooms)
-        change = _get(by_left, i) * _get(rows, left) + _get(by_right, i) * _get(rows, right)
-        return _put(rows, own, change)
-
-    return lax.fori_loop(nodes.span[0], nodes.span[1], step, rows)
-
-
-def _rooms(nodes: Nodes, rows: Array) -> tuple[Array, ...]:
-    return rows, rows[nodes.left], rows[nodes.right]
-
-
-def gradient(vector: Array, seeds: Array, *arrays: Array) -> Results:
-    """(2, width) the outputs, and the gradient of their sum weighted by `seeds`."""
-    nodes = Nodes(*arrays)
-    values, *slopes = _forward(nodes, vector)
-    adjoints = _reverse(nodes, seeds, *slopes)
-    return [jnp.stack([values[nodes.outputs], adjoints[: len(vector)]])], None
-
-
-def slopes(
-    height: int, vector: Array, directions: Array, count: Array, rows_of: Array, *arrays: Array
-) -> Results:
-    """(block, width, lane) the outputs' derivatives along the first `count` blocks of directions.
-
-    Nodes take turns at `height` rows of working memory, as `rows_of` says.
-    """
-    nodes = Nodes(*arrays)
-    by_left, by_right = map(_finite, _forward(nodes, vector)[1:])
-    rooms, ends = _rooms(nodes, rows_of), rows_of[nodes.outputs]
-
-    def block(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        rows = lax.dynamic_update_slice(state[0], _get(directions, k), (0, 0))
-        rows = _tangents(nodes, rows, rooms, by_left, by_right)
-        return rows, _put(state[1], k, rows[ends])
-
-    start = jnp.zeros((height, directions.shape[2])), jnp.zeros_like(directions)
-    return [lax.fori_loop(jnp.int32(0), count, block, start)[1]], None
-
-
-def curvature(
-    height: int, vector: Array, seeds: Array, directions: Array, count: Array, *arrays: Array
-) -> Results:
-    """(block, width, lane) the change of `gradient` along the directions: forward over reverse.
-
-    The nodes' rows of working memory come first among `arrays`, for the forward sweep and then the
-    reverse. A change passes through value(), as it does in ADMB's differences of gradients.
-    """
-    nodes, lanes = Nodes(*arrays[2:]), directions.shape[2]
-    _, by_left, by_right, *seconds = _forward(nodes, vector, with_curvatures=True)
-    adjoints = _reverse(nodes, seeds, by_left, by_right)
-    both_left, mixed, both_right = (_finite(_times(adjoints, each)) for each in seconds)
-    by_left, by_right = _finite(by_left), _finite(by_right)
-    passed = jnp.where(nodes.operations == ops.DETACH, 1.0, by_left)
-    forwards, backwards = _rooms(nodes, arrays[0]), _rooms(nodes, arrays[1])
-    is_straight = (both_left == 0) & (mixed == 0) & (both_right == 0)
-    curved = [jnp.where(is_straight, nodes.span[2], side) for side in forwards[1:]]
-
-    def block(k: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        rows = lax.dynamic_update_slice(state[0], _get(directions, k), (0, 0))
-        rows = _tangents(nodes, rows, forwards, passed, by_right)
-
-        def step(i: Array, own: Array, changes: Array) -> Array:
-            room, left, right = (_get(each, i) for each in backwards)
-            a, b, cross = *(_get(rows, _get(side, i)) for side in curved), _get(mixed, i)
-            to_left = _get(by_left, i) * own + _get(both_left, i) * a + cross * b
-            to_right = _get(by_right, i) * own + cross * a + _get(both_right, i) * b
-            changes = _put(changes, room, jnp.zeros(lanes))
-            return _add(_add(changes, left, to_left), right, to_right)
-
-        cleared = lax.dynamic_update_slice(state[1], jnp.zeros(directions.shape[1:]), (0, 0))
-        changes = _backwards(nodes, cleared, step, lambda i: _get(backwards[0], i))
-        return rows, changes, _put(state[2], k, changes[: len(vector)])
-
-    start = *[jnp.zeros((height, lanes))] * 2, jnp.zeros_like(directions)
-    return [lax.fori_loop(jnp.int32(0), count, block, start)[2]], None
 
 
 def third(vector: Array, first: Array, second: Array, *arrays: Array) -> Results:
@@ -249,8 +239,8 @@ def third(vector: Array, first: Array, second: Array, *arrays: Array) -> Results
 
     def apply(rule: Callable[..., Array | Columns], i: Array, jets: Array, *more: Array) -> Array:
         a, b = _get(jets, _get(nodes.left, i)), _get(jets, _get(nodes.right, i))
-        factor = _get(nodes.constants, i)
-        return lax.switch(_get(nodes.operations, i), _branches(rule), factor, a, b, *more)
+        branches = [partial(rule, each) for each in _FORMULAS]
+        return lax.switch(_get(nodes.operations, i), branches, a, b, *more)
 
     def step(i: Array, own: Array, adjoints: Array) -> Array:
         to_left, to_right = apply(pulled, i, jets, own)
