@@ -163,17 +163,31 @@ def show_templates(
         str | None, typer.Option(help='Time them beside ADMB, compiling with this: "admb -f".')
     ] = None,
     only: Annotated[list[str] | None, typer.Option(help="A template's name.")] = None,
-    jitters: Annotated[int, typer.Option(min=0, help="0 leaves out the batches.")] = 100,
+    python: Annotated[
+        list[Path] | None,
+        typer.Option(exists=True, help="A Python with asapjax installed. Each gets a column."),
+    ] = None,
+    batch: Annotated[list[str] | None, typer.Option(help="Also profile and jitter it.")] = None,
+    memory: Annotated[list[str] | None, typer.Option(help="Measure only its memory.")] = None,
+    points: Annotated[int, typer.Option(min=2, help="Of a profile.")] = 20,
+    jitters: Annotated[int, typer.Option(min=1)] = 100,
     reference: Reference = REFERENCE,
 ) -> None:
     """Differences from ADMB's results on its templates, or else its seconds over ours."""
-    cases = templates.find_cases(folder.absolute(), reference, only or ())
+    named = [*only, *(batch or ()), *(memory or ())] if only else ()
+    cases = templates.find_cases(folder.absolute(), reference, named)
     if build is None:
-        _show(templates.AGREEMENT_HEADER, templates.agreement_rows(cases))
-    else:
-        _prepare("cpu")
-        header = templates.SPEED_HEADER[: None if jitters else -2]
-        _show(header, templates.speed_rows(cases, build, jitters))
+        return _show(templates.AGREEMENT_HEADER, templates.agreement_rows(cases))
+    _prepare("cpu")
+    with tempfile.TemporaryDirectory() as scratch:
+        pythons = [each.absolute() for each in python] if python else [None]
+        plan = templates.Plan(
+            build, pythons, Path(scratch), batch or (), memory or (), points, jitters
+        )
+        versions = [command.printed_by(speed.VERSIONS) for command in plan.commands]
+        print(*(f"{i}. {each}" for i, each in enumerate(versions, 1)), "", sep="\n")
+        columns = (f"{i}. {each.partition(',')[0]}" for i, each in enumerate(versions, 1))
+        _show(["Work", *columns], (row.cells() for row in templates.speed_rows(cases, plan)))
 
 
 @app.command("sampling")

@@ -65,6 +65,7 @@ class Command:
     cache: Path
     device: str = "cpu"
     python: Path | None = None
+    accepted: tuple[int, ...] = (0,)
 
     def seconds(self, *arguments: str | Path) -> float:
         """The wall time of the whole command, writing to a fresh folder."""
@@ -82,7 +83,7 @@ class Command:
         """As `measure`. Chains that have not mixed still count, through their effective draws."""
         options = ["--out", str(folder), "--quiet", "--device", self.device]
         command = [*self._interpreter, "-m", "asapjax", *map(str, arguments), *options]
-        accepted = (0, 3) if arguments[0] == "mcmc" else (0,)
+        accepted = (0, 3) if arguments[0] == "mcmc" else self.accepted
         return run_process(command, self._variables, watch, accepted)
 
     def printed_by(self, script: str, *arguments: str | Path) -> str:

@@ -8,24 +8,26 @@ import json
 import re
 import shlex
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
+import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from statistics import geometric_mean
 
 import numpy as np
 
 import asapjax
 from asapjax.engine.fitting import evaluate
+from benchmarks.processes import CORES, Command
+from benchmarks.speed import Row
 
 AGREEMENT_HEADER = ["Template", "At ADMB's parameters", "Optimum less ADMB's", "Worst error, %"]
-SPEED_HEADER = [
-    *("Template", "ADMB: compile, s", "ADMB: fit, s", "After an edit", "On new data"),
-    *("20-point profile", "Jitters"),
-]
+EDITED = "after an edit, against compiling and fitting"
 
 
 @dataclass(frozen=True)
@@ -73,59 +75,112 @@ def agreement_rows(cases: dict[str, Case]) -> Iterator[list[str | float]]:
         yield [name, at_admb, result.objective - case.objective, 100 * max(misses, default=np.nan)]
 
 
-def speed_rows(cases: dict[str, Case], build: str, jitters: int) -> Iterator[list[str | float]]:
-    """ADMB's seconds over ours. `build` is the command that compiles the template it is given."""
-    ratios = []
-    for name, case in cases.items():
-        with tempfile.TemporaryDirectory() as scratch:
-            shutil.copytree(case.template.parent.parent, Path(scratch, "case"))
-            template = Path(scratch, "case", case.template.parent.name, case.template.name)
-            row = _timed(template, case.flags, build, jitters)
-        ratios.append(row[2:])
-        yield [name, *row]
-    for title, summary in (("Geometric mean", statistics.geometric_mean), ("Worst", min)):
-        yield [title, "", "", *(summary(each) for each in zip(*ratios, strict=True))]
+@dataclass(frozen=True)
+class Plan:
+    """`build` compiles the template that it is given. Each of `pythons` gets a column.
 
-
-def _timed(template: Path, flags: str, build: str, jitters: int) -> list[float]:
-    """Processor seconds, which other work on the machine disturbs least.
-
-    ADMB's profile and jitters are reckoned as that many fits without a Hessian. Both sides can
-    spread them over the cores, so the ratio of their totals is that on every core.
+    Attributes:
+        batches: The templates that also get a profile and jitters.
+        memory: Those whose peak memory is measured, which need not build.
     """
 
-    def seconds(*command: str) -> float:
-        import resource
+    build: str
+    pythons: Sequence[Path | None]
+    scratch: Path
+    batches: Sequence[str] = ()
+    memory: Sequence[str] = ()
+    points: int = 20
+    jitters: int = 100
 
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        subprocess.run(command, cwd=template.parent, capture_output=True, check=False)
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    @property
+    def commands(self) -> list[Command]:
+        """A batch counts even if one of its refits fails."""
+        return [
+            Command(self.scratch / f"cache-{number}", "cpu", python, accepted=(0, 3))
+            for number, python in enumerate(self.pythons)
+        ]
 
-    def ours(command: str, *more: str) -> float:
-        out = template.parent / command
-        shutil.rmtree(out, ignore_errors=True)
-        options = ["--admb", flags, "--out", str(out), "--workers", "1", *more]
-        taken = seconds(sys.executable, "-m", "asapjax", command, template.name, *options)
-        if not (out / "summary.json").is_file():
-            raise RuntimeError(f"asapjax {command} failed on {template.name}")
-        return taken
 
-    ours("fit")  # the loops for tapes of this size are compiled once on a machine
-    fit = ours("fit")
-    text = template.read_bytes()
-    template.write_bytes(
+def speed_rows(cases: dict[str, Case], plan: Plan) -> Iterator[Row]:
+    """ADMB's wall time over ours for each template, and then over all of them."""
+    found: dict[str, list[list[float]]] = defaultdict(list)
+    for name, case in cases.items():
+        if name in plan.memory:
+            peaks = [
+                x.measure("fit", case.template, "--admb", case.flags)[1] for x in plan.commands
+            ]
+            yield Row(f"{name}: peak memory, GB", peaks)
+            continue
+        for work, theirs, ours in _timed(_copied(case, plan.scratch / name), plan, name):
+            logged = ", ".join(f"{each:.3g}" for each in ours)
+            print(f"{name}: {work}, seconds: {logged}; ADMB {theirs:.3g}", file=sys.stderr)
+            found[work].append([theirs / each for each in ours])
+            yield Row(f"{name}: {work}", found[work][-1])
+    for work, ratios in found.items():
+        columns = list(zip(*ratios, strict=True))
+        yield Row(f"Geometric mean of {len(ratios)}: {work}", [*map(geometric_mean, columns)])
+        if work == EDITED:
+            yield Row(f"Worst of {len(ratios)}: {work}", [*map(min, columns)])
+
+
+def _copied(case: Case, folder: Path) -> Case:
+    """With the folder above its own, where a template may look for data."""
+    shutil.copytree(case.template.parent.parent, folder)
+    return replace(case, template=folder / case.template.parent.name / case.template.name)
+
+
+def _timed(case: Case, plan: Plan, name: str) -> Iterator[tuple[str, float, list[float]]]:
+    """Each kind of work, with ADMB's seconds and each installation's.
+
+    The first fit compiles the loops for tapes of this size. No result is kept, so the same fit
+    again costs what one of new data does. ADMB's batches are scaled up from one fit on each core,
+    without a Hessian.
+    """
+    source = case.template, "--admb", case.flags
+
+    def ours(command: str, *more: str) -> list[float]:
+        return [each.seconds(command, *source, *more) for each in plan.commands]
+
+    with tempfile.TemporaryDirectory() as folder:
+        plan.commands[0].run_in(Path(folder), "fit", *source)
+        table = asapjax.load(folder).tables["parameters"]
+    for each in plan.commands[1:]:
+        each.seconds("fit", *source)
+    again, text = ours("fit"), case.template.read_bytes()
+    case.template.write_bytes(
         re.sub(rb"(?m)^\s*PROCEDURE_SECTION.*$", rb"\g<0>\n  int edited = 1;", text)
     )
-    edited = ours("fit")
-    batches = []
-    if jitters:
-        table = asapjax.load(template.parent / "fit").tables["parameters"]
+    copies = [_copied(case, plan.scratch / f"{name}-{core}") for core in range(CORES)]
+    compiling = _seconds([*shlex.split(plan.build), case.template.stem], copies[0].template.parent)
+    executable = copies[0].template.with_suffix("")
+    fitting = _admb_seconds(executable, copies[0])
+    yield EDITED, compiling + fitting, ours("fit")
+    yield "on new data, against the fit alone", fitting, again
+    if name in plan.batches:
+        with ThreadPoolExecutor(CORES) as pool:
+            each_fit = (
+                max(pool.map(lambda x: _admb_seconds(executable, x, "-nohess"), copies)) / CORES
+            )
         first = table[table["status"] == "estimated"].iloc[0]
-        values = first["value"] + first["se"] * np.linspace(-2, 2, 20)
-        points = ["--parameter", first["parameter"], f"--values={','.join(map(str, values))}"]
-        batches = [ours("profile", *points) / 20, ours("jitter", "--runs", str(jitters)) / jitters]
-    compiling = seconds(*shlex.split(build), template.stem)
-    admb = [str(template.with_suffix("")), "-nox", "-iprint", "0", *shlex.split(flags)]
-    fitting, searching = seconds(*admb), seconds(*admb, "-nohess") if jitters else 0.0
-    ratios = [(compiling + fitting) / edited, fitting / fit, *(searching / x for x in batches)]
-    return [compiling, fitting, *ratios]
+        values = first["value"] + first["se"] * np.linspace(-2, 2, plan.points)
+        values = np.clip(values, first["lower"], first["upper"])
+        points = "--parameter", first["parameter"], f"--values={','.join(map(str, values))}"
+        yield f"a {plan.points}-point profile", plan.points * each_fit, ours("profile", *points)
+        jitters = ours("jitter", "--runs", str(plan.jitters))
+        yield f"{plan.jitters} jitters", plan.jitters * each_fit, jitters
+
+
+def _admb_seconds(executable: Path, case: Case, *more: str) -> float:
+    estimates = case.template.with_suffix(".par")
+    estimates.unlink(missing_ok=True)
+    command = [str(executable), "-nox", "-iprint", "0", *shlex.split(case.flags), *more]
+    seconds = _seconds(command, estimates.parent)
+    if not estimates.is_file():
+        raise RuntimeError(f"ADMB did not fit {case.template.name}")
+    return seconds
+
+
+def _seconds(command: list[str], folder: Path) -> float:
+    start = time.perf_counter()
+    subprocess.run(command, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL, check=False)
+    return time.perf_counter() - start
