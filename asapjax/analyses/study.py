@@ -120,6 +120,7 @@ class Study:
             found = [failure("base_not_converged", message)]
         found += [
             *self.model.setting_findings,
+            *self.run.about_device(self.device),
             *about_status(self.base.findings),
             *members.failures(),
         ]

@@ -103,9 +103,16 @@ class Run:
 
                 found = fit_model(self.model, start, device=device, progress=progress)
             self._refuse_other_optimum(found)
-            findings = (*found.findings, *self._start.findings)
+            findings = (*found.findings, *self._start.findings, *self.about_device(device))
             self._estimates[device] = dataclasses.replace(found, findings=findings)
         return self._estimates[device]
+
+    def about_device(self, device: str) -> list[Finding]:
+        """Whether the work runs elsewhere than was asked."""
+        if device != "gpu" or not hasattr(type(self.model), "own_programs"):
+            return []
+        message = "No GPU was used: an ADMB template always runs on the CPU."
+        return [note("ran_on_cpu", message, "--device")]
 
     def _refuse_other_optimum(self, found: Estimate) -> None:
         saved = self._saved_objective
@@ -117,6 +124,7 @@ class Run:
 
     def header(self, seed: int | None = None, device: str = "cpu") -> Summary:
         """The entries that open the summary of every result made from this run."""
+        device = "cpu" if self.about_device(device) else device
         record = provenance(self.run_file, seed, device, fingerprint(self.model))
         record["inputs"] = digests(self.model.named_inputs())
         return {

@@ -140,3 +140,12 @@ def test_data_that_are_never_read_get_a_caution(written, tmp_path):
     (tmp_path / "new.dat").write_text("2", encoding="utf-8")
     found = asapjax.check(path, data=tmp_path / "new.dat").summary["findings"]
     assert [each["code"] for each in found] == ["flag_unused"]
+
+
+def test_results_say_that_a_gpu_was_not_used(written):
+    for result in (
+        asapjax.fit(written(), device="gpu"),
+        asapjax.jitter(written(), runs=1, device="gpu"),
+    ):
+        assert "ran_on_cpu" in [each["code"] for each in result.summary["findings"]]
+        assert result.summary["provenance"]["device"] == "cpu"

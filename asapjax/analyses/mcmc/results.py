@@ -14,7 +14,7 @@ from asapjax.analyses.mcmc.diagnostics import diagnose
 from asapjax.analyses.records import about
 from asapjax.analyses.study import labels_of
 from asapjax.engine.estimate import Estimate
-from asapjax.engine.findings import Finding, caution, failure, failures, note
+from asapjax.engine.findings import Finding, caution, failure, failures, note, with_code
 from asapjax.engine.model import Model
 from asapjax.engine.verdict import name_entries
 from asapjax.formats.output import Columns
@@ -93,6 +93,7 @@ def result(
     rows = list(_rows(model, estimate, posterior, axes))
     divergent = posterior.statistics["divergent"]
     found = [*_failures(rows, divergent), *model.setting_findings, *about_status(estimate.findings)]
+    found += with_code(estimate.findings, "ran_on_cpu")
     found += _cautions(model, estimate, posterior, rows)
     found += [laplace[1]] if laplace else []
     labels = labels_of(descriptions)
