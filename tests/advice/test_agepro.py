@@ -1,9 +1,12 @@
 """AGEPRO's files: its own results, its faults, damaged inputs, and the replicate files."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +14,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import asapjax
+from asapjax.analyses.projection.workers import in_order
 from asapjax.engine.findings import with_code
 from asapjax.formats.agepro.reader import read_agepro
 from asapjax.formats.agepro.replicate_files import lines
@@ -66,9 +70,31 @@ def test_the_replicate_files_hold_every_replicate(tmp_path):
     assert asapjax.load(tmp_path).replicate_files == result.replicate_files
 
 
-def test_threads_change_nothing():
-    one, two = (asapjax.project(CASES / "sardine" / "input.inp", workers=n) for n in (1, 2))
+def test_workers_change_nothing(tmp_path):
+    folders = [tmp_path / "one", tmp_path / "two"]
+    one, two = (
+        asapjax.project(CASES / "sardine" / "input.inp", out=out, replicates=50_000, workers=count)
+        for count, out in enumerate(folders, 1)
+    )
     assert one.project.equals(two.project)
+    for name in one.replicate_files:
+        assert (folders[0] / name).read_bytes() == (folders[1] / name).read_bytes()
+
+
+def slowly_here(parent, is_fatal, rows):
+    if os.getpid() == parent:
+        time.sleep(0.05)
+    elif is_fatal:
+        os._exit(1)
+    return rows.start, os.getpid()
+
+
+@pytest.mark.parametrize("is_fatal", [False, True])
+def test_chunks_come_back_in_order_even_if_a_worker_dies(is_fatal):
+    work, count = partial(slowly_here, os.getpid(), is_fatal), 30 if is_fatal else 400
+    starts, hosts = zip(*in_order(work, [range(i, i + 1) for i in range(count)], 2), strict=True)
+    assert starts == tuple(range(count))
+    assert len(set(hosts)) == (1 if is_fatal else 2)
 
 
 def test_numbers_are_written_as_printf_writes_them():
@@ -76,9 +102,11 @@ def test_numbers_are_written_as_printf_writes_them():
     values = np.append(
         10 ** generator.uniform(-90, 90, 2994), [0, 1, 10, 1e-3, 9.9999996, 99.999994]
     )
-    for rows in (values.reshape(-1, 3), np.array([[np.nan, -1.0]])):
+    for rows in (values.reshape(-1, 3), np.array([[np.nan, np.inf]])):
         expected = "".join("".join(f"{x:12.6E}  " for x in row) + "\n" for row in rows)
         assert b"".join(lines(rows)).decode() == expected
+    wide = b"".join(lines(np.array([[-1.0, 1e200, -1e-200]])))
+    assert wide == b"-1.000000E+00 1.000000E+200 -1.00000E-200 \n"
 
 
 def test_an_input_needs_no_jax(tmp_path):

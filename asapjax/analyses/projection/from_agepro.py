@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -19,12 +17,13 @@ from asapjax.advice.projection.store import Store, stored
 from asapjax.advice.projection.variation import chunks
 from asapjax.analyses.options import Options, checked_workers, whole_number
 from asapjax.analyses.projection.agepro_findings import departures
+from asapjax.analyses.projection.workers import in_order
 from asapjax.engine.cores import core_count
 from asapjax.engine.findings import Finding, caution, failure
 from asapjax.engine.schema import parse_settings
 from asapjax.formats.agepro.reader import read_agepro
 from asapjax.formats.agepro.record import BIOMASSES, AgeproInput
-from asapjax.formats.agepro.replicate_files import ReplicateFiles, lines, replicate_files
+from asapjax.formats.agepro.replicate_files import ReplicateFiles, replicate_files
 from asapjax.formats.output import Columns, writable_folder
 from asapjax.formats.text import find_file
 from asapjax.runs.fit_tables import stack
@@ -46,7 +45,7 @@ SERIES = {
 }
 BY_FLEET = ("f", "removals", "landings", "discards")
 PERCENTILES = (1.0, 5.0, 10.0, 25.0, 50.0, 75.0, 90.0, 95.0, 99.0)
-SCENARIO, MOST_YEARS_SHOWN, MOST_THREADS = "base", 12, 4
+SCENARIO, MOST_YEARS_SHOWN = "base", 12
 
 
 @dataclass(frozen=True)
@@ -66,11 +65,10 @@ class _Search(NamedTuple):
 
 
 class _Chunk(NamedTuple):
-    """(year, replicate) SERIES, every result summed over the replicates, and the files' lines."""
+    """(year, replicate) SERIES, and every result summed over the replicates."""
 
     series: dict[str, np.ndarray]
     sums: dict[str, np.ndarray]
-    texts: dict[str, list[bytes | memoryview]]
 
 
 def project_agepro(path: Path, replicates: int | None, seed: int, options: Options) -> Result:
@@ -82,9 +80,13 @@ def project_agepro(path: Path, replicates: int | None, seed: int, options: Optio
         settings = parse_settings(_Settings, run_file.settings)
     count = len(record.numbers) * record.simulations
     count = count if replicates is None else whole_number("replicates", replicates)
-    workers = min(checked_workers(options.get("workers")) or core_count(), MOST_THREADS)
+    workers = checked_workers(options.get("workers")) or core_count()
     run = AgeproRun(record, count, seed, settings.pooled_discards)
-    writing = nullcontext() if out is None else replicate_files(writable_folder(out), path.stem)
+    written = [*SERIES, *(["numbers"] if record.keeps_numbers else [])]
+    written += ["fleets"] if len(record.harvest) > 1 else []
+    writing = (
+        nullcontext() if out is None else replicate_files(writable_folder(out), path.stem, written)
+    )
     with status(options.get("quiet", True)) as progress, np.errstate(all="ignore"):
         progress(f"Projecting {count:,} replicates")
         search = _search(run)
@@ -107,7 +109,7 @@ def project_agepro(path: Path, replicates: int | None, seed: int, options: Optio
         "projection_years": list(record.years),
         "labels": {name: {"title": t, "units": units} for name, (t, units) in SERIES.items()},
         "thresholds": _thresholds(record),
-        "replicate_files": list(files.files) if files else [],
+        "replicate_files": files.names if files else [],
         **search.summary,
     }
     text = with_findings(_text(run, yearly, search.text), findings)
@@ -138,7 +140,9 @@ def _search(run: AgeproRun) -> _Search:
     return _Search(run.harvest, {})
 
 
-def _chunk(run: AgeproRun, harvest: Harvest, writes: bool, rows: range | None) -> _Chunk:
+def _chunk(
+    run: AgeproRun, harvest: Harvest, files: ReplicateFiles | None, rows: range | None
+) -> _Chunk:
     """In fish and tonnes. AGEPRO lists recruits that are given under the year that they enter."""
     record, count = run.record, len(rows or range(1))
     years, fleets = len(record.years), len(record.harvest)
@@ -165,49 +169,27 @@ def _chunk(run: AgeproRun, harvest: Harvest, writes: bool, rows: range | None) -
     results = series | {"numbers": numbers, "fleets": by_fleet}
     results["unreachable"] = is_quota & (f.max(axis=0) >= LARGEST_F)
     results["tiny"] = is_quota & (f.min(axis=0) < 0.001)
-    written = [*SERIES, *(["numbers"] if record.keeps_numbers else [])]
-    written += ["fleets"] if fleets > 1 else []
-    texts = {name: lines(np.moveaxis(results[name], -1, 0)) for name in written if writes}
-    return _Chunk(series, {name: each.sum(axis=-1) for name, each in results.items()}, texts)
+    if files and rows:
+        files.write(rows.start, results)
+    return _Chunk(series, {name: each.sum(axis=-1) for name, each in results.items()})
 
 
 def _project(
     run: AgeproRun, harvest: Harvest, store: Store, files: ReplicateFiles | None, workers: int
 ) -> dict[str, np.ndarray]:
     """Store and write every replicate, and give each result's mean."""
-    # Once glibc has freed a block this large, it keeps smaller ones for reuse: a large saving.
-    np.empty(30_000_000, np.uint8)
     sums: dict[str, np.ndarray] = {}
-    work = partial(_chunk, run, harvest, files is not None)
-    for chunk in _in_order(work, chunks(run.count), workers):
+    work = partial(_chunk, replace(run), harvest, files)  # a copy that has cached nothing yet
+    for chunk in in_order(work, list(chunks(run.count)), workers):
         sums = {name: sums.get(name, 0.0) + each for name, each in chunk.sums.items()}
         store.add(chunk.series)
-        if files is not None:
-            for name, texts in chunk.texts.items():
-                files.add(name, texts)
     return {name: each / run.count for name, each in sums.items()}
-
-
-def _in_order(
-    work: Callable[[range], _Chunk], chunks: Iterator[range], workers: int
-) -> Iterator[_Chunk]:
-    """On threads, since NumPy frees the lock. Only a few chunks are ever held at once."""
-    if workers == 1:
-        yield from map(work, chunks)
-        return
-    with ThreadPoolExecutor(workers) as pool:
-        waiting: deque[Future[_Chunk]] = deque()
-        for rows in chunks:
-            waiting.append(pool.submit(work, rows))
-            if len(waiting) > workers:
-                yield waiting.popleft().result()
-        yield from (each.result() for each in waiting)
 
 
 def _tables(
     run: AgeproRun, harvest: Harvest, store: Store, means: dict[str, np.ndarray]
 ) -> dict[str, Columns]:
-    record, central = run.record, _chunk(run, harvest, False, None).series
+    record, central = run.record, _chunk(run, harvest, None, None).series
     percents = np.unique([*PERCENTILES, record.percentile or 50.0])
     places = np.maximum((run.count * percents / 100 + 1e-9).astype(int) - 1, 0)
     thresholds, yearly, spread = _thresholds(record), [], []

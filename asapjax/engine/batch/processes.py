@@ -48,11 +48,11 @@ LAST_WORDS = 600
 class Worker(subprocess.Popen[bytes]):
     """A process that waits for a job. Its standard error is kept in a file that has no name."""
 
-    def __init__(self) -> None:
+    def __init__(self, module: str = __name__) -> None:
         paths = os.pathsep.join(str(Path(path).absolute()) for path in sys.path)
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
         super().__init__(
-            [sys.executable, "-P", "-X", "faulthandler", "-m", __name__],
+            [sys.executable, "-P", "-X", "faulthandler", "-m", module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
@@ -29,35 +29,42 @@ SUFFIXES = {
 _WIDTH, _BLOCK = 14, 12_000
 
 
+@dataclass(frozen=True)
 class ReplicateFiles:
-    """The files, by the name of the result that each holds."""
+    """Every replicate takes the same room, so any process can write any chunk in its place."""
 
-    def __init__(self, folder: Path, stem: str, closing: ExitStack) -> None:
-        self._folder, self._stem, self._closing = folder, stem, closing
-        self.files: dict[str, BinaryIO] = {}
+    folder: Path
+    stem: str
+    results: Sequence[str]
 
-    def add(self, name: str, texts: Iterable[bytes | memoryview]) -> None:
-        """Append what `lines` made."""
-        file_name = self._stem + SUFFIXES[name]
+    @property
+    def names(self) -> list[str]:
+        return [self.stem + SUFFIXES[result] for result in self.results]
+
+    def write(self, first: int, results: Mapping[str, np.ndarray]) -> None:
+        """(..., column, replicate) results, for the replicates that start at `first`."""
         try:
-            if file_name not in self.files:
-                file = (self._folder / file_name).open("wb")
-                self.files[file_name] = self._closing.enter_context(file)
-            self.files[file_name].writelines(texts)
+            for result, name in zip(self.results, self.names, strict=True):
+                values = np.moveaxis(results[result], -1, 0)
+                with (self.folder / name).open("r+b") as file:
+                    file.seek(first * (_WIDTH * values[0].size + values[0, ..., 0].size))
+                    file.writelines(lines(values))
         except OSError as error:
-            raise _unwritable(self._folder.parent, error) from None
+            raise _unwritable(self.folder.parent, error) from None
 
 
 @contextmanager
-def replicate_files(folder: Path, stem: str) -> Iterator[ReplicateFiles]:
+def replicate_files(folder: Path, stem: str, results: Sequence[str]) -> Iterator[ReplicateFiles]:
     """The files replace those of an earlier run only once all of them are whole."""
     staging = folder / f".partial-{uuid.uuid4().hex[:8]}"
     try:
         staging.mkdir(parents=True)
-        with ExitStack() as closing:
-            yield (written := ReplicateFiles(staging, stem, closing))
+        written = ReplicateFiles(staging, stem, results)
+        for name in written.names:
+            (staging / name).touch()
+        yield written
         for name in (stem + suffix for suffix in SUFFIXES.values()):
-            if name in written.files:
+            if name in written.names:
                 (staging / name).replace(folder / name)
             else:
                 (folder / name).unlink(missing_ok=True)
@@ -67,17 +74,17 @@ def replicate_files(folder: Path, stem: str) -> Iterator[ReplicateFiles]:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def lines(values: np.ndarray) -> list[bytes | memoryview]:
+def lines(values: np.ndarray) -> Iterator[bytes | memoryview]:
     """(replicate, ..., column) values as lines of "%12.6E  ", in blocks that fit the cache."""
     step = max(_BLOCK // values[0].size, 1)
     blocks = (values[start : start + step] for start in range(0, len(values), step))
-    return [_scientific(np.ascontiguousarray(x).reshape(-1, values.shape[-1])) for x in blocks]
+    return (_scientific(np.ascontiguousarray(x).reshape(-1, values.shape[-1])) for x in blocks)
 
 
 def _scientific(rows: np.ndarray) -> bytes | memoryview:
     """Put together from tables of digits, which is many times as fast as formatting each."""
     if not (rows.min() >= 0 and rows.max() < 1e99):
-        return "".join("".join(f"{x:12.6E}  " for x in row) + "\n" for row in rows).encode()
+        return "".join("".join(map(_cell, row)) + "\n" for row in rows.tolist()).encode()
     leading, trailing, exponents, scales = _digits()
     scaled = np.log10(rows + 1.1e-100)
     scaled += 100
@@ -99,6 +106,12 @@ def _scientific(rows: np.ndarray) -> bytes | memoryview:
     cells(8)[...] = exponents.take(places, mode="wrap")
     cells(0)[...] = leading.take(first, mode="wrap") | trailing.take(whole, mode="wrap")
     return text[:-1].data
+
+
+def _cell(value: float) -> str:
+    """A sign or a third digit of the exponent takes a space, and both take a decimal place."""
+    text = f"{value:12.6E}"
+    return (text if len(text) < _WIDTH else f"{value:.5E}").ljust(_WIDTH)
 
 
 @cache
