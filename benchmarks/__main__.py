@@ -29,6 +29,11 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=N
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
 Reference = Annotated[Path, typer.Option(help="Folder that holds asap3/, bam/ and crab/.")]
 Device = Annotated[str, typer.Option(metavar="cpu|gpu")]
+Pythons = Annotated[
+    list[Path] | None,
+    typer.Option(exists=True, help="A Python with asapjax installed. Each gets a column."),
+]
+Rounds = Annotated[int, typer.Option(min=1, help="Rounds, of which the median counts.")]
 Executable = Annotated[
     Path | None, typer.Option(exists=True, dir_okay=False, help="ADMB executable to time.")
 ]
@@ -68,12 +73,9 @@ def show_speed(
     asap1: Executable = None,
     asap3: Executable = None,
     bam: Executable = None,
-    python: Annotated[
-        list[Path] | None,
-        typer.Option(exists=True, help="A Python with asapjax installed. Each gets a column."),
-    ] = None,
+    python: Pythons = None,
     only: Annotated[list[str] | None, typer.Option(help=" | ".join(speed.WORK))] = None,
-    repeats: Annotated[int, typer.Option(min=1, help="Rounds, of which the median counts.")] = 3,
+    repeats: Rounds = 3,
     size: Annotated[float, typer.Option(min=0, help="Scales the batches and the chains.")] = 1.0,
     reference: Reference = REFERENCE,
     device: Device = "cpu",
@@ -84,13 +86,10 @@ def show_speed(
     _prepare(device)
     with tempfile.TemporaryDirectory() as scratch:
         executables = {"asap1": asap1, "asap3": asap3, "bam": bam}
-        pythons = [each.absolute() for each in python] if python else [None]
+        pythons = _pythons(python)
         bench = speed.Bench(executables, pythons, reference, Path(scratch), device, repeats, size)
-        versions = [command.printed_by(speed.VERSIONS) for command in bench.commands("")]
-        print(*(f"{i}. {each}" for i, each in enumerate(versions, 1)), "", sep="\n")
-        columns = (f"{i}. {each.partition(',')[0]}" for i, each in enumerate(versions, 1))
         rows = (row for name in only or speed.USUAL for row in speed.WORK[name](bench))
-        _show(["Work", *columns], (row.cells() for row in rows))
+        _show_by_python(bench.commands(""), rows)
     for arguments in (["--help"], ["check", "sardine"]):
         print(f"`asapjax {' '.join(arguments)}` imports JAX: {imports_jax(arguments)}")
 
@@ -127,15 +126,16 @@ def show_scale(device: Device = "cpu") -> None:
 
 @app.command("state-space")
 def show_state_space(
-    repeats: Annotated[int, typer.Option(min=1, help="Rounds, of which the median counts.")] = 3,
+    python: Pythons = None,
+    repeats: Rounds = 3,
     reference: Reference = REFERENCE,
     device: Device = "cpu",
 ) -> None:
-    """Seconds beside WHAM's recorded ones, and a marginal gradient at ten times the years."""
+    """WHAM's recorded time over ours, and a marginal gradient at ten times the years."""
     _prepare(device)
-    folder = reference / "state_space"
-    _show(state_space.SPEED_HEADER, state_space.speed_rows(folder, repeats, device))
-    _show(state_space.SCALE_HEADER, state_space.scale_rows(folder, device))
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = speed.Bench({}, _pythons(python), reference, Path(scratch), device, repeats)
+        _show_by_python(bench.commands(""), state_space.speed_rows(bench))
 
 
 @app.command("advice")
@@ -143,17 +143,23 @@ def show_advice(
     agepro: Annotated[
         Path | None, typer.Option(exists=True, dir_okay=False, help="AGEPRO executable to time.")
     ] = None,
+    python: Pythons = None,
+    repeats: Rounds = 3,
+    million: Annotated[bool, typer.Option(help="Also project a million replicates.")] = False,
     reference: Reference = REFERENCE,
 ) -> None:
-    """Agreement with AGEPRO, speed beside it, the time of `advise`, and a million replicates."""
+    """Agreement with AGEPRO, its time over ours, and the time of `advise`."""
     _prepare("cpu")
     paths = agepro_inputs(reference / "advice" / "agepro")
     worst = ((x, max(agepro_agreement(x), key=lambda each: each.difference)) for x in paths)
     rows = ([f"{x.parent.name}/{x.name}", each.quantity, each.difference] for x, each in worst)
     _show(["Case", "Furthest", "Difference over tolerance"], rows)
-    with tempfile.TemporaryDirectory() as cache:
-        _show(advice.SPEED_HEADER, advice.speeds(reference, agepro, Command(Path(cache))))
-        _show(advice.GROWTH_HEADER, advice.growth(reference, Command(Path(cache))))
+    with tempfile.TemporaryDirectory() as scratch:
+        pythons, executables = _pythons(python), {"agepro": agepro}
+        bench = speed.Bench(executables, pythons, reference, Path(scratch), rounds=repeats)
+        _show_by_python(bench.commands(""), advice.speed_rows(bench))
+        if million:
+            _show(advice.GROWTH_HEADER, advice.growth(reference, bench.commands("")[0]))
 
 
 @app.command("templates")
@@ -163,10 +169,7 @@ def show_templates(
         str | None, typer.Option(help='Time them beside ADMB, compiling with this: "admb -f".')
     ] = None,
     only: Annotated[list[str] | None, typer.Option(help="A template's name.")] = None,
-    python: Annotated[
-        list[Path] | None,
-        typer.Option(exists=True, help="A Python with asapjax installed. Each gets a column."),
-    ] = None,
+    python: Pythons = None,
     batch: Annotated[list[str] | None, typer.Option(help="Also profile and jitter it.")] = None,
     memory: Annotated[list[str] | None, typer.Option(help="Measure only its memory.")] = None,
     points: Annotated[int, typer.Option(min=2, help="Of a profile.")] = 20,
@@ -180,14 +183,11 @@ def show_templates(
         return _show(templates.AGREEMENT_HEADER, templates.agreement_rows(cases))
     _prepare("cpu")
     with tempfile.TemporaryDirectory() as scratch:
-        pythons = [each.absolute() for each in python] if python else [None]
+        pythons = _pythons(python)
         plan = templates.Plan(
             build, pythons, Path(scratch), batch or (), memory or (), points, jitters
         )
-        versions = [command.printed_by(speed.VERSIONS) for command in plan.commands]
-        print(*(f"{i}. {each}" for i, each in enumerate(versions, 1)), "", sep="\n")
-        columns = (f"{i}. {each.partition(',')[0]}" for i, each in enumerate(versions, 1))
-        _show(["Work", *columns], (row.cells() for row in templates.speed_rows(cases, plan)))
+        _show_by_python(plan.commands, templates.speed_rows(cases, plan))
 
 
 @app.command("sampling")
@@ -207,6 +207,17 @@ def _prepare(device: str) -> None:
         f"{platform.system()} {platform.machine()}, device {device}; "
         f"Python {platform.python_version()}, asapjax {asapjax.__version__}, {libraries}\n"
     )
+
+
+def _pythons(given: list[Path] | None) -> Sequence[Path | None]:
+    return [each.absolute() for each in given] if given else [None]
+
+
+def _show_by_python(commands: Sequence[Command], rows: Iterable[speed.Row]) -> None:
+    versions = [command.printed_by(speed.VERSIONS) for command in commands]
+    print(*(f"{i}. {each}" for i, each in enumerate(versions, 1)), "", sep="\n")
+    columns = (f"{i}. {each.partition(',')[0]}" for i, each in enumerate(versions, 1))
+    _show(["Work", *columns], (row.cells() for row in rows))
 
 
 def _show(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

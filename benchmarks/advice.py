@@ -2,42 +2,44 @@
 
 from __future__ import annotations
 
-import os
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 
 from asapjax.formats.agepro.reader import read_agepro
 from benchmarks.processes import Command
+from benchmarks.speed import Bench, Row, timed_row
 
 REPLICATES = 100_000
-SPEED_HEADER = ["Work", "CPU s", "Wall s", "AGEPRO's CPU s", "Ratio of CPU times", "Target"]
-GROWTH_HEADER = ["Case", "Replicates", "CPU s", "Peak GB"]
-CASES = {"redfish": (10, 30.0), "marlin": (50, 600.0)}
-"""The ratio wanted, and the CPU seconds recorded with the case, for want of an executable."""
-
-Row = list[str | float | None]
+GROWTH_HEADER = ["Case", "Replicates", "Seconds", "Peak GB"]
+RECORDED_SECONDS = {"redfish": 30.0, "marlin": 600.0}
+"""AGEPRO's, as they were recorded with each case, for want of an executable."""
 
 
-def speeds(reference: Path, agepro: Path | None, command: Command) -> Iterator[Row]:
+def speed_rows(bench: Bench) -> Iterator[Row]:
     """AGEPRO's time is that of the case's own few thousand replicates, scaled up."""
-    options = ("--replicates", str(REPLICATES), "--workers", "1")
-    for case, (target, recorded) in CASES.items():
-        path = reference / "advice" / "agepro" / case / "input.inp"
-        theirs = _agepro_seconds(agepro, path) if agepro else recorded
-        ours, wall, _ = _timed(command, "project", path, *options)
-        yield [f"{case}, {REPLICATES:,} replicates", ours, wall, theirs, theirs / ours, target]
-    cod = reference / "asap3" / "gom_cod" / "input.dat"
-    for cache in ("cold", "warm"):
-        ours, wall, _ = _timed(command, "advise", cod, "--workers", "1")
-        yield [f"advise gom_cod, {cache} cache", ours, wall, None, None, "20 s, warm"]
+    commands, agepro = bench.commands("advice"), bench.executables["agepro"]
+    for case, recorded in RECORDED_SECONDS.items():
+        path, theirs, ours = bench.reference / "advice" / "agepro" / case / "input.inp", [], []
+        for _ in range(bench.rounds):
+            theirs.append(_agepro_seconds(agepro, path) if agepro else recorded)
+            arguments = ("project", path, "--replicates", str(REPLICATES))
+            ours.append([command.seconds(*arguments) for command in commands])
+        yield timed_row(f"{REPLICATES:,} replicates of {case}", theirs, ours, "AGEPRO")
+    cod = bench.asap3_case("gom_cod")
+    for cache, rounds in (("empty", 1), ("warm", bench.rounds)):
+        seconds = [[command.seconds("advise", cod) for command in commands] for _ in range(rounds)]
+        medians = [median(each) for each in zip(*seconds, strict=True)]
+        yield Row(f"`advise` on `gom_cod`, {cache} cache: seconds", medians)
 
 
-def growth(reference: Path, command: Command) -> Iterator[Row]:
-    """Ten years of a fit, and the six of an AGEPRO case with its files."""
+def growth(reference: Path, command: Command) -> Iterator[list[str | float]]:
+    """On one worker: ten years of a fit, and the six of an AGEPRO case with its files."""
     sources = {
         "redfish": [str(reference / "advice" / "agepro" / "redfish" / "input.inp")],
         "sardine-asap3": ["sardine-asap3", "--set", "projection.f=f40"],
@@ -46,15 +48,7 @@ def growth(reference: Path, command: Command) -> Iterator[Row]:
     for name, source in sources.items():
         for count in (REPLICATES, 10 * REPLICATES):
             options = ("--replicates", str(count), "--workers", "1")
-            seconds, _, peak = _timed(command, "project", *source, *options)
-            yield [name, f"{count:,}", seconds, peak]
-
-
-def _timed(command: Command, *arguments: str | Path) -> Sequence[float]:
-    """CPU seconds, wall seconds and peak gigabytes."""
-    before = _children_seconds()
-    wall, peak = command.measure(*arguments)
-    return _children_seconds() - before, wall, peak
+            yield [name, f"{count:,}", *command.measure("project", *source, *options)]
 
 
 def _agepro_seconds(executable: Path, path: Path) -> float:
@@ -63,13 +57,9 @@ def _agepro_seconds(executable: Path, path: Path) -> float:
     with tempfile.TemporaryDirectory() as folder:
         for each in (path, *record.files):
             shutil.copyfile(each, Path(folder, each.name))
-        before = _children_seconds()
+        start = time.perf_counter()
         subprocess.run([executable.resolve(), path.name], cwd=folder, capture_output=True)
+        seconds = time.perf_counter() - start
         if not Path(folder, path.name).with_suffix(".out").is_file():
             sys.exit(f"error: {executable} did not project {path}")
-    return (_children_seconds() - before) * REPLICATES / (len(record.numbers) * record.simulations)
-
-
-def _children_seconds() -> float:
-    times = os.times()
-    return times.children_user + times.children_system
+    return seconds * REPLICATES / (len(record.numbers) * record.simulations)

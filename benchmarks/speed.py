@@ -128,8 +128,8 @@ def whole_commands(bench: Bench) -> Iterator[Row]:
                 if admb and (run == 0 or data == SARDINE):
                     theirs.append(admb.seconds())
                 warm.append([command.seconds("fit", *source) for command in commands])
-        yield _row(f"Whole `fit`, warm cache: {name}", theirs, warm)
-        yield _row(f"Whole `fit`, empty cache: {name}", theirs, cold)
+        yield timed_row(f"Whole `fit`, warm cache: {name}", theirs, warm)
+        yield timed_row(f"Whole `fit`, empty cache: {name}", theirs, cold)
 
 
 def added_years(bench: Bench) -> Iterator[Row]:
@@ -201,7 +201,9 @@ def mcmc(bench: Bench) -> Iterator[Row]:
             sampling.our_seconds_a_draw(command, data, min(warmup, 100), 10)
         theirs = [sampling.admb_seconds_a_draw(admb, warmup, draws)] if admb else []
         ours = [sampling.our_seconds_a_draw(each, data, warmup, draws) for each in commands]
-        yield _row("MCMC on `gom_cod`: an effective draw of the worst parameter", theirs, [ours])
+        yield timed_row(
+            "MCMC on `gom_cod`: an effective draw of the worst parameter", theirs, [ours]
+        )
 
 
 def msy_profile(bench: Bench) -> Iterator[Row]:
@@ -215,7 +217,7 @@ def msy_profile(bench: Bench) -> Iterator[Row]:
     for _ in range(bench.rounds):
         theirs += [admb.seconds("-lprof")] if admb else []
         ours.append([command.seconds(*arguments) for command in commands])
-    yield _row("Sardine MSY profile, against `-lprof`", theirs, ours[1:])
+    yield timed_row("Sardine MSY profile, against `-lprof`", theirs, ours[1:])
 
 
 def compiled_fits(bench: Bench) -> Iterator[Row]:
@@ -232,7 +234,7 @@ def compiled_fits(bench: Bench) -> Iterator[Row]:
         for _ in range(bench.rounds):
             theirs += [admb.seconds()] if admb else []
             ours.append([float(x.printed_by(COMPILED_FIT, path, bench.device)) for x in commands])
-        row = _row(f"Compiled fit: {name}", theirs, ours)
+        row = timed_row(f"Compiled fit: {name}", theirs, ours)
         ratios += [row.ratios] if theirs else []
         yield row
     if ratios:
@@ -268,13 +270,15 @@ def _batch(
     theirs = [admb.batch_seconds(fits, sample)] if admb else []
     seconds = [ours(command, runs) for command in commands]
     theirs += [admb.batch_seconds(fits, sample)] if admb else []
-    return _row(work, theirs, [seconds])
+    return timed_row(work, theirs, [seconds])
 
 
-def _row(work: str, theirs: list[float], ours: list[list[float]]) -> Row:
+def timed_row(work: str, theirs: list[float], ours: list[list[float]], rival: str = "ADMB") -> Row:
     """From the medians of ADMB's seconds and our (round, installation) ones, which it logs."""
     admb = median(theirs) if theirs else None
     seconds = [median(each) for each in zip(*ours, strict=True)]
-    logged = ", ".join(f"{each:.4g}" for each in seconds) + (f"; ADMB {admb:.4g}" if admb else "")
+    logged = ", ".join(f"{each:.4g}" for each in seconds) + (
+        f"; {rival} {admb:.4g}" if admb else ""
+    )
     print(f"{work}, seconds: {logged}", file=sys.stderr)
     return Row(work, [admb and admb / each for each in seconds])

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import json
 import re
-import statistics
-import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -28,7 +27,8 @@ from asapjax.engine.fitting import (
 from asapjax.engine.nested import Table
 from asapjax.state_space.model import StateSpaceModel
 from benchmarks.differences import Difference
-from benchmarks.processes import CORES, Command
+from benchmarks.processes import CORES
+from benchmarks.speed import Bench, Row, timed_row
 
 WHAM_SECONDS = {
     "sardine_naa": 6.0,
@@ -39,8 +39,13 @@ WHAM_SECONDS = {
 """A fit with standard errors on a quiet 2-core machine, without starting R."""
 
 PEELS = 7
-SPEED_HEADER = ["Case", "Work", "WHAM (s)", "asapjax (s)", "Times as fast"]
-SCALE_HEADER = ["Years", "Random effects", "Marginal gradient (ms)", "Times the first", "GB"]
+SCALE = """
+import json, sys
+from pathlib import Path
+sys.path.append(sys.argv[1])
+from benchmarks.state_space import scale
+print(json.dumps(scale(Path(sys.argv[2]), sys.argv[3])))
+"""
 CHECKS = (
     "joint",
     "marginal",
@@ -231,31 +236,31 @@ def case_rows(folder: Path, device: str, missed: list[str]) -> Iterator[list[str
         yield [name, *(sizes.get(check, "-") for check in CHECKS), "; ".join(notes + failed)]
 
 
-def speed_rows(folder: Path, repeats: int, device: str) -> Iterator[list[str | float]]:
+def speed_rows(bench: Bench) -> Iterator[Row]:
     """Whole commands. WHAM's time for peels is that of its search, for the base and each round."""
-    ratios: dict[str, list[float]] = {}
+    folder, ratios = bench.reference / "state_space", defaultdict(list)
     for name, seconds in WHAM_SECONDS.items():
-        case = Case(folder / name)
-        spent = case.load("expected")["cpu_seconds"]
+        case, commands = Case(folder / name), bench.commands(name)
+        spent, source = case.load("expected")["cpu_seconds"], case.run_file(bench.scratch)
         searches = seconds * (spent["fit"] + -(-PEELS // CORES) * spent["nlminb"]) / spent["total"]
-        with tempfile.TemporaryDirectory() as scratch:
-            command, source = Command(Path(scratch, "cache"), device), case.run_file(Path(scratch))
-            work = {
-                "fit, empty cache": (seconds, ["fit", source], 1),
-                "fit, warm cache": (seconds, ["fit", source], repeats),
-                f"fit and {PEELS} peels": (searches, ["retro", source, "--peels", PEELS], repeats),
-            }
-            for title, (theirs, arguments, count) in work.items():
-                ours = statistics.median(
-                    command.seconds(*map(str, arguments)) for _ in range(count)
-                )
-                ratios.setdefault(title, []).append(theirs / ours)
-                yield [name, title, theirs, ours, theirs / ours]
-    for title, found in ratios.items():
-        yield ["Geometric mean", title, "", "", statistics.geometric_mean(found)]
+        for work, theirs, arguments, rounds in (
+            ("Whole `fit`, empty cache", seconds, ["fit"], 1),
+            ("Whole `fit`, warm cache", seconds, ["fit"], bench.rounds),
+            (f"The fit and {PEELS} peels", searches, ["retro", f"--peels={PEELS}"], bench.rounds),
+        ):
+            ours = [[x.seconds(*arguments, source) for x in commands] for _ in range(rounds)]
+            yield (row := timed_row(f"{work}: {name}", [theirs], ours, "WHAM"))
+            ratios[work].append(row.ratios)
+    for work, found in ratios.items():
+        yield Row(f"{work}: geometric mean", np.exp(np.log(found).mean(axis=0)).tolist())
+        yield Row(f"{work}: the worst", np.min(found, axis=0).tolist())
+    arguments = (Path(__file__).parents[1], folder, bench.device)
+    scales = [json.loads(x.printed_by(SCALE, *arguments)) for x in bench.commands("yt_naa_2dar1")]
+    for title in scales[0]:
+        yield Row(f"Ten times the years: {title}", [each[title] for each in scales])
 
 
-def scale_rows(folder: Path, device: str) -> Iterator[list[float]]:
+def scale(folder: Path, device: str) -> dict[str, float]:
     """On data simulated from the yellowtail fit, and from ten such histories end to end."""
     case, generator = Case(folder / "yt_naa_2dar1"), np.random.default_rng(0)
     fitted, times = fit_model(case.model, device=device), []
@@ -274,14 +279,11 @@ def scale_rows(folder: Path, device: str) -> Iterator[list[float]]:
                 value, _ = marginal.gradient(vector + nudge * model.parameters.fixed_effects)
                 spent.append(time.process_time() - start if np.isfinite(value) else np.nan)
         times.append(1000 * float(np.median(spent[2:])))
-        size = psutil.Process().memory_info().rss / 1e9
-        yield [
-            len(model.years),
-            model.parameters.random.sum(),
-            times[-1],
-            times[-1] / times[0],
-            size,
-        ]
+    return {
+        "a marginal gradient, in ms": times[1],
+        "as a multiple of the usual one": times[1] / times[0],
+        "GB": psutil.Process().memory_info().rss / 1e9,
+    }
 
 
 def _repeated(record: Asap3Input, repeats: int) -> Asap3Input:
