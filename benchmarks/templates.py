@@ -61,6 +61,7 @@ def agreement_rows(cases: dict[str, Case]) -> Iterator[list[str | float]]:
     """The objective's relative difference at ADMB's parameters, and then the whole fit's."""
     for name, case in cases.items():
         result = asapjax.fit(case.template, overrides={"template.flags": case.flags})
+        assert result.run is not None
         model = result.run.model
         vector = model.parameters.start.copy()
         vector[model.parameters.present] = case.estimates

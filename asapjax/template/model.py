@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from asapjax.template.outputs import Ending
     from asapjax.template.programs import TapePrograms
 
-SECOND_SEARCH_WORK = 10_000_000
+SECOND_SEARCH_WORK = 13_000_000
 """Operations in each phase."""
 
 

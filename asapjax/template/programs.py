@@ -51,7 +51,7 @@ class Setting(list[jax.Array]):
         return gradients - (gradients @ self.shares.T) @ self.sums + penalty
 
     def penalty(self, vector: np.ndarray) -> float:
-        return CENTRING_PENALTY * float(np.sum((self._means @ vector) ** 2))
+        return CENTRING_PENALTY * float((means := self._means @ vector) @ means)
 
 
 class TapePrograms(Programs):

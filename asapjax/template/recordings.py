@@ -23,7 +23,7 @@ from asapjax.template.language.state import Question, Stage
 from asapjax.template.language.values import Value
 from asapjax.template.session import Session
 from asapjax.template.tape import operations as ops
-from asapjax.template.tape.graph import Graph, graph_of, simplified
+from asapjax.template.tape.graph import Graph, graph_of, outcome, pruned, simplified
 from asapjax.template.tape.tape import Tape
 
 OBJECTIVE, VIOLATED, FIRST_COMPONENT = 0, 1, 2
@@ -37,10 +37,14 @@ Steer = Callable[[int, np.ndarray], np.ndarray]
 
 @dataclass(eq=False)
 class Variant:
-    """One way through the template. `weights` are its components'."""
+    """One way through the template. `weights` are its components'.
+
+    `reduced` has the graph that the tapes of each purpose start from, and the fixed values in it.
+    """
 
     graph: Graph
     weights: np.ndarray
+    reduced: dict[str, tuple[bytes, Graph]] = field(default_factory=dict)
     tapes: OrderedDict[bytes, Tape] = field(default_factory=OrderedDict)
 
 
@@ -99,9 +103,9 @@ class Recordings:
                 except InputError:
                     return None
                 point = self._point(variant, vector, phase, seeds, purpose)
-            variants[:] = [variant, *(each for each in variants if each is not variant)][
-                :MOST_VARIANTS
-            ]
+            if variants[0] is not variant:
+                others = (each for each in variants if each is not variant)
+                variants[:] = [variant, *others][:MOST_VARIANTS]
         return point
 
     def variants(self, vector: np.ndarray, phase: int, purpose: str = "fit") -> list[Variant]:
@@ -142,22 +146,22 @@ class Recordings:
 
     def reads_stale(self, variant: Variant, vector: np.ndarray, purpose: str = "fit") -> list[str]:
         """The variables whose earlier values change the objective, or the quantities, there."""
-        graph = variant.graph
+        graph = self._reduced(variant, vector, purpose)
         if not len(graph.stale):
             return []
         starts = [first for first, _ in self._owners]
         names = np.array([name for _, name in self._owners])
         owners = names[np.searchsorted(starts, graph.stale_numbers, side="right") - 1]
 
-        def outcome(nodes: np.ndarray) -> np.ndarray:
+        def changed(nodes: np.ndarray) -> np.ndarray:
             constants = graph.constants.copy()
             constants[nodes] += 0.37 * (1 + np.abs(constants[nodes]))
             return self._outcome(graph._replace(constants=constants), vector, purpose)
 
         def matters(nodes: np.ndarray) -> bool:
-            return not np.array_equal(outcome(nodes), plain, equal_nan=True)
+            return not np.array_equal(changed(nodes), plain, equal_nan=True)
 
-        plain = outcome(graph.stale[:0])
+        plain = changed(graph.stale[:0])
         if not matters(graph.stale):
             return []
 
@@ -177,7 +181,17 @@ class Recordings:
 
     def _outcome(self, graph: Graph, vector: np.ndarray, purpose: str = "fit") -> np.ndarray:
         outputs = graph.outputs if purpose == "sd" else graph.outputs[:FIRST_COMPONENT]
-        return simplified(graph._replace(outputs=outputs), vector, self.table.estimated)[1]
+        return outcome(graph._replace(outputs=outputs), vector, self.table.estimated)
+
+    def _reduced(self, variant: Variant, vector: np.ndarray, purpose: str = "fit") -> Graph:
+        """With each stale number, and all that is estimated in any phase, still free."""
+        graph, estimated = variant.graph, self.table.estimated
+        key = vector[~estimated].tobytes()
+        if variant.reduced.get(purpose, (None,))[0] != key:
+            outputs = graph.outputs if purpose == "sd" else graph.outputs[: self._first_quantity]
+            graph = pruned(graph._replace(outputs=outputs))
+            variant.reduced[purpose] = key, simplified(graph, vector, estimated, keeps_stale=True)
+        return variant.reduced[purpose][1]
 
     def _point(
         self, variant: Variant, vector: np.ndarray, phase: int, seeds: np.ndarray, purpose: str
@@ -186,13 +200,10 @@ class Recordings:
         key = f"{purpose} {phase}".encode() + vector[fixed].tobytes()
         with self.lock:
             if key not in variant.tapes:
-                graph = variant.graph
-                outputs = (
-                    graph.outputs if purpose == "sd" else graph.outputs[: self._first_quantity]
-                )
-                variant.tapes[key] = Tape(
-                    simplified(graph._replace(outputs=outputs), vector, ~fixed)[0]
-                )
+                graph = self._reduced(variant, vector, purpose)
+                if len(graph.stale) or (fixed & self.table.estimated).any():
+                    graph = simplified(graph, vector, ~fixed)
+                variant.tapes[key] = Tape(graph)
                 if len(variant.tapes) > len(self.table.phases) + 2:
                     variant.tapes.popitem(last=False)
             variant.tapes.move_to_end(key)
@@ -230,7 +241,9 @@ class Recordings:
             before, variant = variant, self._record_and_keep(vector, stage)
             if _are_same(before.graph, variant.graph):
                 break
-            old, new = (self._outcome(each.graph, vector) for each in (before, variant))
+            old, new = (
+                self._outcome(self._reduced(each, vector), vector) for each in (before, variant)
+            )
             if np.allclose(old, new, rtol=1e-12, atol=0, equal_nan=True):
                 break
             self.carried = self.carried or ["?"]

@@ -41,7 +41,7 @@ def tape_of(outputs, vector, varies=None):
         ends = outputs(recorder, recorder.begin(vector))
     graph = graph_of(recorder.recording(ends), len(vector), np.empty(0))
     varies = np.ones(len(vector), bool) if varies is None else varies
-    return Tape(simplified(graph, vector, varies)[0])
+    return Tape(simplified(graph, vector, varies))
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -9,7 +9,7 @@ import numpy as np
 from asapjax.template.language.recorder import NODE, PAYLOAD, STALE, Recording, tagged
 from asapjax.template.tape import operations as ops
 from asapjax.template.tape import sweeps
-from asapjax.template.tape.compiled import bucket, padded, run, width_for
+from asapjax.template.tape.compiled import blank, bucket, padded, run, width_for
 
 SPARE = (0.0, 1.0, -1.0)
 """The first constants of a simplified graph."""
@@ -48,9 +48,7 @@ def graph_of(recording: Recording, inputs: int, stale_values: np.ndarray) -> Gra
     constants[stale] = stale_values[numbers]
     leaves, count = np.arange(inputs + len(constants), dtype=np.int32), len(recording.left) - inputs
     return Graph(
-        np.concatenate(
-            [np.full(len(leaves), ops.CONSTANT, np.uint8), recording.operations[inputs:]]
-        ),
+        _codes(inputs, len(leaves), recording.operations[inputs:]),
         np.concatenate([leaves, nodes[:count]]),
         np.concatenate([leaves, nodes[count : 2 * count]]),
         np.concatenate([np.zeros(inputs), constants]),
@@ -74,29 +72,65 @@ def node_arrays(graph: Graph, least_width: int = 0) -> list[np.ndarray]:
     ]
 
 
-def simplified(graph: Graph, vector: np.ndarray, varies: np.ndarray) -> tuple[Graph, np.ndarray]:
-    """What the outputs need when only the inputs in the mask `varies` do; and them at `vector`."""
+def simplified(
+    graph: Graph, vector: np.ndarray, varies: np.ndarray, keeps_stale: bool = False
+) -> Graph:
+    """What the outputs need, with the inputs outside the mask `varies` fixed as in `vector`."""
+    stands_for, values, codes = _folded(graph, vector, varies, keeps_stale)
+    is_leaf, own = codes >= ops.INPUT, np.arange(len(codes), dtype=np.int32)
+    left, right = (np.where(is_leaf, own, stands_for[side]) for side in (graph.left, graph.right))
+    folded = Graph(codes, left, right, values, stands_for[graph.outputs], *graph[5:])
+    return pruned(folded if keeps_stale else folded._replace(stale=own[:0], stale_numbers=own[:0]))
+
+
+def outcome(graph: Graph, vector: np.ndarray, varies: np.ndarray) -> np.ndarray:
+    """The outputs at `vector`, for a graph that is not worth a tape."""
+    stands_for, values, _ = _folded(graph, vector, varies, False)
+    return values[stands_for[graph.outputs]]
+
+
+def pruned(graph: Graph) -> Graph:
+    """Without the nodes that no output needs, and with SPARE. A leaf may be anywhere in `graph`."""
     count, inputs = len(graph.left), graph.inputs
-    arrays = node_arrays(graph, 4096)
-    arrays[0][:inputs][varies], arrays[3][:inputs] = ops.INPUT, vector
-    stands_for, values, codes, needed = (
-        np.asarray(x)[:count] for x in run(sweeps.simplify, arrays)
-    )
+    size = width_for(bucket(count))
+    marks = blank((size,), np.int32)
+    marks[graph.outputs] = 1
+    sides = (padded(each, size, np.int32) for each in (graph.left, graph.right))
+    [found] = run(sweeps.needed, [*sides, marks, np.array(count, np.int32)])
+    needed = np.asarray(found)[:count] != 0
     kept = np.flatnonzero(needed)
-    steps, constants = kept[codes[kept] < ops.INPUT], kept[codes[kept] == ops.CONSTANT]
+    codes = graph.operations[kept]
+    steps = kept[codes < ops.INPUT]
+    constants = kept[codes >= np.where(kept < inputs, ops.CONSTANT, ops.INPUT)]
     first = inputs + len(SPARE) + len(constants)
     place, leaves = np.empty(count, np.int32), np.arange(first, dtype=np.int32)
     place[:inputs], place[constants] = leaves[:inputs], leaves[inputs + len(SPARE) :]
     place[steps] = np.arange(first, first + len(steps))
-    outputs = stands_for[graph.outputs]
-    smaller = Graph(
-        np.append(np.full(first, ops.CONSTANT, np.uint8), codes[steps].astype(np.uint8)),
-        np.append(leaves, place[stands_for[graph.left[steps]]]),
-        np.append(leaves, place[stands_for[graph.right[steps]]]),
-        np.concatenate([np.zeros(inputs), SPARE, values[constants]]),
-        place[outputs],
+    return Graph(
+        _codes(inputs, first, graph.operations[steps]),
+        np.append(leaves, place[graph.left[steps]]),
+        np.append(leaves, place[graph.right[steps]]),
+        np.concatenate([np.zeros(inputs), SPARE, graph.constants[constants]]),
+        place[graph.outputs],
         inputs,
-        graph.stale[:0],
-        graph.stale_numbers[:0],
+        place[graph.stale[needed[graph.stale]]],
+        graph.stale_numbers[needed[graph.stale]],
     )
-    return smaller, values[outputs]
+
+
+def _codes(inputs: int, leaves: int, operations: np.ndarray) -> np.ndarray:
+    first = np.repeat(np.array([ops.INPUT, ops.CONSTANT], np.uint8), [inputs, leaves - inputs])
+    return np.append(first, operations.astype(np.uint8))
+
+
+def _folded(
+    graph: Graph, vector: np.ndarray, varies: np.ndarray, keeps_stale: bool
+) -> list[np.ndarray]:
+    """What `sweeps.simplify` finds."""
+    arrays = node_arrays(graph)
+    arrays[0][: graph.inputs] = np.where(varies, ops.INPUT, ops.CONSTANT)
+    arrays[3][: graph.inputs] = vector
+    if keeps_stale:
+        arrays[0][graph.stale] = ops.INPUT
+    found = run(sweeps.simplify, [*arrays[:4], arrays[5]])
+    return [np.asarray(each)[: len(graph.left)] for each in found]

@@ -211,14 +211,6 @@ def _backwards(
     return lax.while_loop(lambda state: state[0] >= nodes.span[0], turn, start)[2]
 
 
-def _seeded(nodes: Nodes, seeds: Array) -> Array:
-    def seed(k: Array, adjoints: Array) -> Array:
-        return _add(adjoints, _get(nodes.outputs, k), _get(seeds, k))
-
-    blank = jnp.zeros((len(nodes.left), *seeds.shape[1:]))
-    return lax.fori_loop(jnp.int32(0), nodes.span[3], seed, blank)
-
-
 def third(vector: Array, first: Array, second: Array, *arrays: Array) -> Results:
     """(width,) the gradient of `first` @ Hessian @ `second`, for the first output.
 
@@ -256,19 +248,20 @@ def third(vector: Array, first: Array, second: Array, *arrays: Array) -> Results
     return [_backwards(nodes, seeded, step)[: len(vector), 0]], None
 
 
-def simplify(*arrays: Array) -> Results:
+def simplify(
+    operations: Array, left: Array, right: Array, constants: Array, span: Array
+) -> Results:
     """Fold constants, drop what adds 0 or multiplies by 1, and share what is computed twice.
 
-    Here inputs and constants are nodes too, which are their own operands. Returns, for each node:
-    the node that stands for it, its value, its operation, and whether an output needs it.
+    Here inputs and constants are nodes too, which are their own operands. Returns, for each
+    node: the node that stands for it, its value and its operation.
     """
-    nodes = Nodes(*arrays)
-    size = len(nodes.left)
+    size = len(left)
     branches = [*_FORMULAS, lambda a, _: a]
 
     def step(i: Array, state: Columns) -> Writes:
         stands_for, values, codes, keys, table = state
-        a, b = (_get(stands_for, _get(side, i)) for side in (nodes.left, nodes.right))
+        a, b = (_get(stands_for, _get(side, i)) for side in (left, right))
         x, y, code = _get(values, a), _get(values, b), _get(codes, i)
         fixed_a, fixed_b = _get(codes, a) == ops.CONSTANT, _get(codes, b) == ops.CONSTANT
         a_is_0, b_is_0, a_is_1, b_is_1 = (
@@ -312,21 +305,23 @@ def simplify(*arrays: Array) -> Results:
     zero, numbers = jnp.int32(0), jnp.arange(size, dtype=jnp.int32)
     start: Columns = (
         numbers,
-        nodes.constants,
-        nodes.operations,
+        constants,
+        operations,
         jnp.zeros(size, jnp.uint64),
         0 * numbers,
     )
     state = (zero, start, tuple((zero, array[0]) for array in start))
-    stands_for, values, codes, *_ = lax.while_loop(lambda s: s[0] <= nodes.span[1], turn, state)[1]
+    return [*lax.while_loop(lambda s: s[0] <= span[1], turn, state)[1][:3]], None
 
-    def need(i: Array, own: Array, needed: Array) -> Array:
-        own = jnp.where(_get(codes, i) < ops.INPUT, own, 0.0)
-        for side in (nodes.left, nodes.right):
-            operand = _get(stands_for, _get(side, i))
-            needed = _put(needed, operand, jnp.maximum(_get(needed, operand), own))
-        return needed
 
-    ends = nodes._replace(outputs=stands_for[nodes.outputs])
-    needed = _backwards(nodes, _seeded(ends, jnp.ones(len(nodes.outputs))), need)
-    return [stands_for, values, codes, needed > 0], None
+def needed(left: Array, right: Array, marks: Array, count: Array) -> Results:
+    """(node,) 1 where a node is marked or leads to one that is, and otherwise 0."""
+
+    def turn(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        i, own, marks = state
+        for side in (left, right):
+            marks = _put(marks, jnp.where(own == 0, i, _get(side, i)), own)
+        return i - 1, _get(marks, i - 1), marks
+
+    start = count - 1, _get(marks, count - 1), marks
+    return [lax.while_loop(lambda state: state[0] >= 0, turn, start)[2]], None
