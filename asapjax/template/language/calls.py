@@ -9,14 +9,16 @@ from asapjax.template import library
 from asapjax.template.language.declarations import SETTERS
 from asapjax.template.language.expressions import (
     Evaluate,
-    Expressions,
     Frame,
     Locate,
+    Operand,
     Scope,
     arguments_of,
+    constant,
     root_name,
 )
 from asapjax.template.language.state import NUMERIC, Callee
+from asapjax.template.language.transfers import Transfers
 from asapjax.template.language.values import (
     ARRAY,
     Cell,
@@ -30,7 +32,7 @@ from asapjax.template.source.tree import TYPES, Node, Type
 ABOUT_PARAMETERS = ("active", "get_phase_start", "get_minb", "get_maxb")
 
 
-class Calls(Expressions):
+class Calls(Transfers):
     def is_variable(self, node: Node, scope: Scope) -> bool:
         """Whether C++ would take an expression for a dvariable, or an array of them."""
         if node.kind == "name":
@@ -122,11 +124,11 @@ class Calls(Expressions):
             for i, each in enumerate(arguments)
         ]
         if entry.quick is not None and len(parts) == 1:
-            quick, only = entry.quick, parts[0]
+            quick, only, recorder = entry.quick, parts[0], self.recorder
 
             def call_with_one(frame: Frame) -> Value:
                 x = only(frame)
-                return quick(machine.recorder, x) if type(x) is float else function(machine, x)
+                return quick(recorder, x) if type(x) is float else function(machine, x)
 
             return call_with_one
 
@@ -184,7 +186,7 @@ class Calls(Expressions):
         if node.parts[1].text != "sd" or node.parts[0].kind != "name":
             return self.fail(f".{node.parts[1].text} is not supported", name)
         value = self.expression(node.parts[0], scope)
-        zeros = self._arithmetic("*", lambda _: 0.0, value)
+        zeros = self._arithmetic("*", constant(0.0), Operand(value))
         return lambda frame: errors[name] if name in errors else zeros(frame)
 
     def _construction(self, node: Node, scope: Scope) -> Evaluate:

@@ -17,7 +17,6 @@ from asapjax.template.language.arithmetic import (
     truth,
 )
 from asapjax.template.language.state import NUMERIC, State
-from asapjax.template.language.streams import Input, Output
 from asapjax.template.language.values import (
     ARRAY,
     NUMBER,
@@ -32,7 +31,6 @@ from asapjax.template.language.values import (
     as_int,
     as_text,
     as_vector,
-    described,
 )
 from asapjax.template.library.registry import BUILT_IN
 from asapjax.template.source.tree import TYPES, Node, Type, Unit
@@ -47,7 +45,7 @@ _ORDERS = {
     **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
     **{"==": operator.eq, "!=": operator.ne},
 }
-_REAL = ("double", "variable")
+_REAL = ("variable", "double")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r", "0": "", "a": "", "b": "", "f": "\f"}
 
 
@@ -59,6 +57,18 @@ class Local(NamedTuple):
 Scope: TypeAlias = dict[str, Local]
 
 
+class Operand(NamedTuple):
+    """Its value is `evaluate(frame) if evaluate else (cell or frame[slot]).value`.
+
+    Most operands are names or numbers, and in the busiest closures a call for each would take
+    half the time.
+    """
+
+    evaluate: Evaluate | None
+    cell: Cell | None = None
+    slot: int = 0
+
+
 def failing(cause: str, subject: str | None = None) -> Callable[[Frame], Cell]:
     """What cannot be run is an error only if it is reached."""
 
@@ -66,6 +76,10 @@ def failing(cause: str, subject: str | None = None) -> Callable[[Frame], Cell]:
         raise Fault(cause, subject)
 
     return fail
+
+
+def constant(number: float) -> Operand:
+    return Operand(None, Cell(number))
 
 
 def root_name(node: Node) -> str | None:
@@ -91,6 +105,15 @@ class Expressions:
         if compiler is None:
             return self.fail(node.text or "this kind of expression is not supported")
         return compiler(node, scope)
+
+    def operand(self, node: Node, scope: Scope) -> Operand:
+        if node.kind == "name" and node.text in scope:
+            return Operand(None, None, scope[node.text].slot)
+        if node.kind == "name" and (cell := self.shared(node.text)):
+            return Operand(self._name(node, scope) if cell in self.machine.unread else None, cell)
+        if node.kind == "number" and (number := _literal(node.text)) is not None:
+            return constant(number)
+        return Operand(self.expression(node, scope))
 
     def fail(self, cause: str, subject: str | None = None) -> Evaluate:
         fail = failing(cause, subject)
@@ -125,39 +148,44 @@ class Expressions:
         if not indices or self.is_function(node.parts[0], scope):
             value = self.expression(node, scope)
             return lambda frame: Cell(value(frame), "temporary")
-        base, name = self.expression(node.parts[0], scope), root_name(node)
+        (base, held, slot), name = self.operand(node.parts[0], scope), root_name(node)
         *leading, last = [self.expression(each, scope) for each in indices]
+        only = leading[0] if len(leading) == 1 else None
 
         def locate(frame: Frame) -> Reference:
-            array = base(frame)
-            if leading:
+            array = base(frame) if base else (held or frame[slot]).value
+            if only and type(array) is Nest:
+                i = only(frame)
+                if type(i) is int and 0 <= (k := i - array.low) < len(array.rows):
+                    array = array.rows[k]
+                else:
+                    array = memory.subscript(array, [i], name)
+            elif leading:
                 first = [index(frame) for index in leading]
                 if not isinstance(array, Nest):
                     return Cell(memory.subscript(array, [*first, last(frame)], name), "temporary")
                 array = memory.subscript(array, first, name)
             index = last(frame)
+            if (
+                type(index) is int
+                and type(array) is Vector
+                and 0 <= (k := index - array.low) < len(array.data)
+            ):
+                return Element(array, k)
             if isinstance(array, Vector) and isinstance(index, NUMBER):
                 if memory.turn is not None:
                     stand, index = memory.turn.redirect(array, index)
                     return Element(as_vector(stand), memory.position(stand, index, name))
                 return Element(array, memory.position(array, index, name))
             if isinstance(array, Texts):
-                return _Item(array, memory.position(array, index, name), self.machine)
+                return Item(array, memory.position(array, index, name), self.machine)
             return Cell(memory.subscript(array, [index], name), "temporary")
 
         return locate
 
     def _number(self, node: Node, _: Scope) -> Evaluate:
-        text = node.text
-        value: float
-        if re.fullmatch(r"0[0-7]{1,20}|0[xX][0-9a-fA-F]{1,15}", text):
-            value = int(text, 16 if text[1] in "xX" else 8)
-        elif re.fullmatch(r"[0-9]{1,18}[uUlL]*", text):
-            value = int(text.rstrip("uUlL"))
-        elif re.fullmatch(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?[fFlL]?", text):
-            value = float(text.rstrip("fFlL"))
-        else:
-            return self.fail(f"'{text[:30]}' is not a number")
+        if (value := _literal(node.text)) is None:
+            return self.fail(f"'{node.text[:30]}' is not a number")
         return lambda _: value
 
     def _string(self, node: Node, _: Scope) -> Evaluate:
@@ -185,23 +213,12 @@ class Expressions:
 
     def _binary(self, node: Node, scope: Scope) -> Evaluate:
         symbol, recorder, memory = node.text, self.recorder, self.memory
-        if symbol == ">>":
-            return self._extraction(node, scope)
+        if symbol in ARITHMETIC or symbol in _ORDERS:
+            compiler = self._arithmetic if symbol in ARITHMETIC else self._comparison
+            return compiler(symbol, *(self.operand(part, scope) for part in node.parts))
         left, right = (self.expression(part, scope) for part in node.parts)
-        if symbol in ARITHMETIC:
-            return self._arithmetic(symbol, left, right)
         if symbol == "%":
             return lambda frame: remainder(recorder, left(frame), right(frame))
-        if symbol in _ORDERS:
-            order = _ORDERS[symbol]
-
-            def comparison(frame: Frame) -> Value:
-                a, b = left(frame), right(frame)
-                if isinstance(a, NUMBER) and isinstance(b, NUMBER) and a == a and b == b:
-                    return 1 if order(a, b) else 0
-                return compare(recorder, symbol, a, b)
-
-            return comparison
         if symbol in ("&&", "||"):
             decided = int(symbol == "||")
 
@@ -232,11 +249,28 @@ class Expressions:
 
         return bits
 
-    def _arithmetic(self, symbol: str, left: Evaluate, right: Evaluate) -> Evaluate:
+    def _comparison(self, symbol: str, first: Operand, second: Operand) -> Evaluate:
+        recorder, order = self.recorder, _ORDERS[symbol]
+        (left, left_cell, left_slot), (right, right_cell, right_slot) = first, second
+
+        def comparison(frame: Frame) -> Value:
+            a = left(frame) if left else (left_cell or frame[left_slot]).value
+            b = right(frame) if right else (right_cell or frame[right_slot]).value
+            if (type(a) is int and type(b) is int) or (
+                isinstance(a, NUMBER) and isinstance(b, NUMBER) and a == a and b == b
+            ):
+                return 1 if order(a, b) else 0
+            return compare(recorder, symbol, a, b)
+
+        return comparison
+
+    def _arithmetic(self, symbol: str, first: Operand, second: Operand) -> Evaluate:
         recorder, operation, quick = self.recorder, ARITHMETIC[symbol], _QUICK.get(symbol)
+        (left, left_cell, left_slot), (right, right_cell, right_slot) = first, second
 
         def division(frame: Frame) -> Value:
-            a, b = left(frame), right(frame)
+            a = left(frame) if left else (left_cell or frame[left_slot]).value
+            b = right(frame) if right else (right_cell or frame[right_slot]).value
             if type(b) is float and isinstance(a, NUMBER):
                 if b and (result := a / b) == result:
                     return result
@@ -247,7 +281,11 @@ class Expressions:
             return division
 
         def combination(frame: Frame) -> Value:
-            a, b = left(frame), right(frame)
+            a = left(frame) if left else (left_cell or frame[left_slot]).value
+            b = right(frame) if right else (right_cell or frame[right_slot]).value
+            if type(a) is float and (type(b) is float or type(b) is int):
+                result = quick(a, b)
+                return result if result == result else recorder.scalar(operation, a, b)
             if isinstance(a, NUMBER) and isinstance(b, NUMBER):
                 result = quick(a, b)
                 if result == result:
@@ -262,9 +300,9 @@ class Expressions:
         test, first, second = (self.expression(part, scope) for part in node.parts)
         one, other = (self._kind_of(part, scope) in _REAL for part in node.parts[1:])
         if one and not other:  # C++ gives both sides one type
-            second = self._arithmetic("*", lambda _: 1.0, second)
+            second = self._arithmetic("*", constant(1.0), Operand(second))
         elif other and not one:
-            first = self._arithmetic("*", lambda _: 1.0, first)
+            first = self._arithmetic("*", constant(1.0), Operand(first))
 
         def choose(frame: Frame) -> Value:
             condition = truth(self.recorder, test(frame))
@@ -299,22 +337,29 @@ class Expressions:
         if target.kind == "name" and target.text not in scope and not self.shared(target.text):
             return self.fail("this name is not declared, or cannot be assigned to", target.text)
         locate, source = self.reference(target, scope), self.expression(node.parts[1], scope)
-        memory, name = self.memory, root_name(target)
+        memory, name, scalar = self.memory, root_name(target), self.recorder.scalar
         operation, journals = ARITHMETIC.get(symbol), self.memory.journals
 
         def assign(frame: Frame) -> Value:
             value = source(frame)
             place = locate(frame)
+            if type(value) is float and not journals:
+                if type(place) is Element and (vector := place.vector).kind in _REAL:
+                    if operation is not None:
+                        value = scalar(operation, vector.data.item(place.position), value)
+                    vector.data[place.position] = value
+                    return value
+                if (
+                    type(place) is Cell
+                    and type(old := place.value) is float
+                    and place.kind in _REAL
+                ):
+                    place.value = value if operation is None else scalar(operation, old, value)
+                    return place.value
             try:
                 if operation is not None:
                     value = self._updated(operation, place.value, value)
-                if type(value) is float and not journals and place.kind in ("variable", "double"):
-                    if isinstance(place, Cell):
-                        place.value = value
-                    else:
-                        place.vector.data[place.position] = value
-                    return value
-                if isinstance(place, _Item):
+                if isinstance(place, Item):
                     return place.set(as_text(value))
                 if place.kind == "temporary" and not isinstance(place.value, ARRAY):
                     raise Fault("this cannot be assigned to")
@@ -339,16 +384,27 @@ class Expressions:
         symbol, operand, recorder = node.parts[0].text, node.parts[1], self.recorder
         if symbol in ("++", "--"):
             return self._step(symbol, operand, scope, gives_old=False)
+        if symbol == "-":
+            return self._negation(self.operand(operand, scope))
         value = self.expression(operand, scope)
         if symbol == "*" and self._kind_of(operand, scope) in NUMERIC:
             return self._pointed_to(value, operand)
-        if symbol == "-":
-            return self._arithmetic("*", lambda _: -1, value)
         if symbol == "!":
             return lambda frame: compare(recorder, "==", truth(recorder, value(frame)), 0)
         if symbol == "~":
             return lambda frame: ~self.memory.whole(value(frame))
         return value
+
+    def _negation(self, operand: Operand) -> Evaluate:
+        recorder, (value, cell, slot) = self.recorder, operand
+
+        def negate(frame: Frame) -> Value:
+            x = value(frame) if value else (cell or frame[slot]).value
+            if type(x) is int or (type(x) is float and x == x):
+                return -x
+            return binary(recorder, ops.MULTIPLY, -1, x)
+
+        return negate
 
     def _pointed_to(self, value: Evaluate, operand: Node) -> Evaluate:
         """A pointer to an array is the array. `x**2` is `x * (*2)`, which C++ refuses."""
@@ -384,18 +440,27 @@ class Expressions:
 
     def _cast(self, node: Node, scope: Scope) -> Evaluate:
         declared, value = TYPES[node.parts[0].parts[0].text], self.expression(node.parts[1], scope)
-        return lambda frame: self.memory.bound(declared, value(frame))
+        is_real = declared.kind in _REAL and not declared.depth
+
+        def cast(frame: Frame) -> Value:
+            x = value(frame)
+            return float(x) if is_real and isinstance(x, NUMBER) else self.memory.bound(declared, x)
+
+        return cast
 
     def _subscript(self, node: Node, scope: Scope) -> Evaluate:
-        base, name = self.expression(node.parts[0], scope), root_name(node)
-        indices = [self.expression(each, scope) for each in arguments_of(node)]
-        subscript = self.memory.subscript
-        if len(indices) not in (1, 2):
-            return lambda frame: subscript(base(frame), [index(frame) for index in indices], name)
-        first, second = indices[0], indices[-1]
+        subscript, name, arguments = self.memory.subscript, root_name(node), arguments_of(node)
+        if len(arguments) not in (1, 2):
+            whole, *indices = (self.expression(x, scope) for x in (node.parts[0], *arguments))
+            return lambda frame: subscript(whole(frame), [index(frame) for index in indices], name)
+        (base, cell, slot), *operands = (
+            self.operand(x, scope) for x in (node.parts[0], *arguments)
+        )
+        (first, first_cell, first_slot), (last, last_cell, last_slot) = operands[0], operands[-1]
 
         def one_index(frame: Frame) -> Value:
-            array, i = base(frame), first(frame)
+            array = base(frame) if base else (cell or frame[slot]).value
+            i = first(frame) if first else (first_cell or frame[first_slot]).value
             if type(i) is int:
                 if type(array) is Vector:
                     if 0 <= (k := i - array.low) < len(array.data):
@@ -406,62 +471,23 @@ class Expressions:
             return subscript(array, [i], name)
 
         def two_indices(frame: Frame) -> Value:
-            array, i, j = base(frame), first(frame), second(frame)
-            if (
-                type(array) is Nest
-                and type(i) is int
-                and 0 <= (k := i - array.low) < len(array.rows)
-            ):
-                row = array.rows[k]
-                if (
-                    type(row) is Vector
-                    and type(j) is int
-                    and 0 <= (k := j - row.low) < len(row.data)
-                ):
-                    number = row.data.item(k)
-                    return as_int(number) if row.kind == "int" else number
+            array = base(frame) if base else (cell or frame[slot]).value
+            i = first(frame) if first else (first_cell or frame[first_slot]).value
+            j = last(frame) if last else (last_cell or frame[last_slot]).value
+            if type(i) is int and type(j) is int:
+                if type(array) is Nest and 0 <= (k := i - array.low) < len(array.rows):
+                    row = array.rows[k]
+                    if type(row) is Vector and 0 <= (k := j - row.low) < len(row.data):
+                        number = row.data.item(k)
+                        return as_int(number) if row.kind == "int" else number
+                elif type(array) is Vector and array.low <= i <= j < array.low + len(array.data):
+                    return Vector(array.data[i - array.low : j - array.low + 1], i, array.kind)
             return subscript(array, [i, j], name)
 
-        return one_index if len(indices) == 1 else two_indices
-
-    def _insertion(self, node: Node, scope: Scope) -> Evaluate:
-        """`stream << a << b`. Nothing is written while a run is recorded."""
-        was_printing, self._is_printing = self._is_printing, True
-        stream, *items = (self.expression(part, scope) for part in node.parts)
-        recorder, self._is_printing = self.recorder, was_printing
-
-        def insert(frame: Frame) -> Value:
-            output = stream(frame)
-            if not isinstance(output, Output):
-                raise Fault(f"<< needs an output stream, and found {described(output)}")
-            for item in items:
-                value = item(frame)
-                if not recorder.is_recording:
-                    output.write(value)
-            recorder.dropped += 1
-            return output
-
-        return insert
-
-    def _extraction(self, node: Node, scope: Scope) -> Evaluate:
-        stream, target = self.expression(node.parts[0], scope), self.reference(node.parts[1], scope)
-        name = root_name(node.parts[1]) or "a value"
-
-        def extract(frame: Frame) -> Value:
-            source = stream(frame)
-            if not isinstance(source, Input):
-                raise Fault(f">> needs an input stream, and found {described(source)}")
-            place = target(frame)
-            if isinstance(place, _Item):
-                place.set(source.word() or "")
-            elif not self.machine.is_probing(source):
-                self.machine.read(source, place, name)
-            return source
-
-        return extract
+        return one_index if len(arguments) == 1 else two_indices
 
 
-class _Item(Cell):
+class Item(Cell):
     """One string of an array of them."""
 
     def __init__(self, texts: Texts, position: int, machine: State) -> None:
@@ -473,6 +499,16 @@ class _Item(Cell):
         items = self.texts.items
         self.texts.items = (*items[: self.position], text, *items[self.position + 1 :])
         return text
+
+
+def _literal(text: str) -> float | None:
+    if re.fullmatch(r"0[0-7]{1,20}|0[xX][0-9a-fA-F]{1,15}", text):
+        return int(text, 16 if text[1] in "xX" else 8)
+    if re.fullmatch(r"[0-9]{1,18}[uUlL]*", text):
+        return int(text.rstrip("uUlL"))
+    if re.fullmatch(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?[fFlL]?", text):
+        return float(text.rstrip("fFlL"))
+    return None
 
 
 def _is_test(node: Node) -> bool:

@@ -13,8 +13,9 @@ from asapjax.formats.errors import InputError, Problem
 from asapjax.template import library
 from asapjax.template.language.arithmetic import binary
 from asapjax.template.language.forms import blank, form_of, numbers_in
+from asapjax.template.language.functions import Function
 from asapjax.template.language.state import State
-from asapjax.template.language.statements import Function, Statements
+from asapjax.template.language.statements import Statements
 from asapjax.template.language.streams import BadData
 from asapjax.template.language.values import (
     Cell,

@@ -119,6 +119,8 @@ class Recorder:
         self.stale = array("d")
         self._operations, self._left, self._right = bytearray(), array("d"), array("d")
         self._values = array("d")
+        word = memoryview(bytearray(8))
+        self._bits, self._boxed = word.cast("q"), word.cast("d")
 
     def begin(self, inputs: np.ndarray) -> np.ndarray:
         """Start a tape at the parameter values `inputs`, and return what stands for them."""
@@ -154,17 +156,27 @@ class Recorder:
 
     def scalar(self, operation: int, a: float, b: float = 0.0) -> float:
         if a == a and b == b:
-            result = calculate(operation, a, b)
-            if result - result == 0:
-                return result
-            return self._not_finite(operation, a, b, result)
+            try:
+                result = float(_QUICK[operation](a, b))
+            except (ArithmeticError, ValueError):
+                result = calculate(operation, a, b)
+            return result if result - result == 0 else self._not_finite(operation, a, b, result)
         if self.is_recording:
-            return self._node(operation, a, b)
+            self._bits[0] = NODE + len(self._operations)
+            self._operations.append(operation)
+            self._left.append(a)
+            self._right.append(b)
+            return self._boxed[0]
         result = calculate(operation, a, b)
         return result if result == result else a if a != a else b
 
     def vector(self, operation: int, a: np.ndarray | float, b: np.ndarray | float) -> np.ndarray:
         """Element by element. An operand that is not a number has the result's shape."""
+        if self.is_recording and (_starts_with_nan(a) or _starts_with_nan(b)):
+            like = a if isinstance(a, np.ndarray) else b
+            if isinstance(like, np.ndarray):
+                self.steps -= like.size >> 5
+                return self._nodes(operation, a, b, like)
         result = OPERATIONS[operation].formula(np, a, b)
         size = result.size
         self.steps -= size >> 5
@@ -176,14 +188,7 @@ class Recorder:
             return result
         if not self.is_recording:
             return self._with_origins(operation, a, b, result)
-        first = self._grow(operation, size)
-        for column, operand in ((self._left, a), (self._right, b)):
-            if isinstance(operand, np.ndarray):
-                column.frombytes(operand.tobytes())
-            else:
-                column.frombytes(_as_float.pack(operand) * size)
-        found = boxes(first, size)
-        return found if result.ndim == 1 else found.reshape(result.shape)
+        return self._nodes(operation, a, b, result)
 
     def fold(self, operation: int, rows: np.ndarray) -> np.ndarray:
         """(row,) the sum, largest or least of each of the (row, column) numbers, from the left."""
@@ -191,11 +196,12 @@ class Recorder:
         self.steps -= rows.size >> 5
         if width < 2:
             return rows[:, 0].copy() if width else np.zeros(count)
-        result = _REDUCTIONS[operation].reduce(rows, axis=1)
-        if np.count_nonzero(np.isnan(result)) == 0:
-            return result
-        if not self.is_recording:
-            return np.where(np.isnan(result), rows[range(count), np.isnan(rows).argmax(1)], result)
+        if not (self.is_recording and _starts_with_nan(rows)):
+            result = _REDUCTIONS[operation].reduce(rows, axis=1)
+            if np.count_nonzero(is_nan := np.isnan(result)) == 0:
+                return result
+            if not self.is_recording:
+                return np.where(is_nan, rows[range(count), np.isnan(rows).argmax(1)], result)
         nodes = boxes(self._grow(operation, count * (width - 1)), count * (width - 1))
         self._left.frombytes(rows[:, 0].tobytes() + nodes[:-count].tobytes())
         self._right.frombytes(rows[:, 1:].T.tobytes())
@@ -244,12 +250,14 @@ class Recorder:
             return self.origins[bits & PAYLOAD]
         return self.first_infinite
 
-    def _node(self, operation: int, a: float, b: float) -> float:
-        operations = self._operations
-        operations.append(operation)
-        self._left.append(a)
-        self._right.append(b)
-        return _as_float.unpack(_as_bits.pack(NODE + len(operations) - 1))[0]
+    def _nodes(
+        self, operation: int, a: np.ndarray | float, b: np.ndarray | float, like: np.ndarray
+    ) -> np.ndarray:
+        size, pack = like.size, _as_float.pack
+        found = boxes(self._grow(operation, size), size)
+        self._left.frombytes(a.tobytes() if isinstance(a, np.ndarray) else pack(a) * size)
+        self._right.frombytes(b.tobytes() if isinstance(b, np.ndarray) else pack(b) * size)
+        return found if like.ndim == 1 else found.reshape(like.shape)
 
     def _grow(self, operation: int, count: int) -> int:
         first = len(self._operations)
@@ -298,15 +306,21 @@ class Recorder:
             numbers = self._resolved(np.array(column[start:]), with_nodes=False)
             nodes = np.where(tagged(numbers, NODE), numbers.view(np.int64) & PAYLOAD, -1)
             columns += [numbers.tolist(), nodes.tolist()]
-        quick = [each.quick for each in OPERATIONS]
         for operation, a, i, b, j in zip(self._operations[start:], *columns, strict=True):
             a, b = a if i < 0 else values[i], b if j < 0 else values[j]
             try:
-                values.append(quick[operation](a, b))
+                values.append(_QUICK[operation](a, b))
             except (ArithmeticError, ValueError):
                 values.append(calculate(operation, a, b))
 
 
+def _starts_with_nan(numbers: np.ndarray | float) -> bool:
+    if isinstance(numbers, np.ndarray):
+        numbers = numbers.item(0) if numbers.size else 0.0
+    return numbers != numbers
+
+
+_QUICK = [each.quick for each in OPERATIONS]
 _REDUCTIONS = {ops.ADD: np.add, ops.MAX: np.maximum, ops.MIN: np.minimum}
 _HIDE_NAN = frozenset(range(ops.POWER, ops.FIRST_UNARY))
 """Operations whose result can be a number though an operand is not."""

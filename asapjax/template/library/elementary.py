@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from asapjax.template.language.arithmetic import elementwise, truncated
 from asapjax.template.language.recorder import Recorder
 from asapjax.template.language.state import State
@@ -27,15 +29,21 @@ def _unary(operation: int) -> BuiltIn:
     def quick(recorder: Recorder, x: float) -> float:
         return recorder.scalar(operation, x, 1.0)
 
-    return BuiltIn(function, quick=quick)
+    def quick_exp(recorder: Recorder, x: float) -> float:
+        is_moderate = -ops.EXP_LIMIT <= x <= ops.EXP_LIMIT
+        return math.exp(x) if is_moderate else recorder.scalar(operation, x, 1.0)
+
+    return BuiltIn(function, quick=quick_exp if operation in (ops.EXP, ops.BOUNDED_EXP) else quick)
 
 
 define({name: _unary(operation) for name, operation in _UNARY.items()})
 
 
-@built_in("square")
 def square(machine: State, x: Value) -> Value:
     return elementwise(machine.recorder, ops.MULTIPLY, x, x)
+
+
+define({"square": BuiltIn(square, quick=lambda recorder, x: recorder.scalar(ops.MULTIPLY, x, x))})
 
 
 @built_in("pow")

@@ -51,6 +51,8 @@ def _elementary(name: str, array_name: str = "") -> int:
 
 def _bounded_exp(xp: ModuleType, x: np.ndarray, has_floor: np.ndarray) -> np.ndarray:
     """ADMB's mfexp, which levels off beyond 60. Its vector form has no floor."""
+    if xp is np and not np.count_nonzero(np.abs(x) > EXP_LIMIT):
+        return np.exp(x)
     above, below = x > EXP_LIMIT, (x < -EXP_LIMIT) & (has_floor != 0)
     excess = xp.where(above, x, -x) - EXP_LIMIT
     ratio = 2 - 1 / (1 + xp.where(above | below, excess, 0.0))
