@@ -107,7 +107,7 @@ def test_the_sparse_factor_equals_dense_algebra(seed):
     in_first |= in_first.T
     parts = [in_first * matrix, ~in_first * matrix][: 1 + seed % 2]
     sparsity = sparsity_of(count, np.arange(count), [np.array(np.nonzero(x)) for x in parts])
-    seeds, inverse = np.split(sparsity.seeds, sparsity.ends[:-1]), np.linalg.inv(matrix)
+    seeds, inverse = np.split(sparsity.seeds.rows, sparsity.ends[:-1]), np.linalg.inv(matrix)
 
     def compressed(whole):
         return np.vstack([rows @ (whole * (x != 0)) for rows, x in zip(seeds, parts, strict=True)])

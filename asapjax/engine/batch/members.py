@@ -57,7 +57,7 @@ class Job(Generic[Task]):
         if self.model.parameters.random.any():
             with np.errstate(all="ignore"):
                 for marginal in [marginal_of(model) for model in models]:
-                    marginal.gradient(start)
+                    marginal.inner.load_programs()
             if self.evaluates:
                 evaluate(self.model, start)
             return

@@ -120,8 +120,8 @@ def minimum(
     uncertainty = uncertainty_at(model, optimum, device=device)
     for _ in range(MOST_RESTARTS):
         again = restart(model.parameters, optimum, uncertainty)
-        if again is None:
-            break
+        if again is None or (optimum.reason == "inner_failed" and search.metric is not None):
+            break  # `refit` follows such a warm search with a cold one
         second = yield Search(model, again, search.held, phased=False)
         if not improves(second, optimum):
             break

@@ -5,10 +5,12 @@ It runs on the host, in LAPACK, so the compiled programs hold no library calls a
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
+from importlib import import_module
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from asapjax.engine.laplace.sparsity import Sparsity
 
@@ -16,41 +18,60 @@ SMALLEST_TILE = 16
 """The band is inverted in square tiles, of at least this many rows so that they are few."""
 
 
-class Cholesky:
-    """Of a compressed Hessian whose diagonal is raised by the share `damping`.
+def load_lapack() -> None:
+    """SciPy is slow to import, so it waits until the programs are loading on another thread."""
+    import_module("scipy.linalg")
 
-    Raises LinAlgError if that is not positive definite.
+
+class Cholesky:
+    """Of a compressed Hessian whose diagonal is raised by the first of `dampings` that serves.
+
+    Raises LinAlgError if no such share makes it positive definite.
     """
 
-    def __init__(self, sparsity: Sparsity, compressed: np.ndarray, damping: float = 0.0) -> None:
-        self.sparsity, self.damping = sparsity, damping
+    def __init__(
+        self, sparsity: Sparsity, compressed: np.ndarray, dampings: Sequence[float] = (0.0,)
+    ) -> None:
+        self.sparsity = sparsity
         banded, (places, cells) = sparsity.banded, sparsity.lower
         flat, shape = compressed.ravel(), (banded, sparsity.width + 1)
         band = np.bincount(places, flat.take(cells), shape[0] * shape[1]).reshape(shape)
         edges = flat.take(sparsity.edge).sum(axis=0)
-        edge, corner = edges[:, :banded], edges[:, banded:]
-        if damping:
-            diagonal = np.abs(np.concatenate([band[:, 0], np.diagonal(corner)]))
-            raised = damping * (diagonal + 0.1 * np.median(diagonal) + 1e-12)
-            band[:, 0] += raised[:banded]
-            corner = corner + np.diag(raised[banded:])
-        self._band, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
+        edge, corner, sizes = edges[:, :banded], edges[:, banded:], None
+        for damping in dampings:
+            self.damping, raised, rest = damping, band.copy(), corner
+            if damping:
+                if sizes is None:
+                    sizes = np.abs(np.concatenate([band[:, 0], np.diagonal(corner)]))
+                    sizes += 0.1 * np.median(sizes) + 1e-12
+                raised[:, 0] += damping * sizes[:banded]
+                rest = corner + np.diag(damping * sizes[banded:])
+            if self._factorise(raised, edge, rest):
+                return
+        raise np.linalg.LinAlgError("the Hessian is not positive definite")
+
+    def _factorise(self, band: np.ndarray, edge: np.ndarray, corner: np.ndarray) -> bool:
+        self._band, failed = scipy.linalg.lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
         if failed:
-            raise np.linalg.LinAlgError("the Hessian is not positive definite")
+            return False
         self.log_determinant = 2 * float(np.log(self._band[0]).sum())
         # (effect, border): the inverse is the band's own inverse, plus this times its transpose.
-        self._border = np.zeros((len(sparsity.entries), 0))
-        if sparsity.border:
-            through = lapack.dpbtrs(self._band, edge.T, lower=1)[0]
-            root = np.linalg.cholesky(corner - edge @ through)
-            self._border = np.vstack([-through, np.eye(len(root))]) @ np.linalg.inv(root).T
+        self._border = np.zeros((len(self.sparsity.entries), 0))
+        if len(corner):
+            through = scipy.linalg.lapack.dpbtrs(self._band, edge.T, lower=1)[0]
+            root, failed = scipy.linalg.lapack.dpotrf(corner - edge @ through, lower=1)
+            if failed:
+                return False
+            inverse = scipy.linalg.lapack.dtrtri(root, lower=1)[0].T
+            self._border = np.concatenate([-through @ inverse, inverse])
             self.log_determinant += 2 * float(np.log(np.diagonal(root)).sum())
+        return True
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """The inverse times the effects' part of `right` (entry, ...), with zeros elsewhere."""
         entries, solution = self.sparsity.entries, np.zeros(right.shape)
         inside = entries[: self.sparsity.banded]
-        solution[inside] = lapack.dpbtrs(self._band, right[inside], 1)[0]
+        solution[inside] = scipy.linalg.lapack.dpbtrs(self._band, right[inside], 1)[0]
         if self.sparsity.border:
             solution[entries] += self._border @ (self._border.T @ right[entries])
         return solution
@@ -59,7 +80,9 @@ class Cholesky:
         """(entry, effect) a matrix whose product with its own transpose is the inverse."""
         entries, banded = self.sparsity.entries, self.sparsity.banded
         root = np.zeros((self.sparsity.size, len(entries)))
-        root[entries[:banded], :banded] = lapack.dtbtrs(self._band, np.eye(banded), "L", "T")[0]
+        root[entries[:banded], :banded] = scipy.linalg.lapack.dtbtrs(
+            self._band, np.eye(banded), "L", "T"
+        )[0]
         root[entries, banded:] = self._border
         return root
 
@@ -88,7 +111,9 @@ class Cholesky:
         padded = np.zeros((count * tile, 2 * tile + 1))
         padded[:banded, : width + 1], padded[banded:, 0] = self._band.T, 1.0
         skewed = padded.reshape(count, -1)[:, :-tile].reshape(count, tile, 2 * tile)
-        roots = np.array([lapack.dtrtri(each[:, :tile].T, lower=1)[0] for each in skewed])
+        roots = np.array(
+            [scipy.linalg.lapack.dtrtri(each[:, :tile].T, lower=1)[0] for each in skewed]
+        )
         steps = -(skewed[:, :, tile:].mT @ roots)
         inverse = np.zeros((count, 2, tile, tile))
         on, below = inverse[:, 0], inverse[:, 1]

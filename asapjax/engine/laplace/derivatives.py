@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+from typing import Protocol
 
 import jax
 import numpy as np
@@ -17,12 +18,18 @@ ROWS = 40
 """The most directions in one call."""
 
 
-class Directions(NamedTuple):
-    """`rows` (direction, entry) among the effects. Each part of the objective has those up to its
-    place in `ends` (part,)."""
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """`rows` (direction, entry), of which each part of the objective has those up to its `ends`."""
 
     rows: np.ndarray
     ends: np.ndarray
+
+    @cached_property
+    def calls(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each call of a program, (ROWS, entry) its rows, and where the parts end in them."""
+        blocks = enumerate(_in_blocks(self.rows))
+        return [(x, np.clip(self.ends - i * ROWS, 0, ROWS).astype(np.int32)) for i, x in blocks]
 
 
 class Source(Protocol):
@@ -97,8 +104,10 @@ class Whole:
         self, vector: np.ndarray, placed: Placed, seeds: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
         total = np.zeros(len(vector))
-        for ends, rows in _in_blocks(_as_one_part(seeds), weights):
-            total += np.asarray(self._third(vector, *rows, ends, *placed)[0])
+        for (rows, ends), others in zip(
+            _as_one_part(seeds).calls, _in_blocks(weights), strict=True
+        ):
+            total += np.asarray(self._third(vector, rows, others, ends, *placed)[0])
         return total
 
 
@@ -140,8 +149,8 @@ class Reversed(Derivatives):
     ) -> np.ndarray:
         total = np.zeros(len(vector))
         first = self._no_pull if pull is None else np.concatenate([[0.0], pull])
-        for ends, rows in _in_blocks(seeds, weights):
-            total += np.asarray(self._third(vector, first, *rows, ends, *placed)[0])
+        for (rows, ends), others in zip(seeds.calls, _in_blocks(weights), strict=True):
+            total += np.asarray(self._third(vector, first, rows, others, ends, *placed)[0])
             first = self._no_pull
         return total
 
@@ -183,8 +192,8 @@ def _products(
     program: Program, vector: np.ndarray, placed: Placed, directions: Directions
 ) -> np.ndarray:
     found = [
-        np.asarray(program(vector, *rows, ends, *placed)[1])[: ends[-1]]
-        for ends, rows in _in_blocks(directions)
+        np.asarray(program(vector, rows, ends, *placed)[1])[: ends[-1]]
+        for rows, ends in directions.calls
     ]
     return found[0] if len(found) == 1 else np.concatenate([directions.rows[:0], *found])
 
@@ -193,13 +202,13 @@ def _as_one_part(rows: np.ndarray) -> Directions:
     return Directions(rows, np.array([len(rows)]))
 
 
-def _in_blocks(
-    directions: Directions, *beside: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each call, where the parts end; and (matrix, ROWS, entry) the rows and those `beside`."""
-    count, size = directions.rows.shape
-    for start in range(0, count, ROWS):
-        blocks = np.empty((1 + len(beside), ROWS, size))  # rows beyond the last end are not read
-        for block, rows in zip(blocks, (directions.rows, *beside), strict=True):
-            block[: count - start] = rows[start : start + ROWS]
-        yield np.minimum(np.maximum(directions.ends - start, 0), ROWS).astype(np.int32), blocks
+def _in_blocks(rows: np.ndarray) -> np.ndarray:
+    """(call, ROWS, entry), starting at a multiple of 64 bytes.
+
+    XLA copies a large array that does not, and then runs the program on its one spare thread.
+    """
+    count = -(-len(rows) // ROWS) * ROWS * rows.shape[1]
+    room = np.empty(count + 8)
+    blocks = room[-room.ctypes.data % 64 // 8 :][:count]
+    blocks[: rows.size], blocks[rows.size :] = rows.ravel(), 0.0
+    return blocks.reshape(-1, ROWS, rows.shape[1])

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -12,7 +12,7 @@ import numpy as np
 
 from asapjax.engine.compile.devices import Device
 from asapjax.engine.compile.programs import programs_for
-from asapjax.engine.laplace.cholesky import Cholesky
+from asapjax.engine.laplace.cholesky import Cholesky, load_lapack
 from asapjax.engine.laplace.derivatives import (
     ROWS,
     Derivatives,
@@ -70,6 +70,7 @@ class Inner:
         context = context_of(model, phase, held)
         self.entries = np.flatnonzero(parameters.random & np.asarray(context.active))
         self.derivatives = derivatives_for(model, device)
+        load_lapack()
         self.placed = programs_for(model, device).place(context)
         self.box = box_of(parameters, np.arange(parameters.size))
         self._bounds = parameters.lower[self.entries], parameters.upper[self.entries]
@@ -124,12 +125,16 @@ class Inner:
         """Of the effects' Hessian, damped if it must be. None if that is not finite."""
         sparsity, compressed = self._hessian(vector)
         if np.isfinite(compressed).all():
-            for damping in DAMPINGS:
-                try:
-                    return Cholesky(sparsity, compressed, damping)
-                except np.linalg.LinAlgError:
-                    continue
+            with contextlib.suppress(np.linalg.LinAlgError):
+                return Cholesky(sparsity, compressed, DAMPINGS)
         return None
+
+    def load_programs(self) -> None:
+        """Wait until they are ready."""
+        start = self.parameters.start
+        self.gradient(start)
+        self.derivatives.effect_gradient(start, self.placed)
+        self.derivatives.following(start, self.placed, np.zeros_like(start))
 
     def _lower(
         self, vector: np.ndarray, value: float, step: np.ndarray, gain: float, tries: int
@@ -148,7 +153,7 @@ class Inner:
         """Compressed. One more product a part checks the pattern, which grows if it has missed."""
         sparsity = self._patterns.get(self._key) or self._find_pattern(self._generic(vector))
         for is_second in (False, True):
-            found = self.derivatives.effect_products(vector, self.placed, _probed(sparsity))
+            found = self.derivatives.effect_products(vector, self.placed, sparsity.probed_seeds)
             compressed, beyond = found[1 : 1 + sparsity.colours], found[1 + sparsity.colours :]
             if is_second or not sparsity.misses(compressed, sum(beyond, found[0])):
                 break
@@ -179,11 +184,3 @@ class Inner:
 def units(entries: np.ndarray, size: int) -> np.ndarray:
     """(chosen, entry) a step of 1 in each of `entries`."""
     return (entries[:, None] == np.arange(size)).astype(float)
-
-
-@lru_cache(maxsize=8)
-def _probed(sparsity: Sparsity) -> Directions:
-    """The seeds, with the probe before them for the first part, and after them for any second."""
-    parts = len(sparsity.ends)
-    rows = np.vstack([sparsity.probe, sparsity.seeds, sparsity.probe])[: sparsity.colours + parts]
-    return Directions(rows, sparsity.ends + np.arange(1, parts + 1))

@@ -15,7 +15,6 @@ import numpy as np
 from asapjax.engine.compile.devices import Device
 from asapjax.engine.compile.programs import side_by_side
 from asapjax.engine.laplace.cholesky import Cholesky
-from asapjax.engine.laplace.derivatives import Directions
 from asapjax.engine.laplace.inner import Inner, Mode, units
 from asapjax.engine.model import Model
 
@@ -191,10 +190,7 @@ class Marginal:
         The Hessian times `pull` (entry,) is added. The pull that cancels the derivatives in the
         effects makes the others total ones, as the effects follow their mode.
         """
-        seeds, weights = (
-            Directions(factor.sparsity.seeds, factor.sparsity.ends),
-            factor.trace_weights() / 2,
-        )
+        seeds, weights = factor.sparsity.seeds, factor.trace_weights() / 2
         return self.inner.derivatives.third(vector, self.inner.placed, seeds, weights, pull)
 
     def _following(self, mode: Mode, slope: np.ndarray) -> np.ndarray:

@@ -15,6 +15,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from asapjax.engine.laplace.derivatives import Directions
+
 Neighbours = list[list[int]]
 
 
@@ -76,11 +78,17 @@ class Sparsity:
         return (self.columns * self.width + self.rows)[below], self.cells[below]
 
     @cached_property
-    def seeds(self) -> np.ndarray:
+    def seeds(self) -> Directions:
         """(colour, entry) the directions whose products with the Hessian compress it."""
         seeds = np.zeros((self.colours, self.size))
         seeds[self.colour, self.entries] = 1.0
-        return seeds
+        return Directions(seeds, self.ends)
+
+    @cached_property
+    def probed_seeds(self) -> Directions:
+        """With the probe before them for the first part, and after them for any second."""
+        parts, rows = len(self.ends), np.vstack([self.probe, self.seeds.rows, self.probe])
+        return Directions(rows[: self.colours + parts], self.ends + np.arange(1, parts + 1))
 
     @cached_property
     def probe(self) -> np.ndarray:
