@@ -115,7 +115,7 @@ def optimise(
         if model.parameters.random.any():
             from asapjax.engine.laplace.search import serve_marginal
 
-            return serve_marginal(requests, model, held, device)
+            return serve_marginal(requests, model, held, device, metric)
         while True:
             try:
                 request = requests.send(answer)

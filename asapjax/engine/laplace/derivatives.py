@@ -172,14 +172,13 @@ def _compiled(
 ) -> Program:
     """`leading` are examples of the arguments between the vector and the context."""
     identity = programs.identity(kernel)
-    suits = effort == "hot" and programs.objective.equations.suits_one_kernel
     return Program(
         programs.flat(partial(kernel, blocks=blocks) if blocks else kernel),
         [np.zeros(programs.size), *leading, *programs.examples],
         programs.device,
         identity and f"{identity} {blocks}",
         effort,
-        one_kernel=identity is not None and suits,
+        one_kernel=identity is not None and programs.objective.equations.suits_one_kernel,
     )
 
 

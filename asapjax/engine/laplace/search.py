@@ -35,8 +35,12 @@ def serve_marginal(
     model: Model,
     held: np.ndarray | None,
     device: str | Device,
+    nearby: np.ndarray | None = None,
 ) -> Optimum:
-    """The optimum, with the random effects at their mode. A Hessian is answered by a metric."""
+    """The optimum, with the random effects at their mode. A Hessian is answered by a metric.
+
+    The first is `nearby` (entry, entry), if the search has begun cautiously with that Hessian.
+    """
     request, is_singular = next(requests), False
     phase, marginal = request.phase, Marginal(model, device, request.phase, held)
     last_phase = model.parameters.phases[-1]
@@ -61,6 +65,8 @@ def serve_marginal(
                 elif steepest.max(initial=0.0) < ROUNDED_GRADIENT / 2:
                     idle += 1
                 request = requests.send((value, gradient))
+            elif nearby is not None:
+                request, nearby = requests.send(nearby[np.ix_(entries, entries)]), None
             else:
                 request = requests.send(marginal.metric(vector, entries))
     except StopIteration as end:

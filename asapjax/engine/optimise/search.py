@@ -76,7 +76,7 @@ def search(
             (TOLERANCE if is_last else 1e-2) / units,
             metric=None if metric is None else metric[np.ix_(entries, entries)],
             max_hessians=settings.max_iterations if is_last else min(settings.max_iterations, 1),
-            borrowed_steps=5 if parameters.random.any() else 0,  # their metric costs few gradients
+            borrowed_steps=5 if parameters.random.any() else 0,  # caution is costly to unlearn
         )
         point, reason = yield from _relay(steps, vector, phase, entries, counts)
         vector[entries] = point.position
