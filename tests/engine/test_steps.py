@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 
-from asapjax.engine.optimise.lbfgs import MEMORY, Memory
+from asapjax.engine.optimise.lbfgs import MEMORY, WINDOW, Memory, lbfgs_search
+from asapjax.engine.optimise.newton import Box
 from asapjax.engine.optimise.steps import InverseHessian, damped_inverse
 
 
@@ -47,3 +48,23 @@ def test_the_limited_memory_is_bfgs_over_the_latest_pairs(pairs):
         expected = turn @ expected @ turn.T + np.outer(step, step) / (step @ change)
     gradient = generator.normal(size=40)
     assert_allclose(memory.times(gradient), expected @ gradient, rtol=1e-9)
+
+
+def test_a_descent_ends_once_its_latest_gradients_gain_little():
+    curvatures, wide = np.geomspace(1, 1e7, 200), np.full(200, np.inf)
+
+    def values(least_gain):
+        search, seen = (
+            lbfgs_search(np.ones(200), Box(-wide, wide, np.ones(200)), 2000, least_gain),
+            [],
+        )
+        need = next(search)
+        with pytest.raises(StopIteration):
+            while True:
+                seen.append(curvatures @ need.point**2 / 2)
+                need = search.send((seen[-1], curvatures * need.point))
+        return np.minimum.accumulate(seen)
+
+    whole, cut = values(0.0), values(1.0)
+    gains = whole[:-WINDOW] - whole[WINDOW:]
+    assert len(cut) == np.argmax(gains < 1) + WINDOW + 1 < len(whole)

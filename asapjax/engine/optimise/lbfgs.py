@@ -8,12 +8,17 @@ does, which the faster Newton steps need not.
 from __future__ import annotations
 
 import math
+from collections import deque
 
 import numpy as np
 
 from asapjax.engine.optimise.newton import Box, Need, Steps, shortening
 
 MEMORY = 30
+
+WINDOW, SLIGHT_GAIN = 50, 0.25
+"""A descent has chosen its optimum when that many gradients lower the objective by less than this,
+which is half of the rise at one standard error."""
 
 
 class Arcsine:
@@ -69,15 +74,22 @@ class Memory:
         return rest + corrections @ self._steps
 
 
-def lbfgs_search(start: np.ndarray, box: Box, evaluations: int) -> Steps[np.ndarray]:
-    """Descend from `start` for at most this many gradients, and return the last position."""
+def lbfgs_search(
+    start: np.ndarray, box: Box, evaluations: int, least_gain: float = 0.0
+) -> Steps[np.ndarray]:
+    """Descend from `start` for at most this many gradients, and return the last position.
+
+    It also ends when the latest WINDOW of them have gained less than `least_gain`.
+    """
     scale, memory, pair = Arcsine(box), Memory(len(start)), None
     at = scale.coordinates(start)
     value, gradient = yield from scale.evaluate(at)
     step = -0.01 * gradient / np.linalg.norm(gradient)
+    latest = deque([math.inf], maxlen=WINDOW + 1)
     for _ in range(evaluations):
         slope = float(gradient @ step)
-        if not slope < -1e-6:
+        latest.append(value)
+        if not slope < -1e-6 or latest[0] - value < least_gain:
             break
         trial = at + step
         new_value, new_gradient = yield from scale.evaluate(trial)

@@ -11,7 +11,7 @@ import numpy as np
 from asapjax.engine.estimate import Optimum
 from asapjax.engine.fit_settings import fit_settings
 from asapjax.engine.model import Model
-from asapjax.engine.optimise.lbfgs import lbfgs_search
+from asapjax.engine.optimise.lbfgs import SLIGHT_GAIN, lbfgs_search
 from asapjax.engine.optimise.newton import Box, End, Point, Steps, newton_search
 from asapjax.engine.parameters import Parameters
 
@@ -65,7 +65,9 @@ def search(
         begin = np.clip(vector[entries], box.lower, box.upper)
         if (lbfgs or settings.optimizer == "lbfgs") and phased and len(entries):
             most = 3 * settings.max_iterations
-            approach = lbfgs_search(begin, box, min(lbfgs, most) or most)
+            approach = lbfgs_search(
+                begin, box, min(lbfgs, most) or most, 0 if lbfgs else SLIGHT_GAIN
+            )
             begin = vector[entries] = yield from _relay(approach, vector, phase, entries, counts)
             if not is_last:
                 continue
