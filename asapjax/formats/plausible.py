@@ -126,6 +126,10 @@ def unquestioned() -> Iterator[None]:
         _is_questioning.reset(token)
 
 
+def is_questioning() -> bool:
+    return _is_questioning.get()
+
+
 def level(values: ArrayLike) -> float:
     """A series' size in its good years: the upper quartile of its values above 0, or else 0."""
     known = np.extract(np.greater(values, 0), values)
@@ -154,7 +158,7 @@ def doubted(
     `values` are (row,) or (series, ..., row), and only those above 0 count. `usual`, if it is
     given, takes the neighbours' place.
     """
-    if not _is_questioning.get():
+    if not is_questioning():
         return
     array = np.atleast_1d(np.asarray(values, float))
     array = np.where(array > 0, array, np.nan)
@@ -204,7 +208,7 @@ def swollen_cells(
 
     Rows are compared by their sums as shares of whichever (row,) `totals` they follow best.
     """
-    if not _is_questioning.get():
+    if not is_questioning():
         return
     sums, largest = amounts.sum(axis=1), amounts.max(axis=1, initial=0.0)
     scales = [np.where(np.greater(total, 0) & (sums > 0), total, np.nan) for total in totals]

@@ -16,6 +16,7 @@ from asapjax.engine.errors import suggestion
 from asapjax.engine.estimate import Estimate
 from asapjax.engine.model import Model, Quantity
 from asapjax.engine.optimise.search import box_of
+from asapjax.formats.plausible import unquestioned
 from asapjax.settings.run_file import nested, split_key
 
 SETTING_REACH, QUANTITY_REACH = 4.0, 100.0
@@ -58,6 +59,7 @@ class Target:
     def value_at(self, coordinate: Values) -> Values:
         return np.exp(coordinate) if self.logarithmic else coordinate
 
+    @unquestioned()
     def model_at(self, model: Model, value: float) -> Model:
         """The model with this setting changed. A whole number stays one, for keys that need it."""
         change = nested({self.key: int(value) if value.is_integer() else value})

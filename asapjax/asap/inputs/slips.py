@@ -31,6 +31,8 @@ SERIES = {"catch": "catch", "discard": "discards", "discards": "discards", "inde
 
 def slips(record: AsapInput, indices: np.ndarray, youngest_age: int) -> list[Finding]:
     """`indices` (index,) masks those that are fitted."""
+    if not plausible.is_questioning():
+        return []
     places = Places(record, youngest_age)
     observed = indices[:, None] & record.index_observed
     found = [*_biology(record, places), *_removals(record, places)]
