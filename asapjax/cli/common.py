@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, TypedDict, Unpack
 import typer
 
 import asapjax
+from asapjax.engine.compile.early import loading_as_before
 from asapjax.engine.findings import failures
 
 if TYPE_CHECKING:
@@ -91,7 +92,8 @@ def forwarded(declaration: Command, *, refits: bool = False) -> Command:
             from asapjax.engine.batch.processes import start_spare_worker
 
             start_spare_worker()
-        result = getattr(asapjax, declaration.__name__)(source, **options)
+        with loading_as_before(declaration.__name__, source):
+            result = getattr(asapjax, declaration.__name__)(source, **options)
         finish(result, folder, options["quiet"])
 
     return with_options(command)

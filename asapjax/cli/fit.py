@@ -7,6 +7,7 @@ import typer
 
 import asapjax
 from asapjax.cli import common
+from asapjax.engine.compile.early import loading_as_before
 
 
 @common.with_options
@@ -22,17 +23,18 @@ def fit(
 ) -> None:
     """Fit a model, with standard errors and a verdict."""
     folder = common.output_folder(source, options["out"])
-    result = asapjax.fit(
-        source,
-        out=folder,
-        data=options["data"],
-        overrides=options["overrides"],
-        start=start,
-        osa=osa,
-        seed=options["seed"],
-        device=options["device"],
-        quiet=options["quiet"],
-    )
+    with loading_as_before("fit", source):
+        result = asapjax.fit(
+            source,
+            out=folder,
+            data=options["data"],
+            overrides=options["overrides"],
+            start=start,
+            osa=osa,
+            seed=options["seed"],
+            device=options["device"],
+            quiet=options["quiet"],
+        )
     common.finish(result, folder, options["quiet"])
 
 

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 
-from asapjax.engine.compile import cache
+from asapjax.engine.compile import cache, compiler, early
 from asapjax.engine.compile.compiler import Program
 from asapjax.engine.compile.devices import find_devices
 
@@ -99,6 +99,23 @@ def test_damaged_entries_are_compiled_again(folder, damage):
     for path in folder.iterdir():
         path.write_bytes(damage(path.read_bytes()))
     assert run(lambda a, b: a + b, "sum")[0] == [11, 22]
+
+
+def test_a_command_loads_early_what_it_used_before_and_a_wrong_guess_is_harmless(monkeypatch):
+    monkeypatch.setattr(early, "core_count", lambda: 2)
+    begun, start = [], compiler.start_loading
+    monkeypatch.setattr(compiler, "start_loading", lambda x: begun.append(start(x)) or begun[-1])
+    with early.loading_as_before("fit", "cod"):
+        run(lambda a, b: a + b, "sum")
+    assert not begun
+    with early.loading_as_before("fit", "hake"):
+        assert len(begun[0]) == 1 and run(lambda a, b: a - b, "difference")[0] == [-9, -18]
+    with early.loading_as_before("fit", "cod"), monkeypatch.context() as patch:
+        patch.setattr(compiler, "_load", refuse)
+        assert run(refuse, "sum")[0] == [11, 22]
+    monkeypatch.setattr(compiler, "_environment", lambda: "another machine")
+    with early.loading_as_before("fit", "cod"):
+        assert not begun[-1]
 
 
 def test_a_cache_that_cannot_be_written_is_no_obstacle(folder):

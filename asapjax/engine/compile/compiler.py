@@ -28,7 +28,8 @@ from jax.stages import Compiled, Lowered
 from jax.typing import ArrayLike
 
 from asapjax.engine.compile import cache, libraries, watch, xla
-from asapjax.engine.compile.devices import Device
+from asapjax.engine.compile.devices import Device, find_devices
+from asapjax.engine.compile.guesses import Stored, claim
 
 Names = Sequence[Sequence[str]]
 Shapes = Sequence[tuple[tuple[int, ...], str]]
@@ -69,7 +70,7 @@ class Program:
         self.names: Names = []
         self._options = xla.options(device.platform, effort)
         self._one_kernel = one_kernel and device.platform == "cpu"
-        self._inputs = jax.tree.structure((tuple(range(len(arguments))), {}))
+        self._inputs = len(arguments)
         self._call: Compiled | None = None
         shapes = [(np.shape(each), str(np.result_type(each))) for each in arguments]
         self._identity = identity and (identity, shapes, self._one_kernel)
@@ -78,7 +79,8 @@ class Program:
         pointer = self._pointer()
         if pointer and (entry := cache.read(pointer)):
             key, self.names, outputs = json.loads(entry)
-            self._pending = _loading.submit(self._load, key, outputs)
+            stored = self._stored(key, outputs)
+            self._pending = claim(stored) or _loading.submit(_load, stored, device)
         else:
             self._pending = self._trace(function, shapes)
 
@@ -94,8 +96,10 @@ class Program:
         return self._call
 
     def _key(self, *parts: object) -> str:
-        machine = self.device, self.device.device_kind, _environment(), xla.compiler_settings()
-        return digest(*parts, self._options, machine)
+        return digest(*parts, self._options, _machine(self.device))
+
+    def _stored(self, key: str, outputs: int) -> Stored:
+        return Stored(key, self._inputs, outputs, _machine(self.device))
 
     def _pointer(self) -> str | None:
         """The key that stands for this program without tracing it, if one can be trusted to."""
@@ -127,7 +131,9 @@ class Program:
         # Tracing is what registers the library routines that custom calls need.
         if pointer and "custom_call" not in text and pointer == self._pointer():
             cache.write(pointer, json.dumps([key, self.names, outputs]).encode())
-        return _background.submit(lambda: self._load(key, outputs) or self._compile(key, lowered))
+        stored = self._stored(key, outputs)
+        claim(stored)
+        return _background.submit(lambda: _load(stored, self.device) or self._compile(key, lowered))
 
     def _compile(self, key: str, lowered: Lowered) -> Compiled:
         _this_thread.used_jax_cache = False
@@ -137,21 +143,33 @@ class Program:
                 cache.write(key, serialize_executable.serialize(compiled)[0])  # not every backend
         return compiled
 
-    def _load(self, key: str, outputs: int) -> Compiled | None:
-        content = cache.read(key)
-        if content is None:
-            return None
-        try:
-            with xla.pinned():
-                return serialize_executable.deserialize_and_load(
-                    content,
-                    self._inputs,
-                    jax.tree.structure([0] * outputs),
-                    backend=self.device.client,
-                    execution_devices=[self.device],
-                )
-        except Exception:  # whatever is wrong with the entry, compiling again mends it
-            return None
+
+def start_loading(wanted: Sequence[Stored]) -> dict[Stored, Future[Compiled | None]]:
+    """Those that were compiled for this process's CPU."""
+    device = find_devices()[0]
+    ours = [each for each in wanted if each.machine == _machine(device)]
+    return {each: _loading.submit(_load, each, device) for each in ours}
+
+
+def _load(stored: Stored, device: Device) -> Compiled | None:
+    content = cache.read(stored.key)
+    if content is None:
+        return None
+    try:
+        with xla.pinned():
+            return serialize_executable.deserialize_and_load(
+                content,
+                jax.tree.structure((tuple(range(stored.inputs)), {})),
+                jax.tree.structure([0] * stored.outputs),
+                backend=device.client,
+                execution_devices=[device],
+            )
+    except Exception:  # whatever is wrong with the entry, compiling again mends it
+        return None
+
+
+def _machine(device: Device) -> str:
+    return digest(device, device.device_kind, _environment(), xla.compiler_settings())
 
 
 def digest(*parts: object) -> str:

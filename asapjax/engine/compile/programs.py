@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import re
-from collections import OrderedDict, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
+from itertools import chain
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -19,88 +21,31 @@ from jax.typing import ArrayLike
 from asapjax.engine.compile import xla
 from asapjax.engine.compile.compiler import Names, Program, Shapes, is_unaltered, when_patched
 from asapjax.engine.compile.devices import Device, find_devices
+from asapjax.engine.compile.functions import (
+    BLOCK,
+    MOST_ROWS,
+    Outputs,
+    derivatives,
+    evaluation,
+    gradient,
+    hessian,
+    hessian_in_lanes,
+)
+from asapjax.engine.compile.lanes import LANES
 from asapjax.engine.compile.padding import Padding, spare_years
 from asapjax.engine.cores import cores_are_busy
 from asapjax.engine.estimate import Evaluation
 from asapjax.engine.model import Equations, Model
 from asapjax.engine.objective import Context, Objective, context_of
 
-BLOCK = 32
-"""Directions differentiated in one call: enough to vectorise, few enough to stay in cache."""
-
 SMALL_DATA = 12_000
 """With fewer numbers than this in its context, a Hessian is faster as one kernel."""
 
-Outputs = tuple[list[Array], Names | None]
+Found = TypeVar("Found")
 Placed = list[Array]
 """A packed context, on the device."""
 
 _second_thread = ThreadPoolExecutor(thread_name_prefix="asapjax-hessian")
-
-
-@partial(jax.jit, static_argnums=0)
-def _value_and_gradient(
-    objective: Objective, vector: Array, context: Context
-) -> tuple[Array, Array]:
-    """Traced once, for both the programs that use it."""
-    return jax.value_and_grad(objective)(vector, context)
-
-
-def gradient(objective: Objective, context: Context, vector: Array) -> Outputs:
-    """(1 + entry,) the objective followed by its gradient."""
-    value, slope = _value_and_gradient(objective, vector, context)
-    return [jnp.concatenate([value[None], slope])], None
-
-
-def hessian(objective: Objective, context: Context, vector: Array, rows: Array) -> Outputs:
-    """(BLOCK, entry) the chosen rows of the Hessian."""
-    directions = (rows[:, None] == jnp.arange(vector.size, dtype=rows.dtype)[None]).astype(float)
-
-    def slope(at: Array) -> Array:
-        return _value_and_gradient(objective, at, context)[1]
-
-    def product(direction: Array) -> Array:
-        return jax.jvp(slope, (vector,), (direction,))[1]
-
-    return [jax.vmap(product)(directions)], None
-
-
-def evaluation(objective: Objective, context: Context, vector: Array) -> Outputs:
-    """Every array of an `Evaluation`, with its section and name beside it."""
-    return _listed(_sections(objective, context, vector, _quantities(objective, context, vector)))
-
-
-def derivatives(objective: Objective, context: Context, vector: Array, along: Array) -> Outputs:
-    """An evaluation, then (BLOCK, *shape) each quantity's derivative along each direction."""
-
-    def one_direction(direction: Array) -> tuple[dict[str, Array], dict[str, Array]]:
-        return jax.jvp(partial(_quantities, objective, context), (vector,), (direction,))
-
-    quantities, slopes = jax.vmap(one_direction, out_axes=(None, 0))(along)
-    return _listed(_sections(objective, context, vector, quantities) | {"slopes": slopes})
-
-
-def _quantities(objective: Objective, context: Context, vector: Array) -> dict[str, Array]:
-    """In an OrderedDict, because JAX sorts the keys of a plain one."""
-    found = objective.equations.quantities(objective.values(vector, context)[0], context.data)
-    return OrderedDict((name, jnp.asarray(each, float)) for name, each in found.items())
-
-
-def _sections(
-    objective: Objective, context: Context, vector: Array, quantities: dict[str, Array]
-) -> dict[str, dict[str, Array]]:
-    values, _ = objective.values(vector, context)
-    return {
-        "values": values,
-        "components": objective.components(values, context),
-        "quantities": quantities,
-        "predictions": objective.equations.predictions(values, context.data),
-    }
-
-
-def _listed(sections: dict[str, dict[str, Array]]) -> Outputs:
-    names = [(section, name) for section, arrays in sections.items() for name in arrays]
-    return [jnp.asarray(sections[section][name], float) for section, name in names], names
 
 
 class Programs:
@@ -115,25 +60,28 @@ class Programs:
         self._sizes = [math.prod(shape) for shape, _ in shapes]
         self.examples = [np.zeros(sum(self._sizes))]
         self._programs: dict[Callable[..., Outputs], Program] = {}
+        self._has_lanes = device.platform == "cpu" and _is_packaged(objective.equations)
 
     def start(self, *functions: Callable[..., Outputs]) -> None:
         """Begin compiling those that are not ready, side by side."""
-        for function in functions:
+        for wanted in functions:
+            function = hessian_in_lanes if wanted is hessian and self._has_lanes else wanted
             if function not in self._programs:
-                is_hot, identity = function in (gradient, hessian), self.identity(function)
+                is_hot, identity = wanted in (gradient, hessian), self.identity(function)
                 self._programs[function] = Program(
                     self.flat(function),
                     [*self.leading_arguments(function), *self.examples],
                     self.device,
                     identity,
                     effort="hot" if is_hot else "cold",
-                    one_kernel=identity is not None and self._suits_one_kernel(function),
+                    one_kernel=identity is not None and self._suits_one_kernel(wanted),
                 )
 
     def leading_arguments(self, function: Callable[..., Outputs]) -> list[np.ndarray]:
         """Examples of the arguments that come before the context."""
         extra: dict[Callable[..., Outputs], list[np.ndarray]] = {
             hessian: [np.zeros(BLOCK, np.int32)],
+            hessian_in_lanes: [np.zeros(MOST_ROWS, np.int32), np.zeros((), np.int32)],
             derivatives: [np.zeros((BLOCK, self.size))],
         }
         return [np.zeros(self.size), *extra.get(function, [])]
@@ -191,13 +139,21 @@ class Programs:
 
     def hessian(self, vector: np.ndarray, placed: Placed, entries: np.ndarray) -> np.ndarray:
         """The Hessian among the positions `entries`."""
-        program = self._program(hessian)
-        padded = np.resize(entries, -(-len(entries) // BLOCK) * BLOCK).astype(np.int32)
-        blocks = side_by_side(
-            lambda rows: np.asarray(program(vector, rows, *placed)[0])[:, entries],
-            padded.reshape(-1, BLOCK),
-        )
-        matrix = np.concatenate([np.empty((0, len(entries))), *blocks])[: len(entries)]
+        self.start(hessian)
+        program = self._programs[hessian_in_lanes if self._has_lanes else hessian]
+        most = MOST_ROWS if self._has_lanes else BLOCK
+        calls = max(math.ceil(len(entries) / most), 1)
+        calls += 0 if cores_are_busy.is_set() else calls % 2  # as many for each thread
+        width = LANES * max(math.ceil(len(entries) / calls / LANES), 1)
+
+        def rows_from(first: np.ndarray) -> np.ndarray:
+            rows = entries[first:][:width].astype(np.int32)
+            count = [np.array(len(rows), np.int32)] if self._has_lanes else []
+            [found] = program(vector, np.resize(rows, most), *count, *placed)
+            return np.asarray(found)[: len(rows)].take(entries, axis=1)
+
+        blocks = side_by_side(rows_from, np.arange(0, len(entries), width))
+        matrix = np.concatenate([np.empty((0, len(entries))), *blocks])
         return (matrix + matrix.T) / 2
 
     def evaluate(self, model: Model, vector: np.ndarray, placed: Placed) -> Evaluation:
@@ -213,11 +169,15 @@ class Programs:
         """
         along = partial(self._results, derivatives, placed, vector)
         padded = np.pad(directions, ((0, BLOCK), (0, 0)))
-        names, first = along(padded[:BLOCK])
+        starts = np.arange(0, max(len(directions), 1), BLOCK)
+        self.start(derivatives)
+
+        def pair(first: int) -> list[tuple[Names, list[np.ndarray]]]:
+            return side_by_side(lambda start: along(padded[start:][:BLOCK]), starts[first:][:2])
 
         def blocks() -> Iterator[dict[str, np.ndarray]]:
-            for start in range(0, max(len(directions), 1), BLOCK):
-                outputs = along(padded[start:][:BLOCK])[1] if start else first
+            later = chain.from_iterable(map(pair, range(2, len(starts), 2)))
+            for start, (names, outputs) in zip(starts, chain(opening, later), strict=True):
                 rows = slice(len(directions) - start)
                 yield {
                     name: output[(rows, *_labelled(model, name))]
@@ -225,7 +185,8 @@ class Programs:
                     if section == "slopes"
                 }
 
-        return as_evaluation(model, names, first), blocks()
+        opening = pair(0)
+        return as_evaluation(model, *opening[0]), blocks()
 
     def _results(
         self, function: Callable[..., Outputs], placed: Placed, *leading: np.ndarray
@@ -328,9 +289,7 @@ def as_evaluation(model: Model, names: Names, outputs: Sequence[ArrayLike]) -> E
     return Evaluation(found["values"], components, found["quantities"], found["predictions"])
 
 
-def side_by_side(
-    function: Callable[[np.ndarray], np.ndarray], items: np.ndarray
-) -> list[np.ndarray]:
+def side_by_side(function: Callable[[np.ndarray], Found], items: np.ndarray) -> list[Found]:
     """`function` of each item, the later half on a second thread: compiled code frees the lock."""
     if len(items) < 2 or cores_are_busy.is_set():
         return [function(item) for item in items]

@@ -26,7 +26,10 @@ PACKAGE = Path(__file__).parents[2]
 UNWATCHED = (
     *("asapjax.cli", "asapjax.report", "asapjax.__main__", "asapjax.engine.cores"),
     *(f"asapjax.engine.batch.{name}" for name in ("cluster", "journal", "processes", "work")),
-    *(f"asapjax.engine.compile.{name}" for name in ("cache", "compiler", "libraries")),
+    *(
+        f"asapjax.engine.compile.{name}"
+        for name in ("cache", "compiler", "early", "guesses", "libraries")
+    ),
 )
 """Modules that decide where and when things run or how they look, but no number."""
 

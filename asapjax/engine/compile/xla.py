@@ -30,9 +30,15 @@ NO_DUPLICATES = "xla_cpu_use_multi_output_fusion=true"
 """Stops XLA from computing a value afresh for each of its users, which halves a Hessian's time
 under jaxlib 0.10. Later releases are faster without it."""
 
+SMALL_LOOPS = "xla_cpu_small_while_loop_byte_threshold=200000"
+"""Has a loop over years compiled as one kernel, in a program that is not one as a whole."""
+
 SKIPPED_PASSES = "cpu_multi_output_fusion,simplification after layout assignment"
 """The first comes with NO_DUPLICATES and is not wanted. The second gives wrong numbers: it can drop
 a transposition that has been left out of a fusion."""
+
+SPLIT_SUMS = "tree_reduction_rewriter"
+"""A pass that makes two kernels of every long sum, for a precision that doubles do not need."""
 
 _NEEDS_RUNTIME = re.compile(
     r"hlo\.(custom_call|scatter|sort|fft|cholesky|triangular_solve|top_k|convolution|rng|composite)"
@@ -57,7 +63,7 @@ def configure() -> None:
     if os.environ.get("ASAPJAX_TUNE_PROCESS") == "1" and "xla_backend_extra_options" not in flags:
         added = NO_UNROLLING
         if jaxlib.__version__.startswith("0.10.") and "xla_disable_hlo_passes" not in flags:
-            added += f',{NO_DUPLICATES} --xla_disable_hlo_passes="{SKIPPED_PASSES}"'
+            added += f',{NO_DUPLICATES},{SMALL_LOOPS} --xla_disable_hlo_passes="{SKIPPED_PASSES}"'
         os.environ["XLA_FLAGS"] = f"{flags} {added}".strip()
     if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:  # changing threads costs more than a call
         jax.config.update("jax_cpu_enable_async_dispatch", False)
@@ -102,9 +108,12 @@ def options(platform: str, effort: str) -> Options:
     """
     if platform != "cpu":
         return {}
-    skipped = f"{SKIPPED_PASSES},cpu-parallel-task-assigner" if effort == "loop" else SKIPPED_PASSES
+    skipped = SKIPPED_PASSES + (
+        ",cpu-parallel-task-assigner" if effort == "loop" else f",{SPLIT_SUMS}"
+    )
     return {
         "xla_backend_optimization_level": {"loop": 2, "hot": 1, "cold": 0}[effort],
+        "xla_cpu_prefer_vector_width": 512,
         "xla_cpu_use_fusion_emitters": False,
         "xla_cpu_parallel_codegen_split_count": 1,
         "xla_llvm_disable_expensive_passes": True,
