@@ -272,6 +272,7 @@ def scale(folder: Path, device: str) -> dict[str, float]:
         truth = model.redraw(evaluate(model, vector, device=device), generator, device)
         vector = np.concatenate([np.ravel(truth.values[name]) for name in model.parameters.blocks])
         marginal, spent = marginal_of(model.simulate(truth, generator), device), []
+        marginal.inner.load_programs()
         with single_threaded():
             for _ in range(12):
                 nudge = 0.01 * generator.standard_normal(len(vector))
