@@ -11,7 +11,8 @@ import jax
 import numpy as np
 
 from asapjax.engine.compile.compiler import Program
-from asapjax.engine.compile.programs import Outputs, Placed, Programs
+from asapjax.engine.compile.functions import Outputs
+from asapjax.engine.compile.programs import Placed, Programs
 from asapjax.engine.laplace import kernels
 
 ROWS = 40

@@ -17,10 +17,9 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
-from jax.interpreters.partial_eval import dce_jaxpr
 
-from asapjax.engine.compile.programs import Outputs
+from asapjax.engine.compile.functions import Outputs
+from asapjax.engine.compile.graphs import Graph, applied, flattened
 from asapjax.engine.objective import Context, Objective
 
 Blocks = tuple[str, ...]
@@ -40,7 +39,7 @@ def products(
     """(1 + entry,) the objective and its gradient; (row, entry) its Hessian times directions."""
 
     def with_slope(at: Array) -> tuple[Array, Array]:
-        value, slope = jax.value_and_grad(objective)(at, context)
+        value, slope = jax.value_and_grad(flattened(objective))(at, context)
         return slope, value
 
     if objective.equations.is_forward_only:
@@ -49,7 +48,7 @@ def products(
         def change(direction: Array) -> Array:
             return jax.jvp(with_slope, (vector,), (direction,), has_aux=True)[1]
     else:
-        slope, change, value = jax.linearize(with_slope, vector, has_aux=True)
+        slope, change, value = jax.linearize(flattened(with_slope), vector, has_aux=True)
 
     def one(row: Array, found: Array) -> Array:
         return lax.dynamic_update_index_in_dim(found, change(_row(directions, row)), row, 0)
@@ -99,10 +98,11 @@ def third(
     within = partial(_within, blocks, objective)
 
     def coefficients(at: Array) -> tuple[tuple[Array, Moves, list[Leaves]], list[Linear]]:
-        value, slope, linears = _linearised(blocks, objective, context, at)
+        value, slope, linears = flattened(partial(_linearised, blocks, objective, context))(at)
         return (value, slope, [_real_leaves(linear) for linear in linears]), linears
 
-    (_, _, found), back, linears = jax.vjp(coefficients, vector, has_aux=True)
+    outputs, back, linears = jax.vjp(coefficients, vector, has_aux=True)
+    found = outputs[2]
 
     def one(part: int, row: Array, total: Leaves) -> Leaves:
         seed, (leaves, tree) = within(_row(seeds, row)), jax.tree.flatten(linears[part])
@@ -163,13 +163,11 @@ def _linearised(
 ) -> tuple[Array, Moves, list[Linear]]:
     """The objective, its gradient and each part's Hessian, within `blocks`. It is traced once."""
     still = _within(blocks, objective, jnp.zeros_like(vector))
-    traced = jax.make_jaxpr(partial(_parts, objective, context, vector))(still)
+    graph = Graph(jax.make_jaxpr(partial(_parts, objective, context, vector))(still))
 
     def with_slope(part: int, moves: Moves) -> tuple[Moves, Array]:
-        wanted = [each == part for each in range(len(traced.out_avals))]
-        pruned = dce_jaxpr(traced.jaxpr, wanted, instantiate=True)[0]
-        alone = jaxpr_as_fun(ClosedJaxpr(pruned, traced.consts))
-        value, slope = jax.value_and_grad(lambda at: alone(*jax.tree.leaves(at))[0])(moves)
+        alone = flattened(lambda at: graph.run(jax.tree.leaves(at), applied)[part])
+        value, slope = jax.value_and_grad(alone)(moves)
         return slope, value
 
     parts = (partial(with_slope, part) for part in range(part_count(objective)))
