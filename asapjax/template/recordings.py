@@ -95,6 +95,8 @@ class Recordings:
         for variant in known:
             point = self._point(variant, vector, phase, seeds, purpose)
             if point.outputs[VIOLATED] == 0:
+                if variant is known[0]:
+                    return point
                 break
         with self.lock:
             if point.outputs[VIOLATED] != 0:
@@ -103,9 +105,8 @@ class Recordings:
                 except InputError:
                     return None
                 point = self._point(variant, vector, phase, seeds, purpose)
-            if variants[0] is not variant:
-                others = (each for each in variants if each is not variant)
-                variants[:] = [variant, *others][:MOST_VARIANTS]
+            others = (each for each in variants if each is not variant)
+            variants[:] = [variant, *others][:MOST_VARIANTS]
         return point
 
     def variants(self, vector: np.ndarray, phase: int, purpose: str = "fit") -> list[Variant]:
