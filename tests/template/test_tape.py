@@ -79,3 +79,11 @@ def test_a_small_constant_still_keeps_a_long_sum_from_zero():
 
     vector = np.append(24.0, -np.ones(24))
     assert tape_of(outputs, vector).gradient(vector, np.ones(1))[0] == [1e-30]
+
+
+def test_a_tape_may_have_no_operations():
+    vector, directions = np.array([2.0, 3.0]), np.eye(2)
+    tape = tape_of(lambda _, x: np.array([x[1], 4.0]), vector)
+    assert np.array(tape.gradient(vector, np.ones(2))).tolist() == [[3, 4], [0, 1]]
+    assert tape.slopes(vector, directions).tolist() == [[0, 0], [1, 0]]
+    assert not tape.curvature(vector, np.ones(2), directions).any()
