@@ -47,7 +47,7 @@ class Point(NamedTuple):
 
     @property
     def is_finite(self) -> bool:
-        return math.isfinite(self.value + self.gradient.sum())
+        return math.isfinite(self.value + np.add.reduce(self.gradient))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +74,8 @@ class Box:
     def limits(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far one step may go. Bounds are neared in stages: models degenerate on them."""
         room = self._bounds - position
-        down, up = np.multiply(room, 0.8, out=room, where=np.abs(room) > self._near)
-        return down, up
+        np.putmask(room, np.abs(room) > self._near, 0.8 * room)
+        return room[0], room[1]
 
     @cached_property
     def _bounds(self) -> np.ndarray:
@@ -83,12 +83,14 @@ class Box:
 
     @cached_property
     def _near(self) -> np.ndarray:
-        return 1e-3 * self.scale
+        return np.stack([1e-3 * self.scale] * 2)
 
     def move(self, position: np.ndarray, step: np.ndarray) -> np.ndarray:
         """`position + step`, exactly on any bound that it reaches."""
-        moved = np.where(step <= self.lower - position, self.lower, position + step)
-        return np.where(step >= self.upper - position, self.upper, moved)
+        moved = position + step
+        np.putmask(moved, step <= self.lower - position, self.lower)
+        np.putmask(moved, step >= self.upper - position, self.upper)
+        return moved
 
 
 def newton_search(
@@ -164,7 +166,7 @@ def _descend(
         change[pressed & (moved == 0)] = 0.0
         inverse.update(moved, change)
         point = found
-        if np.all(np.abs(np.where(pressed, 0.0, point.gradient)) < tolerance):
+        if np.count_nonzero(pressed | (np.abs(point.gradient) < tolerance)) == len(pressed):
             break
     return point, first_length
 
@@ -174,12 +176,12 @@ def _line_search(point: Point, step: np.ndarray, box: Box) -> Steps[tuple[Point,
 
     Near the minimum the gain is lost in rounding, and the slope along the step decides.
     """
-    slope = point.gradient @ step
+    slope = float(point.gradient.dot(step))
     if not slope < 0:
         return point, 0.0
-    length = min(1.0, LONGEST_STEP / np.abs(step / box.scale).max())
+    length = min(1.0, float(LONGEST_STEP / np.maximum.reduce(np.abs(step / box.scale))))
     for _ in range(12):
-        position = box.move(point.position, length * step)
+        position = box.move(point.position, step if length == 1 else length * step)
         trial = Point(position, *(yield Need(position)))
         if not trial.is_finite:
             length *= 0.2

@@ -18,20 +18,20 @@ class InverseHessian:
         self._side: np.ndarray | None = None
 
     def times(self, vector: np.ndarray) -> np.ndarray:
-        return self.matrix @ vector + (self.right @ vector) @ self.left
+        return self.matrix.dot(vector) + self.right.dot(vector).dot(self.left)
 
     def update(self, step: np.ndarray, gradient_change: np.ndarray) -> None:
         """The BFGS update, skipped where the objective does not curve upwards along `step`."""
-        curvature = step @ gradient_change
+        curvature = float(step.dot(gradient_change))
         image = self.times(gradient_change)
-        expected = gradient_change @ image
+        expected = float(gradient_change.dot(image))
         if curvature > 1e-8 * expected > 0:
             rows, used = self._rows, len(self.left)
             rows[0, used] = rows[1, used + 1] = step
             rows[1, used] = rows[0, used + 1] = (
                 0.5 * (1 + expected / curvature) * step - image
             ) / curvature
-            self.left, self.right = rows[:, : used + 2]
+            self.left, self.right = rows[0, : used + 2], rows[1, : used + 2]
 
     def bounded_step(self, gradient: np.ndarray, down: np.ndarray, up: np.ndarray) -> np.ndarray:
         """The step between `down` and `up` that minimises the quadratic model.
@@ -46,14 +46,14 @@ class InverseHessian:
         for round_number in range(12):
             pinned, step = side.nonzero()[0], newton
             if len(pinned):
-                rows = self.matrix.take(pinned, 0) + self.right.take(pinned, 1).T @ self.left
+                rows = self.matrix.take(pinned, 0) + self.right.take(pinned, 1).T.dot(self.left)
                 sides = side[pinned]
                 limits = np.where(sides > 0, up[pinned], down[pinned])
                 try:
-                    force = np.linalg.solve(rows.take(pinned, 1), limits - newton[pinned])
+                    force = _solved(rows.take(pinned, 1), limits - newton[pinned])
                 except np.linalg.LinAlgError:
                     break
-                step = newton + force @ rows
+                step = newton + force.dot(rows)
                 step[pinned] = limits
             inside = np.minimum(np.maximum(step, down), up)
             # Pinning alone cannot cycle.
@@ -65,6 +65,12 @@ class InverseHessian:
             side[released] = 0
         self._side = None
         return np.minimum(np.maximum(step, down), up)
+
+
+def _solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Most often one entry is pinned, which is not worth a call to LAPACK."""
+    is_single = len(right) == 1 and matrix[0, 0]
+    return right / matrix[0] if is_single else np.linalg.solve(matrix, right)
 
 
 def damped_inverse(
