@@ -17,6 +17,7 @@ from asapjax.engine.errors import SettingError
 from asapjax.engine.findings import Finding, caution, note
 from asapjax.engine.model import Model
 from asapjax.formats.errors import InputError
+from asapjax.formats.plausible import unquestioned
 from asapjax.runs.results import Result
 from asapjax.runs.run import Source
 from asapjax.runs.screen import paragraph, text_table
@@ -86,6 +87,7 @@ def _add_files(study: Study, peels: list[Record]) -> list[Finding]:
     return [note("retro_files_cut", message)]
 
 
+@unquestioned()
 def _peeled(model: Model, years: int) -> Model:
     try:
         if years >= len(model.years) - 1:

@@ -16,7 +16,13 @@ from asapjax.asap.arrays import Data, Structure, build_data
 from asapjax.asap.arrays.building import spawning_weights
 from asapjax.asap.inputs import AsapInput, read_asap
 from asapjax.asap.inputs.yearly import named_inputs
-from asapjax.asap.observations import beside_predictions, draw_centres, draw_recruitment, recentred
+from asapjax.asap.observations import (
+    beside_predictions,
+    draw_centres,
+    draw_recruitment,
+    recentred,
+    series_terms,
+)
 from asapjax.asap.outputs.tables import sampled_tables
 from asapjax.asap.parameters import parameter_table
 from asapjax.asap.settings import Settings, overridden, with_names
@@ -86,6 +92,9 @@ class AsapModel(StockModel):
 
     def observations(self, evaluation: Evaluation) -> list[Observation]:
         return beside_predictions(self.structure, self.data, evaluation)
+
+    def series_terms(self, evaluation: Evaluation) -> dict[str, float]:
+        return series_terms(self.structure, evaluation)
 
     def draw_centres(self, generator: np.random.Generator) -> dict[str, np.ndarray]:
         return draw_centres(self.structure, self.data, generator)

@@ -19,6 +19,11 @@ TOTAL_COMPONENTS = {
 }
 """By version, the component that fits the totals of each kind of series."""
 
+AGE_COMPONENTS = {
+    1: {"catch": "CAA_proportions", "discards": "Discard_proportions"},
+    3: {"catch": "catch_age_comp", "discards": "discard_age_comp", "index": "index_age_comp"},
+}
+
 RECRUITMENT_COMPONENTS = ("Stock-Recruit_Fit", "Recruit_devs", "recruit_devs")
 
 
@@ -36,6 +41,18 @@ def beside_predictions(structure: Structure, data: Data, fit: Evaluation) -> lis
                 by_row = structure.by_row(by_row)
             found += _compositions(structure.proportions[kind], by_row, structure.ages)
     return found
+
+
+def series_terms(structure: Structure, fit: Evaluation) -> dict[str, float]:
+    """Each series' and composition's share of the component that fits it."""
+    version = structure.record.version
+    groups = [(x.rows, "", TOTAL_COMPONENTS[version]) for x in structure.totals.values()]
+    groups += [(x.rows, "_ages", AGE_COMPONENTS[version]) for x in structure.proportions.values()]
+    return {
+        name: float(fit.predictions[f"terms.{components[rows.kind]}"][source].sum())
+        for rows, suffix, components in groups
+        for source, name, _ in rows.named(suffix)
+    }
 
 
 def _series(

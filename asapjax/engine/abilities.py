@@ -58,6 +58,10 @@ class Observes(Protocol):
         """Every series and composition beside its fitted values."""
         return []
 
+    def series_terms(self, evaluation: Evaluation) -> dict[str, float]:
+        """By name, each series' part of the objective. A profile works out any that are missing."""
+        return evaluation.components
+
     def with_observations(self, observed: Mapping[str, np.ndarray]) -> Self:
         """The model with other observations, by series name, shaped as `observations` has them."""
 

@@ -3,24 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TypedDict, TypeVar
+from typing import TypedDict
 
-import jax
 import numpy as np
 
 from asapjax.analyses.hindcast import weight_entry
+from asapjax.analyses.mcmc.draws import evaluate_each
 from asapjax.analyses.profile.target import Target
 from asapjax.analyses.study import Study
 from asapjax.engine.batch.journal import Record
-from asapjax.engine.compile.programs import programs_for
 from asapjax.engine.errors import SettingError
 from asapjax.engine.fitting import evaluate
-from asapjax.engine.model import Model
-from asapjax.engine.objective import Context, context_of
 from asapjax.engine.observations import Composition
 from asapjax.formats.plausible import unquestioned
-
-Data = TypeVar("Data")
 
 
 class SeriesComponent(TypedDict):
@@ -38,73 +33,40 @@ def by_series(
 ) -> Iterator[tuple[SeriesComponent, np.ndarray]]:
     """(point,) each series' part of the objective, up to a constant.
 
-    Unless the model has a component of that name, it is what doubling the series' weight adds.
+    Unless the model gives it, it is what doubling the series' weight adds.
     """
-    base = study.model
-    series = [
-        each
-        for each in base.observations(study.base)
-        if each.name in base.series_names and each.counted.any()
-    ]
-    doubled = {
-        x.name: _doubled(base, x.name) for x in series if x.name not in study.base.components
-    }
-    points: list[dict[str, float]] = []
-    for value, record in zip(grid, records, strict=True):
-        points.append(dict(record.components))
-        if doubled and record.converged:
-            model = target.model_at(base, value) if target.kind == "setting" else base
-            points[-1] |= _added_by_doubling(study, model, doubled, record.vector)
-    for each in series:
+    given = study.model.series_terms(study.base)
+    for each in study.model.observations(study.base):
         name, data = each.name, each.kind
+        if name not in study.model.series_names or not each.counted.any():
+            continue
         if isinstance(each, Composition) and each.kind != "tags":
             data = f"{each.axis} compositions"
+        if name in given:
+            terms = [record.numbers.get(f"series.{name}", np.nan) for record in records]
+        else:
+            with unquestioned():
+                terms = list(_added_by_doubling(study, target, name, grid, records))
         described = SeriesComponent(
             column=f"series.{name}", name=name, source=each.source, kind=each.kind, data=data
         )
-        yield described, np.array([point.get(name, np.nan) for point in points])
-
-
-@unquestioned()
-def _doubled(model: Model, name: str) -> Model:
-    return model.override({"weights": {name: {"value": 2 * weight_entry(model, name)["value"]}}})
+        yield described, np.array(terms)
 
 
 def _added_by_doubling(
-    study: Study, model: Model, doubled: dict[str, Model], vector: np.ndarray
-) -> dict[str, float]:
-    """To the joint objective of `model`, for each series. `doubled` holds the base model's."""
-    programs, context = programs_for(model, study.own_device), context_of(model)
-
-    def objective(context: Context) -> float:
-        if model.parameters.random.any():  # it has no program for the gradient alone
-            return programs.evaluate(model, vector, programs.place(context)).objective
-        return programs.gradient(vector, programs.place(context))[0]
-
-    added, before = {}, objective(context)
-    for name, heavier in doubled.items():
-        data = _with_both_changes(study.model.data, model.data, heavier.data)
-        data = _doubled(model, name).data if data is None else data
-        added[name] = objective(context._replace(data=data)) - before
-    return added
-
-
-def _with_both_changes(base: Data, one: Data, other: Data) -> Data | None:
-    """The arrays of two variants, if no array was changed in both. It saves building a model."""
-    (originals, ones, others), trees = zip(*map(jax.tree.flatten, (base, one, other)), strict=True)
-    if len(set(trees)) > 1:
-        return None
-    merged = []
-    for original, first, second in zip(originals, ones, others, strict=True):
-        is_kept = _is_equal(second, original)
-        if np.shape(first) != np.shape(original) or not (is_kept or _is_equal(first, original)):
-            return None
-        merged.append(first if is_kept else second)
-    return jax.tree.unflatten(trees[0], merged)
-
-
-def _is_equal(first: np.ndarray, second: np.ndarray) -> bool:
-    return np.asarray(first).tobytes() == np.asarray(second).tobytes()
+    study: Study, target: Target, name: str, grid: Sequence[float], records: Sequence[Record]
+) -> Iterator[float]:
+    model, doubled = study.model, None
+    for value, record in zip(grid, records, strict=True):
+        if not record.converged:
+            yield np.nan
+            continue
+        if target.kind == "setting":
+            model, doubled = target.model_at(study.model, value), None
+        entry = weight_entry(model, name)
+        doubled = doubled or model.override({"weights": {name: {"value": 2 * entry["value"]}}})
+        [there] = evaluate_each(doubled, [record.vector], study.own_device)  # integrates nothing
+        yield sum(term - record.components[n] for n, term in there.components.items())
 
 
 def is_comparable(study: Study, target: Target, grid: Sequence[float]) -> bool:

@@ -86,11 +86,12 @@ class Sprung(Model):
 
 
 def point_record(model: Model, optimum: Optimum, evaluation: Evaluation) -> Record:
-    """A record that names the parameters on a bound, other than shares at 0 or 1."""
+    """With the series' terms, and the parameters on a bound, other than shares at 0 or 1."""
     table = model.parameters
     pressed = near_bounds(model, optimum) & ~table.at_natural_limit(optimum.vector)
     names = [table.names[i] for i in np.flatnonzero(pressed)]
-    return replace(record_of(model, optimum, evaluation), on_bound=names)
+    terms = {f"series.{name}": each for name, each in model.series_terms(evaluation).items()}
+    return replace(record_of(model, optimum, evaluation), on_bound=names, numbers=terms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +115,8 @@ class Profiler:
             model = target.model_at(model, point.value) if target.kind == "setting" else model
             optimum, _ = yield from self._held(model, point, device)
         evaluation = evaluate(model, optimum.vector, device=device)
-        return replace(point_record(model, optimum, evaluation), numbers=numbers)
+        record = point_record(model, optimum, evaluation)
+        return replace(record, numbers=record.numbers | numbers)
 
     def _held(self, model: Model, point: Point, device: str) -> Searching:
         origin, held = replace(self.origin, warm=point.start), None
