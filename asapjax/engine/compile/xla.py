@@ -37,6 +37,10 @@ SKIPPED_PASSES = "cpu_multi_output_fusion,simplification after layout assignment
 """The first comes with NO_DUPLICATES and is not wanted. The second gives wrong numbers: it can drop
 a transposition that has been left out of a fusion."""
 
+ONE_VECTOR_LOOP = "-force-vector-interleave=1,-enable-epilogue-vectorization=false"
+"""Has LLVM write one vector version of each loop, not three, which compiles in a fifth less time.
+LLVM ends the process on an option that it does not know, so only a tested release gets these."""
+
 SPLIT_SUMS = "tree_reduction_rewriter"
 """A pass that makes two kernels of every long sum, for a precision that doubles do not need."""
 
@@ -62,6 +66,8 @@ def configure() -> None:
     flags = os.environ.get("XLA_FLAGS", "")
     if os.environ.get("ASAPJAX_TUNE_PROCESS") == "1" and "xla_backend_extra_options" not in flags:
         added = NO_UNROLLING
+        if jaxlib.__version__ == "0.10.2":
+            added += f",{ONE_VECTOR_LOOP}"
         if jaxlib.__version__.startswith("0.10.") and "xla_disable_hlo_passes" not in flags:
             added += f',{NO_DUPLICATES},{SMALL_LOOPS} --xla_disable_hlo_passes="{SKIPPED_PASSES}"'
         os.environ["XLA_FLAGS"] = f"{flags} {added}".strip()
@@ -108,9 +114,7 @@ def options(platform: str, effort: str) -> Options:
     """
     if platform != "cpu":
         return {}
-    skipped = SKIPPED_PASSES + (
-        ",cpu-parallel-task-assigner" if effort == "loop" else f",{SPLIT_SUMS}"
-    )
+    skipped = f"{SKIPPED_PASSES},{'cpu-parallel-task-assigner' if effort == 'loop' else SPLIT_SUMS}"
     return {
         "xla_backend_optimization_level": {"loop": 2, "hot": 1, "cold": 0}[effort],
         "xla_cpu_prefer_vector_width": 512,
