@@ -20,20 +20,21 @@ from asapjax.engine.errors import SettingError
 @contextlib.contextmanager
 def loading_as_before(command: str, source: str) -> Iterator[None]:
     """Around a whole command. For a new source, such as next year's file, it follows the last."""
-    names = [f"{command} {source}".encode(errors="replace"), command.encode()]
-    keys = [hashlib.sha256(name).hexdigest() for name in names]
+    names = [(Stored._fields, command, source), (Stored._fields, command)]
+    keys = [hashlib.sha256(repr(name).encode()).hexdigest() for name in names]
     lists = [cache.read(key) for key in keys]
     asked.clear()
-    if (listed := lists[0] or lists[1]) and core_count() > 1:
+    listed = [Stored(*each) for each in json.loads(lists[0] or lists[1] or "[]")]
+    if listed and core_count() > 1:
         from asapjax.engine.compile.compiler import start_loading
 
-        with contextlib.suppress(SettingError, TypeError, ValueError):  # the command will say
-            guessed.update(start_loading([Stored(*each) for each in json.loads(listed)]))
+        with contextlib.suppress(SettingError):  # the command will say so, if it needs that device
+            guessed.update(start_loading(listed))
     try:
         yield
     finally:
         abandon()
-        now = json.dumps(asked).encode()
-        for key, before in zip(keys, lists, strict=True):
-            if asked and before != now:
-                cache.write(key, now)
+    now = json.dumps(asked).encode()
+    for key, before in zip(keys, lists, strict=True):
+        if before != now:
+            cache.write(key, now)
