@@ -101,16 +101,22 @@ def refit(
     warm = yield from minimum(warm_search, device, factor, known)
     if warm.optimum.converged:
         return warm
-    return _better(warm, (yield from minimum(cold_search, device)))
+    has_restarted = warm.optimum.reason == "inner_failed" and np.isfinite(warm.optimum.objective)
+    return _better(warm, (yield from minimum(cold_search, device, has_restarted=has_restarted)))
 
 
 def minimum(
-    search: Search, device: str, factor: np.ndarray | None = None, known: float = np.nan
+    search: Search,
+    device: str,
+    factor: np.ndarray | None = None,
+    known: float = np.nan,
+    has_restarted: bool = False,
 ) -> Searching:
     """Search, with the restarts of `fit_model`. An optimum that is no minimum has not converged.
 
     With `factor`, a nearby covariance factor, a probe that finds no saddle saves the Hessian.
     So does arriving at `known`, the objective of a minimum of this model that has been checked.
+    `has_restarted` says that the restart for failed random effects has been tried already.
     """
     model, optimum = search.model, (yield search)
     if optimum.converged and abs(optimum.objective - known) < 1e-8:
@@ -120,8 +126,8 @@ def minimum(
     uncertainty = uncertainty_at(model, optimum, device=device)
     for _ in range(MOST_RESTARTS):
         again = restart(model.parameters, optimum, uncertainty)
-        if again is None or (optimum.reason == "inner_failed" and search.metric is not None):
-            break  # `refit` follows such a warm search with a cold one
+        if again is None or (optimum.reason == "inner_failed" and has_restarted):
+            break
         second = yield Search(model, again, search.held, phased=False)
         if not improves(second, optimum):
             break

@@ -26,6 +26,10 @@ LARGEST_LEAP = 10.0
 """A step that multiplies the skew by more has landed by a singular H, where the objective is
 falsely low. It is refused."""
 
+WARY_SKEW, SHORT_STEP, STRIDES = 200.0, 0.02, 4.0
+"""Above this skew, a step that is not short, and is so many times as long as the last, is refused
+untried. Such a step nearly always fails, after the longest of inner searches."""
+
 MOST_STEERED = 12
 """How many fixed effects get the correction's curvature in the search's metric."""
 
@@ -55,7 +59,7 @@ class Marginal:
     ) -> None:
         self.inner, self.failed = Inner(model, device, phase, held), False
         self._best: Mode | None = None
-        self._lowest = math.inf
+        self._lowest = self._stride = math.inf
         self.skews: list[float] = []
 
     def mode(self, vector: np.ndarray) -> Mode | None:
@@ -80,6 +84,10 @@ class Marginal:
         """The marginal objective and its (entry,) gradient; NaN if the inner search fails."""
         if not len(self.inner.entries):
             return self.inner.gradient(vector)
+        stride = self._distance(vector)
+        is_long = math.inf > stride > max(STRIDES * self._stride, SHORT_STEP)
+        if is_long and self.skews[-1] > WARY_SKEW:
+            return math.nan, np.full(len(vector), np.nan)
         if (mode := self.mode(vector)) is None:
             self.failed = True
             return math.nan, np.full(len(vector), np.nan)
@@ -97,7 +105,7 @@ class Marginal:
             return math.nan, np.full(len(vector), np.nan)
         if value < self._lowest:
             self.failed &= value > self._lowest - 1e-3
-            self._best, self._lowest = mode, value
+            self._best, self._lowest, self._stride = mode, value, stride
             self.skews.append(skew)
         total = slope + inner.derivatives.following(mode.vector, inner.placed, pull + mode.step)
         total[effects] = 0.0
@@ -165,6 +173,13 @@ class Marginal:
         added = (added + added.T) / np.maximum(counts[:, None] + counts, 1)
         joint = rows @ moves
         return Curvature((joint + joint.T) / 2 + added, moves)
+
+    def _distance(self, vector: np.ndarray) -> float:
+        """Of the fixed effects from the best so far, in units of their scales."""
+        if self._best is None or self._lowest == math.inf:
+            return math.inf
+        steps = np.abs(vector - self._best.vector) / self.inner.box.scale
+        return float(steps[self.inner.parameters.fixed_effects].max(initial=0.0))
 
     def _difference(
         self, mode: Mode, pull: np.ndarray, pulled: np.ndarray, move: np.ndarray
