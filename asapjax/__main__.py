@@ -10,8 +10,10 @@ import sys
 def run() -> None:
     """Run one command and end the process."""
     gc.set_threshold(500_000, 20, 100)  # imports make many objects and almost no garbage
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PJRT_NPROC"):
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # sharing small arrays out costs time
+    # A lone fit keeps two of XLA's threads busy with its Hessians. A batch has processes instead.
+    os.environ.setdefault("PJRT_NPROC", "2" if sys.argv[1:2] == ["fit"] else "1")
     os.environ.setdefault("ASAPJAX_TUNE_PROCESS", "1")  # no JAX code but ours runs here
     status: list[int] = []
     atexit.register(_leave, status)

@@ -41,8 +41,9 @@ ONE_VECTOR_LOOP = "-force-vector-interleave=1,-enable-epilogue-vectorization=fal
 """Has LLVM write one vector version of each loop, not three, which compiles in a fifth less time.
 LLVM ends the process on an option that it does not know, so only a tested release gets these."""
 
-SPLIT_SUMS = "tree_reduction_rewriter"
-"""A pass that makes two kernels of every long sum, for a precision that doubles do not need."""
+SPLITTING_PASSES = "tree_reduction_rewriter,cpu-parallel-task-assigner"
+"""The first makes two kernels of every long sum, for a precision that doubles do not need. The
+second shares a kernel between threads, which a "loop" cannot bear and small arrays do not repay."""
 
 _NEEDS_RUNTIME = re.compile(
     r"hlo\.(custom_call|scatter|sort|fft|cholesky|triangular_solve|top_k|convolution|rng|composite)"
@@ -110,11 +111,10 @@ def compiler_settings() -> str:
 def options(platform: str, effort: str) -> Options:
     """A "cold" program is left unoptimised: it compiles four times as fast.
 
-    A "loop" is one kernel over long arrays, which XLA must not try to share between threads.
+    A "loop" is one kernel over long arrays.
     """
     if platform != "cpu":
         return {}
-    skipped = f"{SKIPPED_PASSES},{'cpu-parallel-task-assigner' if effort == 'loop' else SPLIT_SUMS}"
     return {
         "xla_backend_optimization_level": {"loop": 2, "hot": 1, "cold": 0}[effort],
         "xla_cpu_prefer_vector_width": 512,
@@ -122,7 +122,7 @@ def options(platform: str, effort: str) -> Options:
         "xla_cpu_parallel_codegen_split_count": 1,
         "xla_llvm_disable_expensive_passes": True,
         "xla_cpu_experimental_ynn_fusion_type": "",
-        "xla_disable_hlo_passes": skipped,
+        "xla_disable_hlo_passes": f"{SKIPPED_PASSES},{SPLITTING_PASSES}",
     }
 
 
