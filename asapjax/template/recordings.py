@@ -1,4 +1,4 @@
-"""The tapes of a template: one for each phase, and more where a guard asks for them.
+"""The tapes of a template: one for each way through it that a phase or a guard asks for.
 
 Phases are recorded in turn, each from the variables as the one before left them. Numbers that it
 computed are marked stale, which shows whether a later evaluation reads them. If one does, each
@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -39,13 +38,13 @@ Steer = Callable[[int, np.ndarray], np.ndarray]
 class Variant:
     """One way through the template. `weights` are its components'.
 
-    `reduced` has the graph that the tapes of each purpose start from, and the fixed values in it.
+    `reduced` has the graph that the tape of each purpose is made from, and the fixed values in it.
     """
 
     graph: Graph
     weights: np.ndarray
     reduced: dict[str, tuple[bytes, Graph]] = field(default_factory=dict)
-    tapes: OrderedDict[bytes, Tape] = field(default_factory=OrderedDict)
+    tapes: dict[str, Tape] = field(default_factory=dict)
 
 
 class Point(NamedTuple):
@@ -77,7 +76,8 @@ class Recordings:
         self.is_steered = self.is_restless = False
         self.lock = threading.RLock()
         self._steer = steer
-        self._fixed = [~self.table.active(phase) for phase in range(self.table.phases[-1] + 1)]
+        self._fixed = np.flatnonzero(~self.table.estimated)
+        self._active = [self.table.active(phase) for phase in range(self.table.phases[-1] + 1)]
         self._variants: dict[tuple[int, str], list[Variant]] = {}
         self._owners: list[tuple[int, str]] = []
         self._reached, self._weights = 0, np.empty(0)
@@ -186,9 +186,10 @@ class Recordings:
 
     def _reduced(self, variant: Variant, vector: np.ndarray, purpose: str = "fit") -> Graph:
         """With each stale number, and all that is estimated in any phase, still free."""
-        graph, estimated = variant.graph, self.table.estimated
-        key = vector[~estimated].tobytes()
+        key = vector[self._fixed].tobytes()
         if variant.reduced.get(purpose, (None,))[0] != key:
+            graph, estimated = variant.graph, self.table.estimated
+            variant.tapes.pop(purpose, None)
             outputs = graph.outputs if purpose == "sd" else graph.outputs[: self._first_quantity]
             graph = pruned(graph._replace(outputs=outputs))
             variant.reduced[purpose] = key, simplified(graph, vector, estimated, keeps_stale=True)
@@ -197,20 +198,17 @@ class Recordings:
     def _point(
         self, variant: Variant, vector: np.ndarray, phase: int, seeds: np.ndarray, purpose: str
     ) -> Point:
-        fixed = self._fixed[phase]
-        key = f"{purpose} {phase}".encode() + vector[fixed].tobytes()
+        """Phases share a tape. One of its own would cost a phase more to make than it saves."""
         with self.lock:
-            if key not in variant.tapes:
-                graph = self._reduced(variant, vector, purpose)
-                if len(graph.stale) or (fixed & self.table.estimated).any():
-                    graph = simplified(graph, vector, ~fixed)
-                variant.tapes[key] = Tape(graph)
-                if len(variant.tapes) > len(self.table.phases) + 2:
-                    variant.tapes.popitem(last=False)
-            variant.tapes.move_to_end(key)
-            tape = variant.tapes[key]
+            graph = self._reduced(variant, vector, purpose)
+            if purpose not in variant.tapes:
+                if len(graph.stale):
+                    graph = simplified(graph, vector, self.table.estimated)
+                variant.tapes[purpose] = Tape(graph)
+            tape = variant.tapes[purpose]
             self.size = tape.size
-        return Point(tape, *tape.gradient(vector, seeds))
+        outputs, gradient = tape.gradient(vector, seeds)
+        return Point(tape, outputs, np.where(self._active[phase], gradient, 0.0))
 
     def _advance(self, vector: np.ndarray) -> None:
         """Record the next phase. The last is recorded until it repeats itself."""
