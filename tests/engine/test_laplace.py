@@ -1,6 +1,6 @@
 """Random effects against closed forms and finite differences."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,7 +16,9 @@ from asapjax.engine.laplace.one_step import one_step_residuals
 from asapjax.engine.laplace.sequence import Sequential
 from asapjax.engine.laplace.sparsity import sparsity_of
 from asapjax.engine.model import Equations, Model, Setup
+from asapjax.engine.optimise.restarts import restart
 from asapjax.engine.parameters import Parameter
+from asapjax.engine.uncertainty import assess
 
 YEARS = 60
 
@@ -251,3 +253,13 @@ def test_an_inner_search_that_fails_is_a_failure():
     estimate = fit_model(Crossed({"sign": -1.0}))
     assert not estimate.converged
     assert with_code(estimate.findings, "inner_search_failed")[0].severity == "failure"
+
+
+def test_a_variance_on_a_plateau_that_rounding_has_tilted_goes_back_to_its_start(series, level_fit):
+    parameters, optimum = Level(series).parameters, level_fit.optimum
+    hessian, vector = np.eye(parameters.size), optimum.vector.copy()
+    hessian[1, 1], vector[1] = -0.002, -4.0
+    stranded = replace(optimum, vector=vector)
+    again = restart(parameters, stranded, assess(parameters, stranded, hessian))
+    assert again[1] == parameters.start[1]
+    np.testing.assert_array_equal(again[2:], vector[2:])

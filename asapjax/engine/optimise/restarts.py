@@ -10,6 +10,7 @@ from asapjax.engine.parameters import Parameters
 from asapjax.engine.uncertainty import FLAT_CURVATURE
 
 MOST_RESTARTS = 3
+FAINT_CURVATURE = 100 * FLAT_CURVATURE
 
 
 def restart(
@@ -24,12 +25,18 @@ def restart(
     """
     if optimum.reason == "inner_failed":
         return parameters.start if np.isfinite(optimum.objective) else None
-    if optimum.converged and uncertainty.downhill.size:
-        return optimum.vector + 0.1 * uncertainty.downhill[:, 0]
     at, box = optimum.vector, box_of(parameters, np.arange(parameters.size))
-    is_inert = np.abs(np.diagonal(uncertainty.hessian)) * box.scale**2 < FLAT_CURVATURE
-    is_near_zero = (parameters.lower == 0) & (at < 0.1 * box.scale)
+    curvature = np.abs(np.diagonal(uncertainty.hessian)) * box.scale**2
     has_moved = optimum.free & (np.abs(at - parameters.start) > 0.01 * box.scale)
+    if optimum.converged and uncertainty.downhill.size:
+        downhill = uncertainty.downhill[:, 0]
+        # A marginal Hessian comes from differences, whose rounding can tilt a plateau.
+        is_tilted = has_moved & (np.abs(downhill) > 0.5 * box.scale) & (curvature < FAINT_CURVATURE)
+        if parameters.random.any() and is_tilted.any():
+            return np.where(is_tilted, parameters.start, at)
+        return at + 0.1 * downhill
+    is_inert = curvature < FLAT_CURVATURE
+    is_near_zero = (parameters.lower == 0) & (at < 0.1 * box.scale)
     strayed = has_moved & (is_inert | (is_near_zero & uncertainty.unidentified))
     if parameters.random.any():  # a search is costly, so leave those that the data still push away
         strayed &= ~uncertainty.on_bound & (optimum.gradient * (at - parameters.start) >= 0)
