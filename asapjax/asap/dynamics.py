@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from asapjax.asap.arrays.data import Asap1Arrays, Data, Surveys
 from asapjax.asap.arrays.structure import LOGISTIC_TERMS
@@ -191,8 +191,9 @@ def in_last_year(data: Data, yearly: Array | np.ndarray) -> Array:
 
 def _walk(log_first: Array, log_steps: Array) -> Array:
     """(source, year) a random walk on the log scale, from its (source, year - 1) steps."""
-    steps = log_steps.shape[-1]
-    return jnp.exp(log_first[:, None] + log_steps @ np.triu(np.ones((steps, steps + 1)), 1))
+    by_year = jnp.concatenate([log_first[:, None], log_steps], axis=1).T
+    logs = lax.scan(lambda level, step: (level + step,) * 2, jnp.zeros_like(log_first), by_year)[1]
+    return jnp.exp(logs).T
 
 
 def _floored_proportions(amounts: Array) -> Array:
