@@ -19,6 +19,7 @@ from jax.tree_util import PyTreeDef
 from jax.typing import ArrayLike
 
 from asapjax.engine.compile import xla
+from asapjax.engine.compile.aligned import padded
 from asapjax.engine.compile.compiler import Names, Program, Shapes, is_unaltered, when_patched
 from asapjax.engine.compile.devices import Device, find_devices
 from asapjax.engine.compile.functions import (
@@ -168,12 +169,12 @@ class Programs:
         `directions` is (direction, entry). At least one block is given, even if it is empty.
         """
         along = partial(self._results, derivatives, placed, vector)
-        padded = np.pad(directions, ((0, BLOCK), (0, 0)))
+        filled = np.pad(directions, ((0, BLOCK), (0, 0)))
         starts = np.arange(0, max(len(directions), 1), BLOCK)
         self.start(derivatives)
 
         def pair(first: int) -> list[tuple[Names, list[np.ndarray]]]:
-            return side_by_side(lambda start: along(padded[start:][:BLOCK]), starts[first:][:2])
+            return side_by_side(lambda start: along(filled[start:][:BLOCK]), starts[first:][:2])
 
         def blocks() -> Iterator[dict[str, np.ndarray]]:
             later = chain.from_iterable(map(pair, range(2, len(starts), 2)))
@@ -192,7 +193,8 @@ class Programs:
         self, function: Callable[..., Outputs], placed: Placed, *leading: np.ndarray
     ) -> tuple[Names, list[np.ndarray]]:
         program = self._program(function)
-        outputs = [np.asarray(each) for each in program(*leading, *placed)]
+        aligned = [padded(each, len(each)) for each in leading]
+        outputs = [np.asarray(each) for each in program(*aligned, *placed)]
         return program.names, outputs
 
     def _suits_one_kernel(self, function: Callable[..., Outputs]) -> bool:

@@ -10,6 +10,7 @@ from typing import Protocol
 import jax
 import numpy as np
 
+from asapjax.engine.compile.aligned import padded
 from asapjax.engine.compile.compiler import Program
 from asapjax.engine.compile.functions import Outputs
 from asapjax.engine.compile.programs import Placed, Programs
@@ -203,12 +204,5 @@ def _as_one_part(rows: np.ndarray) -> Directions:
 
 
 def _in_blocks(rows: np.ndarray) -> np.ndarray:
-    """(call, ROWS, entry), starting at a multiple of 64 bytes.
-
-    XLA copies a large array that does not, and then runs the program on its one spare thread.
-    """
-    count = -(-len(rows) // ROWS) * ROWS * rows.shape[1]
-    room = np.empty(count + 8)
-    blocks = room[-room.ctypes.data % 64 // 8 :][:count]
-    blocks[: rows.size], blocks[rows.size :] = rows.ravel(), 0.0
-    return blocks.reshape(-1, ROWS, rows.shape[1])
+    """(call, ROWS, entry)."""
+    return padded(rows, -(-len(rows) // ROWS) * ROWS).reshape(-1, ROWS, rows.shape[1])

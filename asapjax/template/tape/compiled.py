@@ -14,7 +14,6 @@ from asapjax.template.tape.sweeps import Results
 
 SMALLEST = 8192
 NARROWEST = 256
-ALIGNMENT = 64
 
 Sweep = Callable[..., Results]
 
@@ -27,19 +26,6 @@ def bucket(count: int) -> int:
 def width_for(count: int) -> int:
     """The next power of four."""
     return max(NARROWEST, 4 ** (((count - 1).bit_length() + 1) // 2))
-
-
-def blank(shape: tuple[int, ...], kind: type = float) -> np.ndarray:
-    """Zeros that are aligned as XLA needs them to be if it is not to make a copy."""
-    size = int(np.prod(shape)) * np.dtype(kind).itemsize
-    room = np.zeros(size + ALIGNMENT, np.uint8)
-    return room[-room.ctypes.data % ALIGNMENT :][:size].view(kind).reshape(shape)
-
-
-def padded(array: np.ndarray, size: int, kind: type = float) -> np.ndarray:
-    longer = blank((size, *array.shape[1:]), kind)
-    longer[: len(array)] = array
-    return longer
 
 
 def placed(arrays: Sequence[np.ndarray]) -> list[jax.Array]:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asapjax.engine.compile.aligned import blank, padded
 from asapjax.template.language.recorder import NODE, PAYLOAD, STALE, Recording, tagged
 from asapjax.template.tape import operations as ops
 from asapjax.template.tape import sweeps
-from asapjax.template.tape.compiled import blank, bucket, padded, run, width_for
+from asapjax.template.tape.compiled import bucket, run, width_for
 
 SPARE = (0.0, 1.0, -1.0)
 """The first constants of a simplified graph."""

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from asapjax.engine.compile.aligned import blank, padded
 from asapjax.template.tape import operations as ops
 from asapjax.template.tape import sweeps
-from asapjax.template.tape.compiled import blank, bucket, padded, run, width_for
+from asapjax.template.tape.compiled import bucket, run, width_for
 from asapjax.template.tape.graph import Graph
 from asapjax.template.tape.sweeps import CODE, COUNT, GIVEN, STRIP, TARGET
 from asapjax.template.tape.terms import (

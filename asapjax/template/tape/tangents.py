@@ -11,9 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
+from asapjax.engine.compile.aligned import blank
 from asapjax.template.tape import operations as ops
 from asapjax.template.tape import sweeps
-from asapjax.template.tape.compiled import blank, bucket, run
+from asapjax.template.tape.compiled import bucket, run
 from asapjax.template.tape.graph import Graph
 from asapjax.template.tape.terms import ADJOINT, BY_LEFT, Edges
 

@@ -7,10 +7,11 @@ from functools import cached_property
 import jax
 import numpy as np
 
+from asapjax.engine.compile.aligned import blank, padded
 from asapjax.engine.compile.programs import side_by_side
 from asapjax.engine.cores import core_count, cores_are_busy
 from asapjax.template.tape import sweeps
-from asapjax.template.tape.compiled import blank, padded, placed, program_for, run, width_for
+from asapjax.template.tape.compiled import placed, program_for, run, width_for
 from asapjax.template.tape.graph import Graph, node_arrays
 from asapjax.template.tape.strips import strips_of
 from asapjax.template.tape.tangents import Tangents
