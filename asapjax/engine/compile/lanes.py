@@ -19,7 +19,8 @@ from jax import Array, lax
 from asapjax.engine.compile.graphs import Graph, applied
 
 if TYPE_CHECKING:
-    from jax.extend.core import JaxprEqn
+    from jax.core import ShapedArray
+    from jax.extend.core import JaxprEqn, Literal, Var
 
 LANES = 8
 """As many doubles as the widest vector holds, and few enough for the arrays to stay in cache."""
@@ -143,9 +144,14 @@ def _product(operation: JaxprEqn, operands: Operands) -> list[Array]:
 
 
 def _scan(operation: JaxprEqn, operands: Operands) -> list[Array]:
-    """All that is carried or returned is given lanes."""
-    settings, body = operation.params, Graph(operation.params["jaxpr"])
-    fixed, carried = settings["num_consts"], settings["num_carry"]
+    """All that is carried or returned is given lanes.
+
+    The operands are the fixed ones, those carried, and the rows, which have an axis more than in
+    the body. They are told apart by that, since JAX's releases name their counts differently.
+    """
+    settings, inner = operation.params, operation.params["jaxpr"]
+    body, carried = Graph(inner), _count_alike(operation.outvars, inner.out_avals)
+    fixed = _count_alike(operation.invars, inner.in_avals) - carried
 
     def step(state: list[Array], row: Operands) -> tuple[list[Array], list[Array]]:
         results = body.run([*operands[:fixed], *map(Laned, state), *row], _apply)
@@ -156,6 +162,12 @@ def _scan(operation: JaxprEqn, operands: Operands) -> list[Array]:
     start = [_lanes(each) for each in first]
     last, stacked = lax.scan(step, start, rows, settings["length"], settings["reverse"])
     return [*last, *stacked]
+
+
+def _count_alike(outer: Sequence[Var | Literal], inner: Sequence[ShapedArray]) -> int:
+    return sum(
+        getattr(one.aval, "ndim", 0) == other.ndim for one, other in zip(outer, inner, strict=True)
+    )
 
 
 _RULES: dict[str, Callable[[JaxprEqn, Operands], list[Array]]] = {
