@@ -27,6 +27,7 @@ from asapjax.asap.outputs.tables import sampled_tables
 from asapjax.asap.parameters import parameter_table
 from asapjax.asap.settings import Settings, overridden, with_names
 from asapjax.engine.abilities import Advised, NamedInput
+from asapjax.engine.compile.watch import is_patched
 from asapjax.engine.errors import SettingError
 from asapjax.engine.estimate import Estimate, Evaluation
 from asapjax.engine.findings import Finding
@@ -94,7 +95,10 @@ class AsapModel(StockModel):
         return beside_predictions(self.structure, self.data, evaluation)
 
     def series_terms(self, evaluation: Evaluation) -> dict[str, float]:
-        return series_terms(self.structure, evaluation)
+        from asapjax.asap.equations import AsapEquations
+
+        is_ours = type(self.equations) is AsapEquations and not is_patched()
+        return series_terms(self.structure, evaluation) if is_ours else {}  # a user's may differ
 
     def draw_centres(self, generator: np.random.Generator) -> dict[str, np.ndarray]:
         return draw_centres(self.structure, self.data, generator)

@@ -8,6 +8,7 @@ from scipy.stats import binom
 
 import asapjax
 from asapjax.analyses.jitter import FEW_STARTS
+from asapjax.asap.equations import AsapEquations
 from asapjax.engine.batch import refit
 from asapjax.engine.findings import with_code
 from asapjax.engine.fitting import evaluate
@@ -95,6 +96,19 @@ def test_a_profiles_series_add_up_to_its_data_components(stock):
     of_data = components[~components.index.str.contains(PENALTIES[stock])]
     series = change[[each["column"] for each in result.series_components]]
     assert series.sum() == pytest.approx(of_data.sum(), abs=1e-6) and abs(series).max() > 0.1
+
+
+def test_asaps_own_terms_do_not_stand_for_a_users_likelihood():
+    model = open_run("sardine-asap3").model
+    there = evaluate(model, model.parameters.start)
+
+    class Mine(type(model)):
+        equations = type("Changed", (AsapEquations,), {})()
+
+    doubled = model.override({"weights": {"index_DEPM": 2}})
+    added = evaluate(doubled, model.parameters.start).objective - there.objective
+    assert model.series_terms(there)["index_DEPM"] == pytest.approx(added)
+    assert not Mine(model.inputs, model.settings).series_terms(there)
 
 
 @pytest.mark.parametrize("setting", [{"value": 0.5}, {"shape": "lorenzen"}])
