@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
-from importlib import import_module
 
 import numpy as np
 import scipy
@@ -20,7 +19,7 @@ SMALLEST_TILE = 16
 
 def load_lapack() -> None:
     """SciPy is slow to import, so it waits until the programs are loading on another thread."""
-    import_module("scipy.linalg")
+    import scipy.linalg  # noqa: F401
 
 
 class Cholesky:
