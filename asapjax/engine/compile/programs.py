@@ -61,7 +61,7 @@ class Programs:
         self._sizes = [math.prod(shape) for shape, _ in shapes]
         self.examples = [np.zeros(sum(self._sizes))]
         self._programs: dict[Callable[..., Outputs], Program] = {}
-        self._has_lanes = device.platform == "cpu" and _is_packaged(objective.equations)
+        self._has_lanes = xla.suits_lanes(device.platform) and _is_packaged(objective.equations)
 
     def start(self, *functions: Callable[..., Outputs]) -> None:
         """Begin compiling those that are not ready, side by side."""

@@ -76,6 +76,11 @@ def configure() -> None:
         jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
+def suits_lanes(platform: str) -> bool:
+    """Without the flags that `configure` adds, a Hessian in lanes is slower than one by `vmap`."""
+    return platform == "cpu" and SMALL_LOOPS in os.environ.get("XLA_FLAGS", "")
+
+
 @contextmanager
 def pinned() -> Iterator[None]:
     """In this thread, the settings that fitting needs, whatever the caller's are.
